@@ -1,0 +1,5 @@
+"""`python -m labacq`."""
+
+from labacq.cli import main
+
+main()

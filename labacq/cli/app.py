@@ -1,0 +1,97 @@
+"""Picks the command, and turns failures into a message and an exit status."""
+
+import io
+import os
+import re
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from labacq.errors import InputError, LabacqError, unknown
+from labacq.version import __version__
+
+# Each is the function `command` of its module in `labacq.cli.commands`. Only the one asked for is
+# imported, which keeps start-up short.
+COMMANDS = {
+    "demo": "Measure a simulated resistor from end to end.",
+    "drivers": "List the drivers, or show one with its accuracy table.",
+    "scan": "List serial ports and USB instruments.",
+    "sim": "Serve a simulated instrument or bench.",
+    "spec": "Work out the uncertainty of one reading from its datasheet.",
+    "acquire": "Record readings from an instrument.",
+    "run": "Carry out an experiment file.",
+    "runs": "List the stored runs.",
+    "show": "Show a stored run and its results.",
+    "replay": "Feed a stored run through the analysis again.",
+    "decode": "Decode bytes captured from an instrument.",
+    "stats": "Summarise a column of a file, or a channel of a run.",
+    "calc": "Propagate uncertainties through formulas.",
+    "fit": "Fit a model to a file or a run.",
+    "import": "Store a table or an archive as a run.",
+    "export": "Write a run as a table or an archive.",
+    "report": "Write a run's report.",
+    "serve": "Serve a live bench and the stored runs to a browser.",
+}
+
+_NEGATIVE_NUMBER = re.compile(r"-[.,]?\d")
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run one command and exit: 0, 2 for bad input, 1 for a failure at run time."""
+    for stream in (sys.stdout, sys.stderr):
+        # A Windows code page has no Ω; that must not cost the user their result.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        _dispatch(list(sys.argv[1:] if arguments is None else arguments))
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except (LabacqError, OSError) as error:
+        from labacq.cli.output import complain
+
+        complain(error)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    sys.exit(0)
+
+
+def _dispatch(arguments: list[str]) -> None:
+    name = arguments[0] if arguments else "--help"
+    if name in ("--help", "-h"):
+        print(_overview())
+    elif name == "--version":
+        print(f"labacq {__version__}")
+    elif name in COMMANDS:
+        _run(name, arguments[1:])
+    else:
+        raise unknown("command", name, COMMANDS)
+
+
+def _run(name: str, arguments: list[str]) -> None:
+    import typer
+
+    module = import_module(f"labacq.cli.commands.{'import_' if name == 'import' else name}")
+    app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app.command(context_settings={"help_option_names": ["-h", "--help"]})(module.command)
+    # A leading space keeps a negative number from being read as an option.
+    arguments = [f" {word}" if _NEGATIVE_NUMBER.match(word) else word for word in arguments]
+    try:
+        app(arguments, prog_name=f"labacq {name}")
+    except SystemExit as stop:
+        if stop.code:
+            raise
+
+
+def _overview() -> str:
+    rows = "\n".join(f"  {name:<9}{summary}" for name, summary in COMMANDS.items())
+    return (
+        "Usage: labacq COMMAND [ARGUMENTS]\n\n"
+        "Read meters, keep their errors, and report results with their uncertainty.\n\n"
+        f"Commands:\n{rows}\n\n"
+        'Start with "labacq demo". "labacq COMMAND --help" explains a command;\n'
+        '"labacq --version" gives the version.'
+    )

@@ -1,0 +1,16 @@
+"""Options that several commands share, so that each has one spelling and one help text."""
+
+from typing import Annotated
+
+from typer import Option
+
+Json = Annotated[bool, Option("--json", help="Print one JSON document instead of text.")]
+Db = Annotated[
+    str | None,
+    Option(
+        "--db", metavar="PATH_OR_URL", help="The database [default: LABACQ_DB, else ./labacq.db]."
+    ),
+]
+Coverage = Annotated[
+    float, Option("--coverage", help="Coverage probability of the expanded uncertainty U.")
+]

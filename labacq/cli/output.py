@@ -1,0 +1,55 @@
+"""Writing to the terminal. Text is never read as markup, and control characters are defused."""
+
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from labacq import jsontext
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def printable(text: str) -> str:
+    """`text` with the characters that would drive a terminal spelt out."""
+    return _CONTROL.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
+
+
+def say(text: str = "") -> None:
+    """A line of the result, on standard output."""
+    print(printable(text))
+
+
+def tell(text: str) -> None:
+    """A line of progress, on standard error."""
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    """Each distinct warning, on standard error."""
+    sys.stdout.flush()
+    for warning in dict.fromkeys(warnings):
+        tell(f"warning: {warning}")
+
+
+def complain(error: Exception) -> None:
+    """The message of a failure, on standard error."""
+    if isinstance(error, OSError) and error.filename:
+        tell(f"error: {error.filename}: {error.strerror}")
+    else:
+        tell(f"error: {error}")
+
+
+def say_json(document: Any) -> None:
+    """The one JSON document of a command."""
+    print(jsontext.dumps(document, indent=2))
+
+
+def say_table(header: Sequence[str], rows: Iterable[Sequence[str]], indent: int = 0) -> None:
+    """Aligned columns under a ruled header. Nothing is cut to fit the terminal."""
+    lines = [[printable(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    lines.insert(1, ["-" * width for width in widths])
+    for line in lines:
+        cells = (cell.ljust(width) for cell, width in zip(line, widths, strict=True))
+        print((" " * indent + "  ".join(cells)).rstrip())
