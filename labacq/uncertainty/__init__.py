@@ -1,1 +1,1 @@
-"""The uncertainty package."""
+"""Uncertain numbers, their units and their notation. Nothing here does I/O."""

@@ -1,0 +1,56 @@
+"""Reading a number, or a number with its unit, as people type them."""
+
+import math
+import re
+
+from labacq.errors import InputError
+from labacq.uncertainty.units import convert, parse_unit
+
+NUMBER = r"[-+−]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+−]?[0-9]+)?"
+"""A decimal number, with a point or a comma. It holds no capturing group."""
+
+_NUMBER = re.compile(NUMBER)
+
+
+def parse_number(text: str) -> float:
+    """A finite number. A comma is a decimal mark, never a thousands separator."""
+    written = text.strip()
+    if not _NUMBER.fullmatch(written):
+        raise InputError(f'"{written[:60]}" is not a number')
+    number = float(written.replace("−", "-").replace(",", "."))
+    if not math.isfinite(number):
+        raise InputError(f'"{written[:60]}" is too large a number')
+    return number
+
+
+def parse_quantity(text: str) -> tuple[float, str]:
+    """The number and the unit's name of text such as `400 fA`; the name is empty if it has none."""
+    number, rest = _split(text)
+    return number, parse_unit(rest).name
+
+
+def quantity_in(quantity: str | float, unit: str) -> float:
+    """A quantity in `unit`. A bare number is in that unit already, and `10k` is 10 000 of it."""
+    if not isinstance(quantity, str):
+        if isinstance(quantity, bool) or not math.isfinite(quantity):
+            raise InputError(f"{quantity} is not a finite number")
+        return float(quantity)
+    number, rest = _split(quantity)
+    prefix = rest.replace("µ", "u").replace("μ", "u")
+    # Not for lengths, where "m" is the metre, and not for letters that are also everyday units.
+    if prefix in ("p", "n", "u", "m", "k", "M", "G") and not _has_dimension_of(unit, "m"):
+        return convert(number, f"{prefix}s", "s")  # any symbol serves to carry the prefix
+    return convert(number, rest, unit) if rest else number
+
+
+def _has_dimension_of(unit: str, other: str) -> bool:
+    return parse_unit(unit).dimension == parse_unit(other).dimension
+
+
+def _split(text: str) -> tuple[float, str]:
+    written = text.strip()
+    match = _NUMBER.match(written)
+    rest = written[match.end() :].strip() if match else ""
+    if not match or (re.match(r"[\d.,]", rest) and not rest.startswith("1/")):
+        raise InputError(f'"{written[:60]}" is not a number, or a number and a unit')
+    return parse_number(match[0]), rest

@@ -1,0 +1,78 @@
+"""Sources of error. Two quantities are correlated exactly as far as they share sources."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import os
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from labacq.uncertainty.distributions import NORMAL, Distribution
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+
+class _Ids:
+    """Ids that no other process can make, without asking the system for entropy each time."""
+
+    def __init__(self) -> None:
+        self.restart()
+
+    def restart(self) -> None:
+        self.stem = os.urandom(12).hex()
+        self.counter = itertools.count()
+
+
+_IDS = _Ids()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_IDS.restart)
+
+
+def new_id() -> str:
+    """An id for a source that belongs to no instrument."""
+    return f"{_IDS.stem}-{next(_IDS.counter)}"
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Ensemble:
+    """Sources that are correlated, and whose uncertainties were estimated from one sample.
+
+    `correlation[i, j]` belongs to `ids[i]` and `ids[j]`. For sized sources it may have a third
+    axis, which gives each element its own matrix.
+    """
+
+    ids: tuple[str, ...]
+    correlation: NDArray[np.float64]
+
+
+@dataclass(slots=True, eq=False)
+class Source:
+    """An error with mean 0 and variance 1, or `size` independent ones. Never changed once made.
+
+    Sources are equal when their ids are, so the same error is recognised after saving, in another
+    process and in a later run. A sized source may be met with several sizes, as a series grows.
+    """
+
+    id: str
+    label: str
+    size: int | None = field(default=None, kw_only=True)
+    type: str = field(default="B", kw_only=True)
+    distribution: Distribution = field(default=NORMAL, kw_only=True)
+    dof: float | NDArray[np.float64] = field(default=math.inf, kw_only=True)
+    pooled: bool = field(default=False, kw_only=True)
+    """One estimate of variance serves all the elements, so `dof` counts once for them all."""
+    instrument: str = field(default="", kw_only=True)
+    kind: str = field(default="input", kw_only=True)
+    u: float = field(default=math.nan, kw_only=True)
+    """The standard uncertainty of the input in `unit`, where it has just one."""
+    unit: str = field(default="", kw_only=True)
+    ensemble: Ensemble | None = field(default=None, kw_only=True)
+
+    def __hash__(self) -> int:
+        return hash(self.id)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Source) and self.id == other.id

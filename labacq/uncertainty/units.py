@@ -1,0 +1,249 @@
+"""Units: reading them, multiplying them and converting between them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Iterable
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any, TypeVar
+
+from labacq.errors import InputError
+from labacq.uncertainty.unit_symbols import Dimension, Symbol, find_symbol
+
+Factors = tuple[tuple[Symbol, float], ...]
+Magnitude = TypeVar("Magnitude", bound=Any)
+
+SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_FROM_SUPERSCRIPTS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹−", "-0123456789-")
+_LONGEST = 100
+_TOKEN = re.compile(
+    r"\s*(?:(?:\^|\*\*)\s*(?:\(\s*(?P<fraction>[-+]?[\d.]+(?:/\d+)?)\s*\)|(?P<power>[-+]?[\d.]+))"
+    r"|(?P<sign>[*·⋅×./()])|(?P<symbol>%|[°℃℉]?[^\W\d]+|[°℃℉])(?P<suffix>-?\d+)?|(?P<one>1))"
+)
+
+
+class Unit:
+    """A product of symbols. A value x in it is `(x + offset) * scale` in coherent SI units.
+
+    A lone `degC` or `degF` is a temperature on that scale, and the only kind of unit with an
+    offset. Within a product, such as `V/degC`, the degree is a step.
+    """
+
+    __slots__ = ("dimension", "factors", "name", "offset", "scale", "symbol")
+
+    def __init__(self, factors: Factors) -> None:
+        self.factors = factors
+        alone = len(factors) == 1 and factors[0][1] == 1
+        self.offset = factors[0][0].offset if alone else 0.0
+        try:
+            self.scale = math.prod(float(symbol.scale) ** power for symbol, power in factors)
+        except OverflowError:
+            self.scale = math.inf
+        exponents: dict[str, float] = {}
+        for symbol, power in factors:
+            for base, exponent in symbol.dimension:
+                exponents[base] = exponents.get(base, 0) + exponent * power
+        rounded = ((base, round(exponent, 9)) for base, exponent in sorted(exponents.items()))
+        self.dimension: Dimension = tuple(pair for pair in rounded if pair[1])
+        self.name = factors[0][0].name if alone else _spell(factors, _ascii_factor, "*")
+        self.symbol = _spell(factors, _printed_factor, "·")
+        if not 0 < self.scale < math.inf:
+            raise InputError(f'the unit "{self.name}" is too large or too small to compute with')
+
+    def __repr__(self) -> str:
+        return f"Unit({self.name!r})"
+
+    def __str__(self) -> str:
+        return self.name
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Unit) and self.name == other.name
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+    def __mul__(self, other: Unit) -> Unit:
+        return _product((*self.factors, *other.factors))
+
+    def __truediv__(self, other: Unit) -> Unit:
+        return self * other**-1
+
+    def __pow__(self, power: float) -> Unit:
+        if power == 1:
+            return self
+        return _product((symbol, exponent * power) for symbol, exponent in self.factors)
+
+    @property
+    def step(self) -> Unit:
+        """The unit of a difference, and so of an uncertainty."""
+        return _product(self.factors) if self.offset else self
+
+
+def _ascii_factor(symbol: Symbol, power: float) -> str:
+    name = symbol.name.removeprefix("delta_")
+    return name if power == 1 else f"{name}^{power:.12g}"
+
+
+def _printed_factor(symbol: Symbol, power: float) -> str:
+    if power == 1:
+        return symbol.shown
+    whole = power == int(power)
+    return symbol.shown + (str(int(power)).translate(SUPERSCRIPTS) if whole else f"^{power:g}")
+
+
+def _spell(factors: Factors, write: Callable[[Symbol, float], str], times: str) -> str:
+    above = times.join(write(symbol, power) for symbol, power in factors if power > 0)
+    below = [write(symbol, -power) for symbol, power in factors if power < 0]
+    if not below:
+        return above
+    return f"{above or 1}/{below[0] if len(below) == 1 else f'({times.join(below)})'}"
+
+
+@lru_cache(maxsize=4096)
+def _interned(factors: Factors) -> Unit:
+    """Equal units are nearly always one object, which lets arithmetic test them with `is`."""
+    return Unit(factors)
+
+
+def _product(factors: Iterable[tuple[Symbol, float]]) -> Unit:
+    powers: dict[Symbol, float] = {}
+    for symbol, power in factors:
+        step = find_symbol(f"delta_{symbol.name}") if symbol.offset else symbol
+        powers[step] = round(powers.get(step, 0) + power, 12)
+    return _interned(tuple((symbol, power) for symbol, power in powers.items() if power))
+
+
+ONE = _interned(())
+
+
+def parse_unit(text: str | Unit) -> Unit:
+    """A unit from text such as `mV`, `kΩ`, `m/s²`, `J/(kg*K)` or `m s^-2`."""
+    if isinstance(text, Unit):
+        return text
+    if not isinstance(text, str):
+        raise InputError(f'a unit is text, such as "V", not {text!r}')
+    return _parse(text)
+
+
+@lru_cache(maxsize=1024)
+def _parse(text: str) -> Unit:
+    if len(text) > _LONGEST:
+        raise InputError(f'the unit "{text[:20]}…" is longer than {_LONGEST} characters')
+    source = text.strip().translate(_FROM_SUPERSCRIPTS)
+    tokens: list[re.Match[str]] = []
+    position = 0
+    while position < len(source) and (token := _TOKEN.match(source, position)):
+        tokens.insert(0, token)
+        position = token.end()
+    if not source:
+        return ONE
+    if position == len(source):
+        try:
+            factors = _read_product(tokens, text)
+        except InputError:
+            raise
+        except (IndexError, ValueError, ZeroDivisionError):
+            pass
+        else:
+            if not tokens:
+                alone = len(factors) == 1 and factors[0][1] == 1
+                return _interned(tuple(factors)) if alone else _product(factors)
+    raise InputError(f'"{text}" is not a unit. Write units like V, mA, kohm, degC or m/s^2')
+
+
+def _read_product(tokens: list[re.Match[str]], text: str) -> list[tuple[Symbol, float]]:
+    """Consume tokens, which are stacked last first, up to a closing bracket."""
+    factors = _read_factor(tokens, text)
+    divided = False
+    while tokens and (sign := tokens[-1]["sign"]) != ")":
+        if sign and sign != "(":
+            tokens.pop()
+        if divided and sign != "/":
+            raise InputError(f'the unit "{text}" is ambiguous: use brackets, as in J/(kg*K)')
+        divided = sign == "/"
+        factors += [(s, -power if divided else power) for s, power in _read_factor(tokens, text)]
+    return factors
+
+
+def _read_factor(tokens: list[re.Match[str]], text: str) -> list[tuple[Symbol, float]]:
+    token = tokens.pop()
+    if token["symbol"]:
+        factors = [(find_symbol(token["symbol"]), float(token["suffix"] or 1))]
+    elif token["sign"] == "(":
+        factors = _read_product(tokens, text)
+        tokens.pop()
+    elif token["one"]:
+        factors = []
+    else:
+        raise ValueError(token[0])
+    if tokens and (written := tokens[-1]["power"] or tokens[-1]["fraction"]):
+        tokens.pop()
+        factors = [(symbol, power * float(Fraction(written))) for symbol, power in factors]
+    return factors
+
+
+def describe(unit: Unit) -> str:
+    """The unit as an error message names it."""
+    return unit.symbol or "a plain number"
+
+
+@lru_cache(maxsize=1024)
+def conversion(source: Unit, target: Unit) -> tuple[float, float]:
+    """The factor and then the shift that take a value from `source` to `target`."""
+    if source.dimension != target.dimension:
+        raise InputError(f"cannot convert {describe(source)} to {describe(target)}")
+    # 15 digits undo the rounding of decimal scales, so that mV to µV is exactly 1000.
+    factor = source.scale / target.scale
+    short = float(f"{factor:.14e}")
+    factor = short if short == float(f"{factor:.9e}") else factor
+    return factor, round(source.offset * factor - target.offset, 12)
+
+
+def convert(
+    value: Magnitude, source: str | Unit, target: str | Unit, difference: bool = False
+) -> Magnitude:
+    """`value`, a number or an array, in the unit `target`. A difference ignores a scale's zero."""
+    factor, shift = conversion(parse_unit(source), parse_unit(target))
+    # Dividing by 1000 rounds once; multiplying by 0.001, which is not exact, rounds twice.
+    whole = round(1 / factor) if 1e-22 < factor < 1 else 0
+    scaled: Magnitude = value / float(whole) if whole and 1 / whole == factor else value * factor
+    shifted: Magnitude = scaled + shift if shift and not difference else scaled
+    return shifted
+
+
+_ELECTRICAL = ("V", "A", "ohm", "S", "W", "F", "H", "C", "s")
+_NAMED = (*_ELECTRICAL, "N", "J", "Pa", "T", "Wb", "m", "kg", "K")
+
+
+def _named(unit: Unit, names: tuple[str, ...]) -> Unit | None:
+    return next((u for u in map(_parse, names) if u.dimension == unit.dimension), None)
+
+
+@lru_cache(maxsize=1024)
+def tidy(unit: Unit) -> tuple[Unit, float]:
+    """The unit that arithmetic gives a product, and the factor that takes a value to it.
+
+    Symbols of one kind merge (`V/mV` is 1000), percentages dissolve, and `V/A` is `ohm`.
+    """
+    kinds: dict[Dimension, Symbol] = {}
+    merged = _product(
+        (kinds.setdefault(symbol.dimension, symbol), power)
+        for symbol, power in unit.factors
+        if symbol.name not in ("%", "ppm", "ppb", "counts")
+    )
+    named = _named(merged, _ELECTRICAL) if len(merged.factors) > 1 else None
+    angles = () in kinds
+    if not angles and named and math.isclose(merged.scale, 1):
+        merged = named
+    elif not angles and not merged.dimension:
+        merged = ONE
+    return merged, conversion(unit, merged)[0]
+
+
+def simplest(unit: Unit) -> Unit:
+    """The named SI unit that a compound one amounts to (`V/mA` is `ohm`), else the unit itself."""
+    if len(unit.factors) < 2 or any(not symbol.dimension for symbol, _ in unit.factors):
+        return unit
+    return ONE if not unit.dimension else _named(unit, _NAMED) or unit
