@@ -1,0 +1,187 @@
+"""The grammar of formulas, by recursive descent.
+
+sum     = product {("+" | "-") product}
+product = signed {("*" | "/") signed}
+signed  = ("+" | "-" | "√") signed | atom ["^" signed]
+atom    = number | name | function "(" sum {"," sum} ")" | "(" sum ")"
+"""
+
+import math
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from labacq.errors import InputError, unknown
+from labacq.uncertainty.formulas.tokens import FUNCTIONS, NAME, Token, mistake, tokenise, unquote
+from labacq.uncertainty.formulas.tree import Call, Formula, Name, Node, Number
+from labacq.uncertainty.numbers import parse_number
+
+MAX_LENGTH = 5000
+# These two keep the parser, and whatever walks a tree, well inside Python's recursion limit.
+MAX_NESTING = 50
+MAX_DEPTH = 200
+
+PI = ("pi", "π")
+_SUMS: dict[str, np.ufunc] = {"+": np.add, "-": np.subtract}
+_PRODUCTS: dict[str, np.ufunc] = {"*": np.multiply, "/": np.divide}
+_PREFIXES: dict[str, np.ufunc] = {"-": np.negative, "√": np.sqrt}
+_DEFINITION = re.compile(rf"\s*({NAME})\s*=(.*)", re.DOTALL)
+
+
+def parse_formula(text: str) -> Formula:
+    """The formula that `text` spells, such as "R*I^2"."""
+    check_size(text)
+    text = text.strip()
+    if not text:
+        raise InputError('the formula is empty. Write one such as "R*I^2".')
+    return Formula(text, _Parser(text).whole())
+
+
+def parse_definition(text: str) -> tuple[str, Formula]:
+    """The name and the formula of a text such as "P = R*I^2"."""
+    check_size(text)
+    match = _DEFINITION.fullmatch(text)
+    if match is None:
+        raise InputError(f'"{text}" defines nothing. Write a name, "=" and a formula: "P = R*I^2".')
+    return defined_name(match[1]), parse_formula(match[2])
+
+
+def defined_name(name: str) -> str:
+    """The name on the left of "=", unquoted."""
+    if name in PI:
+        raise InputError(f'"{name}" is 3.14159… in every formula. Choose another name.')
+    return unquote(name)
+
+
+def check_size(text: object) -> None:
+    """Refuse what is not text, or is too long to be meant, before any work is spent on it."""
+    if not isinstance(text, str):
+        raise InputError(f'a formula is a text such as "R*I^2", not {type(text).__name__}.')
+    if len(text) > MAX_LENGTH:
+        raise InputError(
+            f"a formula of {len(text)} characters is too long; the limit is {MAX_LENGTH}. "
+            "Split it into several definitions."
+        )
+
+
+class _Branch(NamedTuple):
+    node: Node
+    depth: int = 0
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self._text = text
+        self._tokens = tokenise(text)[::-1]
+        self._nesting = 0
+
+    def whole(self) -> Node:
+        branch = self._sum()
+        if self._next.kind != "end":
+            raise self._unexpected()
+        return branch.node
+
+    @property
+    def _next(self) -> Token:
+        return self._tokens[-1]
+
+    def _take(self, symbol: str) -> Token | None:
+        return self._tokens.pop() if self._next.text == symbol else None
+
+    def _sum(self) -> _Branch:
+        return self._chain(_SUMS, self._product)
+
+    def _product(self) -> _Branch:
+        return self._chain(_PRODUCTS, self._signed)
+
+    def _chain(self, operators: dict[str, np.ufunc], operand: Callable[[], _Branch]) -> _Branch:
+        left = operand()
+        while self._next.text in operators:
+            token = self._tokens.pop()
+            left = self._call(token, operators[token.text], left, operand())
+        return left
+
+    def _signed(self) -> _Branch:
+        self._nesting += 1
+        if self._nesting > MAX_NESTING:
+            raise self._too_deep(self._next)
+        if self._take("+"):
+            branch = self._signed()
+        elif self._next.text in _PREFIXES:
+            token = self._tokens.pop()
+            branch = self._call(token, _PREFIXES[token.text], self._signed())
+        else:
+            branch = self._atom()
+            if caret := self._take("^"):
+                branch = self._call(caret, np.power, branch, self._signed())
+        self._nesting -= 1
+        return branch
+
+    def _atom(self) -> _Branch:
+        token = self._tokens.pop()
+        if token.kind == "number":
+            return _Branch(Number(parse_number(token.text)))
+        if token.text in PI:
+            return _Branch(Number(math.pi))
+        if token.kind == "name":
+            return self._function(token) if self._take("(") else _Branch(Name(unquote(token.text)))
+        if token.text != "(":
+            found = f'before "{token.text}"' if token.text else "at the end"
+            raise self._mistake(token, f"a number or a name is missing {found}.")
+        inside = self._sum()
+        self._close(token)
+        return inside
+
+    def _function(self, token: Token) -> _Branch:
+        function = FUNCTIONS.get(token.text)
+        if function is None:
+            problem = unknown("function", token.text, sorted(FUNCTIONS))
+            raise self._mistake(token, f'{problem} To multiply, write "{token.text}*(…)".')
+        arguments = [self._sum()]
+        while self._take(","):
+            arguments.append(self._sum())
+        self._close(token)
+        if len(arguments) != function.nin:
+            wanted = "one argument" if function.nin == 1 else "two arguments"
+            raise self._mistake(token, f"{token.text} takes {wanted}, not {len(arguments)}.")
+        return self._call(token, function, *arguments)
+
+    def _close(self, opening: Token) -> None:
+        if self._next.kind == "end":
+            raise self._mistake(opening, 'the bracket opened here is not closed. Add ")".')
+        if not self._take(")"):
+            raise self._unexpected()
+
+    def _call(self, token: Token, function: np.ufunc, *arguments: _Branch) -> _Branch:
+        """The node for one operation; a number if all its arguments are."""
+        nodes = tuple(argument.node for argument in arguments)
+        numbers = [node.value for node in nodes if isinstance(node, Number)]
+        if len(numbers) == len(nodes):
+            with np.errstate(all="ignore"):
+                value = float(function(*numbers))
+            if not math.isfinite(value):
+                given = " and ".join(f"{number:g}" for number in numbers)
+                raise self._mistake(token, f'"{token.text}" has no finite value for {given}.')
+            return _Branch(Number(value))
+        depth = 1 + max(argument.depth for argument in arguments)
+        if depth > MAX_DEPTH:
+            raise self._too_deep(token)
+        return _Branch(Call(function, nodes), depth)
+
+    def _unexpected(self) -> InputError:
+        token = self._next
+        if token.text == ")":
+            return self._mistake(token, 'this ")" closes no bracket.')
+        if token.text == ",":
+            return self._mistake(token, "a comma only separates the arguments of a function.")
+        return self._mistake(
+            token, f'an operator is missing before "{token.text}". To multiply, write "*".'
+        )
+
+    def _too_deep(self, token: Token) -> InputError:
+        return self._mistake(token, "too long or too deeply nested. Split it into definitions.")
+
+    def _mistake(self, token: Token, problem: str) -> InputError:
+        return mistake(self._text, token.position, problem)
