@@ -1,0 +1,261 @@
+"""Which limit holds for a reading: a certificate's, the user's own, or the maker's."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from labacq.accuracy.fields import interval_days, naming
+from labacq.accuracy.limits import NotGiven, parse_correction, parse_limit
+from labacq.accuracy.options import check_options
+from labacq.accuracy.rows import RowLookup
+from labacq.accuracy.specification import Specification
+from labacq.accuracy.table import read_table, same
+from labacq.errors import InputError, unknown
+from labacq.readings.functions import FUNCTION_UNITS
+from labacq.uncertainty.distributions import normal, parse_distribution
+from labacq.uncertainty.numbers import quantity_in
+from labacq.uncertainty.units import conversion, parse_unit
+
+_TIMED = ("freq", "period", "interval", "timestamp")
+_TABLE_ONLY = ("temperature", "frequency", "crest_factor")
+
+
+class Range(NamedTuple):
+    """A range in the function's usual unit: its name, its last digit and its highest reading."""
+
+    nominal: float
+    resolution: float
+    top: float
+
+
+class Datasheet:
+    """The limits of one instrument, as set up and as its user describes it.
+
+    A limit that cannot be worked out is a gap in the specification, so that no reading is ever
+    refused over it. With `strict`, where no reading is at stake, it is an error.
+    """
+
+    def __init__(
+        self,
+        definition: Mapping[str, Any],
+        settings: Mapping[str, Any] | None = None,
+        options: Mapping[str, Any] | str | None = None,
+        strict: bool = False,
+    ) -> None:
+        self.definition = definition
+        self.settings = settings or {}
+        self.options = check_options(options)
+        self.strict = strict
+        self.table = read_table(definition)
+        self.periods = self.settings.get("periods") or 1
+        intervals = {name for own in self.table.functions.values() for name in own.intervals}
+        asked = self.options.get("interval")
+        if asked and intervals and asked not in intervals and not self._replaced:
+            raise unknown("calibration interval", asked, sorted(intervals, key=interval_days))
+
+    @property
+    def _replaced(self) -> bool:
+        return bool(self.options.keys() & {"accuracy", "certificate"})
+
+    def ranges(self, function: str) -> list[Range]:
+        """The function's ranges, lowest first."""
+        listed = self.definition.get("functions", {}).get(function, {}).get("ranges", ())
+        found = [
+            Range(row["range"], row.get("resolution") or math.nan, row.get("max") or row["range"])
+            for row in listed
+        ]
+        if not found and function in self.table.functions:
+            found = [Range(size, math.nan, size) for size in self.table.functions[function].ranges]
+        return sorted(found)
+
+    def size(self, option: str, unit: str) -> float:
+        """An option such as the resolution, in `unit`; NaN if it was not given."""
+        if option not in self.options:
+            return math.nan
+        with naming(option):
+            given = self.options[option]
+            return quantity_in(given, parse_unit(unit).step.name)
+
+    def specify(
+        self,
+        function: str,
+        unit: str,
+        value: ArrayLike,
+        range: float = math.nan,
+        resolution: float = math.nan,
+    ) -> Specification:
+        """The limit of finite readings that share a range and a resolution."""
+        spec = Specification(function, unit, np.asarray(value, np.float64), range, resolution)
+        try:
+            self._complete(spec)
+            self._fill(spec)
+        except InputError as error:
+            if self.strict:
+                raise
+            spec.void(str(error))
+        return spec
+
+    def range_of(self, function: str, unit: str, value: ArrayLike, range: ArrayLike) -> Any:
+        """The range of each reading: as recorded, else as set, else the lowest that holds it."""
+        absent = ~(np.asarray(range) > 0)
+        if not absent.any() or function in _TIMED:
+            return range
+        factor = _to_usual(function, unit)
+        chosen = self.settings.get("range")
+        if isinstance(chosen, int | float) and self.settings.get("function", function) == function:
+            return np.where(absent, chosen, range)
+        ranges = self.ranges(function)
+        if not ranges or not factor:
+            return range
+        lowest = np.searchsorted([row.top for row in ranges], np.abs(value) * factor)
+        nominal = np.array([*(row.nominal / factor for row in ranges), math.nan])
+        return np.where(absent, nominal[lowest], range)
+
+    def _complete(self, spec: Specification) -> None:
+        if "resolution" in self.options:
+            spec.resolution = self.size("resolution", spec.unit) / self.periods
+        elif not spec.resolution > 0 and (factor := _to_usual(spec.function, spec.unit)):
+            rows = (r for r in self.ranges(spec.function) if same(r.nominal, spec.range * factor))
+            spec.resolution = next((row.resolution / factor for row in rows), math.nan)
+
+    def _fill(self, spec: Specification) -> None:
+        certificate = self._certificate(spec)
+        if correction := certificate.get("correction", self.options.get("correction")):
+            a, b = parse_correction(correction).terms(spec.unit)
+            spec.correction = a * spec.value + b
+        self._add_reaction(spec)
+        if certificate:
+            spec.source, spec.certified = "the calibration certificate", True
+            spec.distribution = normal(certificate.get("k", 2))
+            spec.add(parse_limit(certificate["uncertainty"]))
+            return
+        if "accuracy" in self.options:
+            self._fill_own(spec)
+        else:
+            self._fill_makers(spec)
+        if "distribution" in self.options:
+            spec.distribution = parse_distribution(self.options["distribution"])
+
+    def _certificate(self, spec: Specification) -> Mapping[str, Any]:
+        """The entry that names the readings most closely."""
+        entries = [
+            entry
+            for entry in self.options.get("certificate", ())
+            if entry.get("function", spec.function) == spec.function
+            and ("range" not in entry or _names_range(entry["range"], spec))
+        ]
+        return max(entries, key=lambda entry: ("range" in entry, "function" in entry), default={})
+
+    def _fill_own(self, spec: Specification) -> None:
+        spec.source = "given by the user"
+        limit = parse_limit(self.options["accuracy"])
+        if not limit.parts and not spec.resolution > 0:
+            raise NotGiven("the resolution is not known: give it with --resolution")
+        spec.add(limit)
+        if "time_base" in self.options:
+            self._add_time_base(spec, self.options["time_base"])
+        if unused := [name.replace("_", " ") for name in _TABLE_ONLY if name in self.options]:
+            spec.cautions.append(f"your own limit is not widened for the {' or '.join(unused)}")
+
+    def _fill_makers(self, spec: Specification) -> None:
+        table, timed = self.table, spec.function in _TIMED
+        spec.source, spec.distribution = table.source or "given by the user", table.distribution
+        time_base = self.options.get("time_base", table.time_base) if timed else ""
+        if spec.function in table.functions:
+            self._fill_rows(spec)
+        elif not time_base and not self._scale_alone:
+            if timed and table.needs_time_base:
+                spec.void('its time base is not known: give it, as in --time-base "2 ppm"')
+            else:
+                spec.void(f"its table has no {spec.function} limits" if table.functions else "")
+            return
+        if time_base:
+            self._add_time_base(spec, time_base)
+        elif timed and table.needs_time_base:
+            spec.cautions.append(
+                "the time base's error is missing from the uncertainty, and is usually the largest "
+                'part: give its limit, as in --time-base "2 ppm"'
+            )
+
+    @property
+    def _scale_alone(self) -> bool:
+        """Whether the user describes a bare scale or display, which has no maker's limit."""
+        typed = self.definition.get("protocol", "manual") == "manual"
+        return typed and bool(self.options.keys() & {"resolution", "division", "divisions"})
+
+    def _fill_rows(self, spec: Specification) -> None:
+        usual = FUNCTION_UNITS[spec.function]
+        lookup = RowLookup(
+            self.table, self.table.functions[spec.function], self.settings, self.options
+        )
+        factor = _to_usual(spec.function, spec.unit)
+        if not factor:
+            raise InputError(f"its {spec.function} limits are for readings in {usual}")
+        scaled = Specification(
+            spec.function,
+            usual or spec.unit,
+            spec.value * factor,
+            spec.range * factor,
+            spec.resolution * factor,
+        )
+        lookup.fill(scaled)
+        spec.parts += [part._replace(b=part.b / factor) for part in scaled.parts]
+        spec.noise = np.hypot(spec.noise, scaled.noise / factor)
+        spec.known, spec.gaps = scaled.known, scaled.gaps
+        spec.cautions += scaled.cautions
+
+    def _add_time_base(self, spec: Specification, limit: str) -> None:
+        own = "time_base" in self.options
+        spec.add(parse_limit(limit), "time base, given by the user" if own else "time base")
+
+    def _add_reaction(self, spec: Specification) -> None:
+        seconds = self.options.get("reaction_time", self.table.reaction_time)
+        if seconds and parse_unit(spec.unit or "s").dimension == parse_unit("s").dimension:
+            spec.noise = seconds / self.periods / parse_unit(spec.unit).scale
+            spec.noise_name = "reaction time"
+
+
+def _names_range(given: str | float, spec: Specification) -> bool:
+    try:
+        return same(quantity_in(given, spec.unit), spec.range)
+    except InputError:  # a range of another quantity
+        return False
+
+
+def _to_usual(function: str, unit: str) -> float:
+    """The factor from `unit` to the function's usual unit, or 0 if no factor does that."""
+    usual = FUNCTION_UNITS.get(function, "")
+    if unit == usual or not unit or not usual:
+        return 1.0
+    try:
+        factor, shift = conversion(parse_unit(unit), parse_unit(usual))
+    except InputError:
+        return 0.0
+    return 0.0 if shift else factor
+
+
+def limit_terms(
+    definition: Mapping[str, Any],
+    function: str,
+    range: float = math.nan,
+    *,
+    value: float = math.nan,
+    resolution: float = math.nan,
+    settings: Mapping[str, Any] | None = None,
+    options: Mapping[str, Any] | str | None = None,
+) -> tuple[float, float] | None:
+    """The a and b of Δ = a·|x| + b in the function's usual unit, or None if no limit is known.
+
+    A few limits change along a range; without a `value` they are taken in its middle.
+    """
+    if not math.isfinite(value):
+        value = {"freq": 1e3, "period": 1e-3}.get(function, range / 2 if range > 0 else 1.0)
+    sheet, unit = Datasheet(definition, settings, options), FUNCTION_UNITS.get(function, "")
+    range = float(sheet.range_of(function, unit, value, range))
+    spec = sheet.specify(function, unit, value, range, resolution)
+    return (float(spec.a), float(spec.b)) if spec.known else None
