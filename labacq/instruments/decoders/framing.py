@@ -1,0 +1,162 @@
+"""The one loop that cuts a byte stream into frames, and finds its feet again after damage."""
+
+import math
+import re
+from abc import ABC, abstractmethod
+from decimal import Decimal
+from typing import ClassVar, NamedTuple
+
+from labacq.readings import FUNCTION_UNITS, Flag, Reading
+
+_QUOTED = 60  # bytes of a bad frame that a message shows
+_DIGITS_AS_ZERO = bytes.maketrans(b"123456789", b"000000000")
+
+
+class Rejected(NamedTuple):
+    """Bytes that gave no reading although they should have."""
+
+    reason: str
+    data: bytes
+
+    def __str__(self) -> str:
+        shown = repr(self.data[:_QUOTED])[1:]
+        return f"{self.reason}: {shown}{'...' if len(self.data) > _QUOTED else ''}"
+
+
+class BadFrame(Exception):
+    """Raised by `Decoder.parse` with the reason. It never leaves the loop."""
+
+
+class Decoder(ABC):
+    """A protocol says which byte ends a frame and what a frame means; the loop does the rest.
+
+    The result does not depend on where the stream is split, and at most `longest` bytes are kept.
+    """
+
+    end: ClassVar[re.Pattern[bytes]]
+    """Matches the one byte that ends a frame."""
+    longest: ClassVar[int]
+
+    def __init__(self) -> None:
+        self._pending = b""
+        self._cut = False
+
+    @property
+    def pending(self) -> bytes:
+        """The start of a frame that has not ended yet."""
+        return self._pending
+
+    def feed(self, data: bytes) -> list[Reading | Rejected]:
+        """What the frames that end within `data` hold, in order."""
+        found: list[Reading | Rejected] = []
+        start = 0
+        for end in self.end.finditer(data):
+            self._keep(data[start : end.end()])
+            frame, cut = self._pending, self._cut
+            self._pending, self._cut, start = b"", False, end.end()
+            try:
+                if reading := self._take(frame, cut, found):
+                    found.append(reading)
+            except BadFrame as fault:
+                self.forget()
+                found.append(Rejected(str(fault), frame))
+        self._keep(data[start:])
+        return found
+
+    def restart(self, mid_frame: bool = False) -> None:
+        """Begin again after a break in the stream, perhaps in the middle of a frame."""
+        self._pending, self._cut = b"", mid_frame
+        self.forget()
+
+    def starts_mid_frame(self, capture: bytes) -> bool:
+        """Whether a recording begins with the end of a frame that could pass for a whole one."""
+        return False
+
+    def forget(self) -> None:  # noqa: B027
+        """Frames were lost: drop whatever is carried from one frame to the next."""
+
+    @abstractmethod
+    def _take(self, frame: bytes, cut: bool, found: list[Reading | Rejected]) -> Reading | None:
+        """The reading of the bytes between two frame ends. `cut`: their start was not kept."""
+
+    def _keep(self, data: bytes) -> None:
+        self._pending += data
+        if len(self._pending) > self.longest:
+            self._pending, self._cut = self._pending[-self.longest :], True
+
+
+class FixedDecoder(Decoder):
+    """Frames of one length. Whatever comes before the last `length` bytes is debris."""
+
+    length: ClassVar[int] = 14
+    longest = _QUOTED
+
+    @abstractmethod
+    def parse(self, frame: bytes) -> Reading:
+        """The reading of `length` bytes, or `BadFrame`."""
+
+    def _take(self, frame: bytes, cut: bool, found: list[Reading | Rejected]) -> Reading:
+        if len(frame) < self.length:
+            raise BadFrame("part of a frame")
+        reading = self.parse(frame[-self.length :])
+        if len(frame) > self.length:
+            found.append(Rejected("stray bytes before a frame", frame[: -self.length]))
+        return reading
+
+
+class LineDecoder(Decoder):
+    """Lines of text that end in CR, LF or both."""
+
+    end = re.compile(rb"[\r\n]")
+    longest = 512
+    witnesses: ClassVar[int] = 1
+    """How many following lines of one layout show that a shorter first line was cut."""
+
+    @abstractmethod
+    def parse(self, line: str) -> Reading | None:
+        """The reading of a line, None if it is not meant to hold one, or `BadFrame`."""
+
+    def starts_mid_frame(self, capture: bytes) -> bool:
+        lines = capture[: 8 * self.longest].translate(_DIGITS_AS_ZERO).splitlines()
+        following = [line for line in lines[1:] if line][: self.witnesses]
+        if len(following) < self.witnesses or len(set(following)) > 1:
+            return False
+        return following[0] != lines[0] and following[0].endswith(lines[0])
+
+    def _take(self, frame: bytes, cut: bool, found: list[Reading | Rejected]) -> Reading | None:
+        if not frame.strip():
+            return None
+        if cut:
+            raise BadFrame("a line whose start is missing")
+        try:
+            line = frame[:-1].decode()
+        except UnicodeDecodeError:
+            raise BadFrame("not text") from None
+        if not line.replace("\t", " ").isprintable():
+            raise BadFrame("not text")
+        return self.parse(line)
+
+
+def last_digit(number: Decimal) -> float:
+    """The step of the last digit written."""
+    return float(f"1e{number.as_tuple().exponent}")
+
+
+def displayed(
+    digits: str, exponent: int, function: str, unit: str | None = None, flags: int = 0
+) -> Reading:
+    """The reading `digits` × 10^`exponent`, rounded once, with the resolution that it shows."""
+    number = Decimal(digits).scaleb(exponent)
+    unit = FUNCTION_UNITS[function] if unit is None else unit
+    return Reading(float(number), function, unit, math.nan, last_digit(number), int(flags))
+
+
+def valueless(function: str, unit: str, flags: int, negative: bool = False) -> Reading:
+    """A reading with no number: `flags` says why."""
+    sign = Flag.NEGATIVE if negative and flags & Flag.OVERLOAD else 0
+    return Reading(math.nan, function, unit, flags=int(flags | sign))
+
+
+def full_scale(counts: int, resolution: float) -> float:
+    """The range of a display of so many counts, free of binary rounding."""
+    return float(f"{counts * resolution:.9g}")

@@ -1,0 +1,63 @@
+"""The TAPR TICC timestamping counter. Source: its User Manual and firmware."""
+
+import re
+from decimal import Decimal
+
+from labacq.instruments.decoders.framing import BadFrame
+from labacq.instruments.decoders.timing import TimerDecoder, seconds
+from labacq.readings import Reading
+
+_SETTLED = 100  # seconds of uptime, before which a tenfold step is nothing unusual
+_TIME = r"-?\d{1,12}(?:\.\d{1,12})?"
+_DEBUG = rf"(?:\d+ +){{6}}{_TIME} +"
+_EVENT = re.compile(rf"(?:{_DEBUG})?({_TIME}) +ch(\w)( *\(.*\))?", re.ASCII)
+_INTERVAL = re.compile(rf"({_TIME}) +TI\(\w->\w\)", re.ASCII)
+_HEADER = re.compile(r"# *(period|timestamp|time interval|time1) ")
+
+
+class TiccDecoder(TimerDecoder):
+    """All five output modes. Only the banner tells period mode from timestamp mode."""
+
+    def __init__(self, function: str | None = None, start: str = "A", stop: str = "B") -> None:
+        super().__init__(function, start, stop)
+        self._prints_periods = False
+        self._uptime = Decimal(0)
+
+    def parse(self, line: str) -> Reading | None:
+        line = line.strip()
+        if line.startswith("#"):
+            self._comment(line)
+            return None
+        if interval := _INTERVAL.fullmatch(line):
+            return self._printed(Decimal(interval[1]), "interval")
+        event = _EVENT.fullmatch(line)
+        if not event:
+            if re.match(r"[-.\d]", line) or re.search(r"\d ch|TI\(", line):
+                raise BadFrame("not a line of a TICC")
+            return None  # the start-up menu
+        time, gate, computed = event.groups()
+        if computed:  # TimeLab mode's third line restates the two before it
+            return None
+        if not self._prints_periods:
+            return self.event(gate, self._plausible(Decimal(time)))
+        wanted = self.function is None or gate == self.start
+        return self._printed(Decimal(time), "period") if wanted else None
+
+    def _plausible(self, time: Decimal) -> Decimal:
+        """Digits left by a broken line make the next timestamp ten times too large, or more."""
+        before, self._uptime = self._uptime, time
+        if before >= _SETTLED and time > 10 * before:
+            raise BadFrame("the time jumped, as when two lines run together")
+        return time
+
+    def _printed(self, time: Decimal, function: str) -> Reading:
+        if self.function not in (None, function):
+            raise BadFrame(f"the TICC is in {function} mode, which gives no {self.function}")
+        return seconds(time, function)
+
+    def _comment(self, line: str) -> None:
+        if "reference lost" in line.lower():
+            raise BadFrame("the TICC has lost its 10 MHz reference; restore it and reconnect")
+        if header := _HEADER.match(line):
+            self._prints_periods = header[1] == "period"
+            self.forget()  # the board has restarted, and its clock with it

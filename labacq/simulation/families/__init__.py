@@ -1,0 +1,16 @@
+"""Simulated instruments of the protocol families other than SCPI."""
+
+DEVICES: dict[str, str] = {
+    protocol: f"{__name__}.{target}"
+    for protocol, target in {
+        "es51922": "handhelds:Es51922Device",
+        "fs9721": "handhelds:Fs9721Device",
+        "metex14": "handhelds:Metex14Device",
+        "fluke-28x": "flukes:Fluke28xDevice",
+        "fluke-45": "flukes:Fluke45Device",
+        "ticc": "printers:TiccDevice",
+        "alge": "printers:AlgeDevice",
+        "hp-talk-only": "printers:TalkOnlyDevice",
+        "serial-line": "printers:NumberLineDevice",
+    }.items()
+}
