@@ -1,1 +1,1 @@
-"""The store package."""
+"""The database of runs: SQLite by default, PostgreSQL for a lab."""

@@ -1,0 +1,285 @@
+"""What a writer has been told, and the numbered batches of rows that it becomes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import groupby
+from numbers import Integral
+from typing import Any, Literal, NamedTuple, get_args
+
+from labacq.errors import InputError, unknown
+from labacq.readings import Block, Event, InstrumentInfo, Reading, SeriesInfo
+from labacq.store import codec
+from labacq.store.documents import storable, to_json
+
+Status = Literal["running", "complete", "stopped", "interrupted", "failed"]
+STATUSES: tuple[Status, ...] = get_args(Status)
+Row = dict[str, Any]
+Fields = list[Any]
+"""The fields of readings, end to end. Keeping the tuples would busy the garbage collector."""
+
+DETAILS = "details"
+FULL_LOAD = 262_144
+"""The load at which a batch is due. A reading in a block weighs 1."""
+FIELDS = len(Reading._fields)
+_FIELD_LOAD = 2
+_ITEM_LOAD = 256
+
+
+def instrument_document(channel: int) -> str:
+    """The name of the document that holds a channel's `InstrumentInfo`."""
+    return f"instrument {channel}"
+
+
+@dataclass
+class Batch:
+    """Changes to one run, stored all or not at all. Its number makes storing it twice harmless."""
+
+    number: int
+    run: Row = field(default_factory=dict)
+    documents: dict[str, str] = field(default_factory=dict)
+    channels: list[Row] = field(default_factory=list)
+    series: list[Row] = field(default_factory=list)
+    discards: list[Row] = field(default_factory=list)
+    events: list[Row] = field(default_factory=list)
+    blocks: list[Row] = field(default_factory=list)
+
+
+class Piece(NamedTuple):
+    """Consecutive readings of a series, not yet encoded. An empty one announces the series."""
+
+    series: SeriesInfo
+    readings: Fields | Block
+
+
+@dataclass
+class Lane:
+    """Where a channel has got to. Only `Draft.seal` moves the last two fields."""
+
+    number: int
+    latest: SeriesInfo | None = None
+    ended: bool = False
+    """The latest series belongs to an earlier sitting, and takes no more readings."""
+    size: int = 0
+    series_count: int = 0
+
+
+def block_row(channel: int, series: int, start: int, block: Block) -> Row:
+    """A row of the blocks table, but for its run."""
+    return {
+        "channel": channel,
+        "start": start,
+        "series": series,
+        "size": len(block),
+        "earliest_ns": int(block.time_ns.min()),
+        "latest_ns": int(block.time_ns.max()),
+        "data": codec.encode(block, start),
+    }
+
+
+class Draft:
+    """Collects changes to a run. `take` is quick; `seal` does the work and needs no lock."""
+
+    def __init__(self, batch: int = 0, event_count: int = 0) -> None:
+        self.lanes: dict[str, Lane] = {}
+        self.open: dict[str, tuple[SeriesInfo, Fields]] = {}
+        """For each channel, the list that its next single reading may join."""
+        self.details: Row = {}
+        self._batch = Batch(batch + 1)
+        self._pieces: list[Piece] = []
+        self._load = 0
+        self._event_count = event_count
+
+    @property
+    def load(self) -> int:
+        """A measure of the memory and the work that is waiting."""
+        return self._load + _FIELD_LOAD * sum(len(item[1]) for item in self.open.values())
+
+    @property
+    def number(self) -> int:
+        """The number of the batch being collected."""
+        return self._batch.number
+
+    @property
+    def empty(self) -> bool:
+        """Whether nothing has changed since `take`."""
+        return not self._pieces and self._batch == Batch(self.number)
+
+    def begin(
+        self,
+        name: str,
+        note: str,
+        started_ns: int,
+        version: str,
+        channels: Mapping[str, InstrumentInfo],
+        details: Row,
+    ) -> None:
+        """Describe a new run."""
+        for channel, info in channels.items():
+            self.set_channel(channel, info)
+        self.set_details(details)
+        name, note = storable(name, "a run's name"), storable(note, "a run's note")
+        meters = [f"{channel} {info.driver} {info.name}" for channel, info in channels.items()]
+        self._batch.run.update(
+            name=name,
+            note=note,
+            keywords=storable("\n".join([name, note, *meters]), "a run's note").casefold(),
+            started_ns=_integer(started_ns, 63, "a run's start time"),
+            version=storable(version, "the version"),
+            status="running",
+        )
+
+    def end(self, status: Status, ended_ns: int) -> None:
+        """Give the run its final status."""
+        self._batch.run.update(status=status, ended_ns=_integer(ended_ns, 63, "a run's end time"))
+
+    def set_details(self, details: Row) -> None:
+        """Replace some of the run's conditions, experiment file and metadata."""
+        merged = self.details | details
+        self._batch.documents[DETAILS] = to_json(merged, "the run's metadata")
+        self.details = merged
+
+    def set_channel(self, name: str, info: InstrumentInfo) -> None:
+        """Add a channel, or replace what is known of its instrument."""
+        document = to_json(vars(info), f'the instrument of channel "{name}"')
+        if name not in self.lanes:
+            row = {"channel": len(self.lanes), "name": _word(name, "a channel's name"), "size": 0}
+            self._batch.channels.append(row)
+            self.lanes[name] = Lane(len(self.lanes))
+        self._batch.documents[instrument_document(self.lanes[name].number)] = document
+        self._load += len(document)
+
+    def start_series(
+        self, channel: str, function: str, unit: str, point: int | None = None
+    ) -> SeriesInfo:
+        """End the channel's latest series and start the next."""
+        lane = self._lane(channel)
+        series = SeriesInfo(
+            channel,
+            lane.latest.index + 1 if lane.latest else 0,
+            _word(function, "a function"),
+            _word(unit, "a unit"),
+            None if point is None else _integer(point, 31, "a sweep point"),
+        )
+        self._add(Piece(series, []))
+        lane.latest, lane.ended = series, False
+        return series
+
+    def open_list(self, channel: str, reading: Reading) -> tuple[SeriesInfo, Fields]:
+        """Start the list that `reading` and the next ones like it are added to."""
+        series = self._series_for(channel, reading.function, reading.unit)
+        readings: Fields = []
+        self._add(Piece(series, readings))
+        self.open[channel] = series, readings
+        return series, readings
+
+    def extend(self, channel: str, block: Block) -> SeriesInfo:
+        """Add a block, whose arrays must not change afterwards."""
+        series = self._series_for(channel, block.function, block.unit)
+        self._add(Piece(series, block))
+        self._load += len(block)
+        return series
+
+    def discard(self, series: SeriesInfo) -> None:
+        """Mark a series as left out of results."""
+        lane = self._lane(series.channel)
+        if lane.latest is None or not 0 <= series.index <= lane.latest.index:
+            raise InputError(f'channel "{series.channel}" has no series {series.index}.')
+        self._batch.discards.append({"channel": lane.number, "number": series.index})
+
+    def add_event(self, event: Event) -> None:
+        """Add an event after the earlier ones."""
+        row: Row = {
+            "time_ns": _integer(event.time_ns, 63, "an event's time"),
+            "kind": _word(event.kind, "an event's kind"),
+            "message": storable(event.message, "an event's message"),
+            "channel": None if event.channel is None else _word(event.channel, "a channel's name"),
+            "data": to_json(event.data, "an event's data"),
+        }
+        self._batch.events.append(row)
+        self._load += _ITEM_LOAD + len(row["message"]) + len(row["data"])
+
+    def take(self) -> tuple[Batch, list[Piece]]:
+        """Hand over what has been collected, for `seal`, and start afresh."""
+        taken = self._batch, self._pieces
+        self._batch, self._pieces, self._load = Batch(self.number + 1), [], 0
+        self.open.clear()
+        return taken
+
+    def seal(self, batch: Batch, pieces: list[Piece]) -> Batch:
+        """Number the events, and give the readings their offsets and their bytes."""
+        for event in batch.events:
+            event["number"] = self._event_count
+            self._event_count += 1
+        pieces.sort(key=lambda piece: piece.series.channel)
+        for series, group in groupby(pieces, key=lambda piece: piece.series):
+            lane = self.lanes[series.channel]
+            if series.index == lane.series_count:
+                batch.series.append(_series_row(lane, series))
+                lane.series_count += 1
+            for block in _stored_blocks(group):
+                batch.blocks.append(block_row(lane.number, series.index, lane.size, block))
+                lane.size += len(block)
+        return batch
+
+    def _lane(self, channel: str) -> Lane:
+        if channel not in self.lanes:
+            raise unknown("channel", channel, self.lanes)
+        return self.lanes[channel]
+
+    def _series_for(self, channel: str, function: str, unit: str) -> SeriesInfo:
+        lane = self._lane(channel)
+        latest = None if lane.ended else lane.latest
+        if latest and (latest.function, latest.unit) == (function, unit):
+            return latest
+        return self.start_series(channel, function, unit, latest.point if latest else None)
+
+    def _add(self, piece: Piece) -> None:
+        if closed := self.open.pop(piece.series.channel, None):
+            self._load += _FIELD_LOAD * len(closed[1])
+        self._pieces.append(piece)
+        self._load += _ITEM_LOAD
+
+
+def _series_row(lane: Lane, series: SeriesInfo) -> Row:
+    return {
+        "channel": lane.number,
+        "number": series.index,
+        "start": lane.size,
+        "function": series.function,
+        "unit": series.unit,
+        "point": series.point,
+        "discarded": False,
+    }
+
+
+def _stored_blocks(pieces: Iterator[Piece]) -> Iterator[Block]:
+    """Join small pieces. Large ones stay apart, since joining would only copy them."""
+    blocks = (
+        readings if isinstance(readings, Block) else _as_block(readings)
+        for _, readings in pieces
+        if len(readings)
+    )
+    for large, group in groupby(blocks, key=lambda block: len(block) >= codec.MAX_BLOCK // 8):
+        for block in group if large else [Block.join(list(group))]:
+            for start in range(0, len(block), codec.MAX_BLOCK):
+                yield block[start : start + codec.MAX_BLOCK]
+
+
+def _as_block(fields: Fields) -> Block:
+    value, range_, resolution, flags, time_ns = (fields[at::FIELDS] for at in (0, 3, 4, 5, 6))
+    return Block.of(value, fields[1], fields[2], range_, resolution, flags, time_ns)
+
+
+def _word(text: str, what: str) -> str:
+    """A name is looked up later, so it is refused rather than mended."""
+    if storable(text, what) != text or len(text) > 1000:
+        raise InputError(f"{what} must be ordinary text of at most 1000 characters.")
+    return text
+
+
+def _integer(number: object, bits: int, what: str) -> int:
+    if not isinstance(number, Integral) or abs(int(number)) >= 2**bits:
+        raise InputError(f"{what} must be a whole number below 2^{bits}.")
+    return int(number)
