@@ -1,1 +1,1 @@
-"""The instruments package."""
+"""Links to instruments, the protocols spoken over them, and the catalogue of drivers."""

@@ -1,0 +1,1 @@
+"""Ways of moving bytes to and from an instrument: sockets, serial ports and VISA."""

@@ -1,0 +1,115 @@
+"""From a resource, as a user writes it, to an open link."""
+
+import os
+import re
+import sys
+import threading
+from typing import NamedTuple
+
+from labacq.errors import InputError
+from labacq.instruments.links.link import Link
+from labacq.instruments.links.settings import LinkSettings
+from labacq.instruments.links.trace import Trace
+
+_SOCKET = re.compile(r"TCPIP\d*::(\[[^\]]+\]|[^:\s]+)::(\d{1,5})::SOCKET", re.IGNORECASE)
+_ASRL = re.compile(r"ASRL(.+?)(?:::INSTR)?", re.IGNORECASE)
+_PORT = re.compile(r"COM\d+|[/\\.].*|\w+://.*", re.IGNORECASE)
+_VISA = re.compile(r"(GPIB|USB|TCPIP|VXI|PXI|VICP|PRLGX)[\w-]*::.+(?<!SOCKET)", re.IGNORECASE)
+_VISA_KINDS = {"GPIB": "gpib", "PRLGX": "gpib", "USB": "usb"}
+_FORMS = (
+    "Give a serial port (COM3, /dev/ttyUSB0), a VISA address (TCPIP0::host::5025::SOCKET, "
+    'GPIB0::22::INSTR, USB0::…::INSTR) or "sim". "labacq scan" lists what is plugged in.'
+)
+
+
+class Address(NamedTuple):
+    """A resource in one spelling, however it was written."""
+
+    kind: str
+    name: str
+    port: int = 0
+
+
+def parse_resource(resource: str) -> Address:
+    """The address that `resource` names."""
+    if not isinstance(resource, str) or not resource.strip():
+        raise InputError(f"this driver needs a resource. {_FORMS}")
+    text = resource.strip()
+    if text.isprintable():
+        if (match := _SOCKET.fullmatch(text)) and 0 < int(match[2]) < 65536:
+            return Address("socket", match[1].strip("[]").lower(), int(match[2]))
+        if match := _ASRL.fullmatch(text):
+            return Address("serial", _port_name(match[1]))
+        if _PORT.fullmatch(text):
+            return Address("serial", _port_name(text))
+        if match := _VISA.fullmatch(text):
+            return Address(_VISA_KINDS.get(match[1].upper(), "lan"), text)
+    raise InputError(f'"{text[:200]}" is not a resource. {_FORMS}')
+
+
+def _port_name(name: str) -> str:
+    if name.isdecimal():  # VISA counts ports from 1
+        return f"COM{name}" if sys.platform == "win32" else f"/dev/ttyS{int(name[:9]) - 1}"
+    return name.upper() if name[:3].upper() == "COM" else name
+
+
+class Connection:
+    """All that it takes to open one instrument's link, and to open it again after an outage."""
+
+    def __init__(
+        self,
+        resource: str,
+        settings: LinkSettings,
+        visa_library: str | None = None,
+        trace: str | os.PathLike[str] | None = None,
+    ) -> None:
+        self.address = parse_resource(resource)
+        self.resource = resource.strip()
+        self.settings = settings
+        library = str(visa_library or os.environ.get("PYVISA_LIBRARY") or "@py")
+        self._library = f"{library}@sim" if library.endswith((".yaml", ".yml")) else library
+        self._trace_path = trace
+        self._trace: Trace | None = None
+
+    def open(self, interrupted: threading.Event) -> Link:
+        """A new link, whose waits end when `interrupted` is set."""
+        if self._trace_path is not None and self._trace is None:
+            self._trace = Trace(self._trace_path, self.resource)
+        link = self._new_link()
+        link.termination = self.settings.termination
+        link.trace = self._trace
+        link.interrupted = interrupted
+        return link
+
+    def _new_link(self) -> Link:
+        kind, name, port = self.address
+        simulated = self._library.endswith("@sim")
+        if kind == "socket" and not simulated:
+            from labacq.instruments.links.sockets import SocketLink
+
+            return SocketLink(name, port, self.advice())
+        if kind == "serial" and not simulated:
+            from labacq.instruments.links.ports import SerialLink
+
+            return SerialLink(name, self.settings)
+        from labacq.instruments.links.visa import VisaLink
+
+        return VisaLink(self.resource, kind, self._library, self.advice())
+
+    def advice(self) -> str:
+        """What to check when the instrument is out of reach or silent."""
+        kind, _, port = self.address
+        usual = self.settings.port
+        if kind == "serial":
+            check = f"Check the cable, and that the instrument is on and set to {self.settings}."
+        elif kind == "socket" and usual not in (0, port):
+            check = f"Check the address and the port: this model listens on port {usual}."
+        else:
+            check = "Check the address, and that the instrument is on and not in use elsewhere."
+        return f"{check} {self.settings.hint}".strip()
+
+    def close(self) -> None:
+        """End the trace."""
+        if self._trace:
+            self._trace.close()
+            self._trace = None

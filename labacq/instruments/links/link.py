@@ -1,0 +1,150 @@
+"""What every link shares: a bounded buffer, bounded waits, and the trace."""
+
+import re
+import threading
+from abc import ABC, abstractmethod
+from time import monotonic
+
+from labacq.errors import LinkFault
+from labacq.instruments.links.trace import Trace, escape
+
+LARGEST_REPLY = 1 << 22
+"""Bytes. No driver asks for more at once, so a longer reply is noise."""
+
+_LINE = re.compile(rb"[\r\n]*([^\r\n]+)[\r\n]+")
+_ENDINGS = b"\r\n"
+
+
+class Interrupted(LinkFault):
+    """Another thread ended the wait."""
+
+
+def show(data: bytes, most: int = 80) -> str:
+    """Bytes from the wire, quoted for a message."""
+    if not data:
+        return "nothing"
+    more = f" and {len(data) - most} more bytes" if len(data) > most else ""
+    return f'"{escape(data[:most])}"{more}'
+
+
+class Link(ABC):
+    """A two-way stream of bytes. Any method raises `LinkLost` once the other end is gone.
+
+    A wait that runs out keeps the bytes that did arrive. If it dropped them, the rest of a number
+    could later pass for a whole one.
+    """
+
+    kind: str
+    """`serial`, `socket`, `gpib`, `usb` or `lan`."""
+    byte_time = 0.0
+    """Seconds that one byte takes on the wire, where that is worth counting."""
+
+    def __init__(self) -> None:
+        self.termination = "\n"
+        self.trace: Trace | None = None
+        self.interrupted = threading.Event()
+        self._buffer = b""
+
+    @abstractmethod
+    def _send(self, data: bytes) -> None:
+        """Send all of `data`."""
+
+    @abstractmethod
+    def _wait_for_bytes(self, timeout: float) -> bytes:
+        """The next bytes to arrive. May give up early, so that an interruption is noticed."""
+
+    @abstractmethod
+    def _waiting_bytes(self) -> bytes:
+        """The bytes that have arrived already."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Let go of the port. Never fails."""
+
+    def clear_device(self) -> bool:
+        """Tell the instrument to abandon its work, if this kind of link has a way to."""
+        return False
+
+    def write(self, data: bytes) -> None:
+        """Send bytes as they are."""
+        if self.trace:
+            self.trace.sent(data)
+        self._send(data)
+
+    def write_line(self, command: str) -> None:
+        """Send a command with the instrument's line ending."""
+        self.write((command + self.termination).encode("ascii"))
+
+    def receive(self, timeout: float) -> bytes:
+        """Whatever is unread or arrives first; empty if nothing does within `timeout` seconds."""
+        if not self._buffer and timeout > 0:
+            self._fill(monotonic() + timeout)
+        return self._take(len(self._buffer)) or self._traced(self._waiting_bytes())
+
+    def read_line(self, timeout: float) -> bytes | None:
+        """The next line that is not empty, without its CR or LF. None if it is not whole in time."""
+        deadline = monotonic() + timeout
+        fresh = self._buffer = self._buffer.lstrip(_ENDINGS)
+        while True:
+            # Only the fresh bytes are searched, which keeps a long reply linear in its length.
+            if (b"\n" in fresh or b"\r" in fresh) and (line := _LINE.match(self._buffer)):
+                self._buffer = self._buffer[line.end() :]
+                return line[1]
+            fresh = self._fill(deadline)
+            if not fresh:
+                return None
+
+    def read_exactly(self, count: int, timeout: float) -> bytes | None:
+        """The next `count` bytes, whatever they are. None if they are not all there in time."""
+        deadline = monotonic() + timeout
+        while len(self._buffer) < count:
+            if not self._fill(deadline):
+                return None
+        return self._take(count)
+
+    def discard(self) -> bytes:
+        """Remove what has arrived and is unread, and return it."""
+        data, self._buffer = self._buffer, b""
+        while len(data) < LARGEST_REPLY and (more := self._waiting_bytes()):
+            data += self._traced(more)
+        return data
+
+    def surplus(self) -> bytes:
+        """Remove and return what came right behind the reply just read, line endings aside."""
+        data, self._buffer = self._buffer, b""
+        if self.byte_time:
+            # On a slow wire a second reply would still be on its way. Allow for a CR LF and more.
+            self.pause(3 * self.byte_time)
+            data += self.discard()
+        return data.strip(_ENDINGS)
+
+    def pause(self, seconds: float) -> None:
+        """Sleep, unless interrupted."""
+        if self.interrupted.wait(seconds):
+            raise self._interruption()
+
+    def _interruption(self) -> Interrupted:
+        self.interrupted.clear()
+        return Interrupted("the wait for the instrument was interrupted")
+
+    def _fill(self, deadline: float) -> bytes:
+        """Add to the buffer. Returns what was added: nothing if time or room has run out."""
+        while len(self._buffer) < LARGEST_REPLY:
+            if self.interrupted.is_set():
+                raise self._interruption()
+            left = deadline - monotonic()
+            if left <= 0:
+                break
+            if data := self._wait_for_bytes(left):
+                self._buffer += self._traced(data)
+                return data
+        return b""
+
+    def _take(self, count: int) -> bytes:
+        data, self._buffer = self._buffer[:count], self._buffer[count:]
+        return data
+
+    def _traced(self, data: bytes) -> bytes:
+        if self.trace and data:
+            self.trace.received(data)
+        return data

@@ -1,0 +1,60 @@
+"""A record of the wire: one line for each write and each arrival, as it happens."""
+
+import logging
+import os
+import re
+from datetime import UTC, datetime
+from pathlib import Path
+
+from labacq.errors import InputError
+
+_ENTRY = re.compile(rb"^\d{4}-\d\d-\d\dT[\d:.]+Z\t[^\t\n]*\t([<>])\t([^\r\n]*)", re.MULTILINE)
+_ESCAPED = re.compile(rb"\\(?:x[0-9a-f]{2}|[\\nrt])")
+
+
+def escape(data: bytes) -> str:
+    r"""`data` as printable ASCII, with `\r`, `\n` and `\xff` for the rest."""
+    return data.decode("latin-1").encode("unicode_escape").decode("ascii")
+
+
+def received_bytes(contents: bytes) -> bytes | None:
+    """All that the instrument sent, if `contents` is a trace; else None."""
+    if not _ENTRY.match(contents):
+        return None
+    text = b"".join(data for direction, data in _ENTRY.findall(contents) if direction == b"<")
+    return _ESCAPED.sub(lambda code: code[0].decode("unicode_escape").encode("latin-1"), text)
+
+
+class Trace:
+    """Appends to a file, which several instruments may share."""
+
+    def __init__(self, path: str | os.PathLike[str], resource: str) -> None:
+        self._path = path
+        self._resource = escape(resource.encode())
+        try:
+            self._file = Path(path).open("ab", buffering=0)  # noqa: SIM115
+        except OSError as error:
+            raise InputError(f"cannot write the trace to {path}: {error.strerror}") from None
+
+    def sent(self, data: bytes) -> None:
+        """Note bytes that went to the instrument."""
+        self._note(">", data)
+
+    def received(self, data: bytes) -> None:
+        """Note bytes that came from the instrument."""
+        self._note("<", data)
+
+    def close(self) -> None:
+        """Stop recording."""
+        self._file.close()
+
+    def _note(self, direction: str, data: bytes) -> None:
+        if self._file.closed:
+            return
+        now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+        try:
+            self._file.write(f"{now}\t{self._resource}\t{direction}\t{escape(data)}\n".encode())
+        except OSError as error:
+            # The readings matter more than their trace.
+            logging.getLogger(__name__).warning("the trace %s ends here: %s", self._path, error)
+            self.close()

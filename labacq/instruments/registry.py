@@ -1,0 +1,40 @@
+"""Protocol families by name. Each is imported only when a driver needs it."""
+
+from __future__ import annotations
+
+import pkgutil
+from typing import TYPE_CHECKING
+
+from labacq.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from labacq.instruments.base import Instrument
+
+ENTRY_POINT_GROUP = "labacq.protocols"
+
+BUILT_IN = {
+    "scpi": "labacq.instruments.scpi.meter:ScpiMeter",
+}
+
+
+def family(protocol: str) -> type[Instrument]:
+    """The class that speaks `protocol`: one of ours, or one that another package registers."""
+    from labacq.instruments.base import Instrument
+
+    target = BUILT_IN.get(protocol) or _registered(protocol)
+    try:
+        found = pkgutil.resolve_name(target)
+    except Exception as error:  # importing another package's code can raise anything
+        raise InputError(f'the protocol "{protocol}" ({target}) fails to load: {error}') from error
+    if not (isinstance(found, type) and issubclass(found, Instrument)):
+        raise InputError(f'the protocol "{protocol}" ({target}) is not a subclass of Instrument')
+    return found
+
+
+def _registered(protocol: str) -> str:
+    from importlib.metadata import entry_points
+
+    targets = {entry.name: entry.value for entry in entry_points(group=ENTRY_POINT_GROUP)}
+    if protocol not in targets:
+        raise unknown("protocol", protocol, sorted(BUILT_IN | targets))
+    return targets[protocol]

@@ -1,0 +1,114 @@
+"""What any driver file may hold, whatever its protocol."""
+
+from itertools import pairwise
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator
+
+from labacq.errors import InputError, unknown
+from labacq.instruments.catalogue import Definition
+from labacq.instruments.links.settings import LinkSettings
+from labacq.instruments.registry import family
+from labacq.readings import FUNCTION_UNITS
+from labacq.tomlfile import validate
+from labacq.uncertainty.units import parse_unit
+
+
+def _one_line(command: str) -> str:
+    if not (command.isascii() and command.isprintable() and command.strip()):
+        raise ValueError(f"a command should be one line of plain ASCII, not {command!r}")
+    return command
+
+
+Command = Annotated[str, AfterValidator(_one_line)]
+Positive = Annotated[float, Field(gt=0)]
+
+
+class Table(BaseModel):
+    """A table of a driver file: no unknown key, and no text where a number belongs."""
+
+    model_config = ConfigDict(
+        extra="forbid", strict=True, frozen=True, allow_inf_nan=False, defer_build=True
+    )
+
+
+class RangeTable(Table):
+    """One range, in the function's unit."""
+
+    range: Positive
+    resolution: Positive | None = None
+    max: Positive | None = None
+    """The largest reading before overload."""
+    resistance: Positive | None = None
+    """The input or the shunt, in ohms."""
+    burden: Positive | None = None
+    """The largest voltage across an ammeter, in volts."""
+    setup: list[Command] = []
+    """Commands that select this range, where the usual one does not."""
+
+
+class FunctionTable(Table):
+    """One measuring function."""
+
+    unit: str | None = None
+    ranges: list[RangeTable] = []
+    command: Command | None = None
+    """The instrument's name for the function."""
+    replies: list[str] = []
+    """Its other names for it, when asked which function is on."""
+    settings: list[str] = []
+    setup: list[Command] = []
+    """Commands sent after choosing the function."""
+
+    @field_validator("unit")
+    @classmethod
+    def _known_unit(cls, unit: str) -> str:
+        parse_unit(unit)
+        return unit
+
+    @field_validator("ranges")
+    @classmethod
+    def _ascending(cls, ranges: list[RangeTable]) -> list[RangeTable]:
+        if any(lower.range >= upper.range for lower, upper in pairwise(ranges)):
+            raise ValueError("list each range once, from the lowest to the highest")
+        return ranges
+
+
+class DriverTable(Table):
+    """The top level, without the table that is named after the protocol."""
+
+    name: str
+    model: Annotated[str, Field(min_length=1)]
+    maker: str = ""
+    protocol: str
+    description: str = ""
+    source: str = ""
+    tested_against: str = ""
+    link: dict[str, Any] = {}
+    functions: dict[str, FunctionTable] = {}
+    accuracy: dict[str, Any] = {}
+
+
+def check_definition(definition: Definition, where: str) -> None:
+    """Refuse a definition that is wrong, naming the file `where` and the key."""
+    from labacq.accuracy.table import check_table
+
+    protocol = definition.get("protocol")
+    if not isinstance(protocol, str):
+        raise InputError(f'{where}: protocol: should name a protocol family, such as "scpi"')
+    try:
+        instrument = family(protocol)
+    except InputError as error:
+        raise InputError(f"{where}: protocol: {error}") from None
+    common = {key: value for key, value in definition.items() if key != protocol}
+    driver = validate(DriverTable, common, where)
+    try:
+        LinkSettings.of(driver.link)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+    for name in driver.functions:
+        if name not in FUNCTION_UNITS:
+            problem = unknown("function", name, FUNCTION_UNITS)
+            raise InputError(f"{where}: functions.{name}: {problem}")
+    instrument.check_definition(definition, where)
+    check_table(definition, where)

@@ -1,0 +1,182 @@
+"""Reading the TOML files that people write, whichever editor saved them."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import tomllib
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from labacq.errors import InputError
+
+if TYPE_CHECKING:
+    from pydantic import BaseModel
+    from pydantic_core import ErrorDetails
+
+Model = TypeVar("Model", bound="BaseModel")
+
+LARGEST_FILE = 1 << 20
+DEEPEST_NESTING = 20
+_LONGEST_KEY = 200  # dots on one line; the parser's time grows with their square
+_MOST_PROBLEMS = 5
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The tables of a TOML file."""
+    return parse_toml(read_text(path), str(path))
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """A small text file in UTF-8, UTF-16 or Windows-1252, with its lines ending in LF."""
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(LARGEST_FILE + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be read: {reason}") from None
+    if len(data) > LARGEST_FILE:
+        raise InputError(f"{path}: is over 1 MiB, too large for a TOML file. Is it the right file?")
+    text = _decode(data)
+    if text is None or "\0" in text:
+        raise InputError(f"{path}: is not a text file. Save it as plain text, in UTF-8.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(data: bytes) -> str | None:
+    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
+    if not encodings and b"\0" in data[:2]:
+        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
+    for encoding in encodings or ["utf-8-sig", "cp1252"]:
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return None
+
+
+def parse_toml(text: str, where: str) -> dict[str, Any]:
+    """The tables of TOML `text`. Errors begin with `where`, the file's name."""
+    too_deep = InputError(f"{where}: tables and lists nest more than {DEEPEST_NESTING} deep")
+    if any(line.partition("=")[0].count(".") > _LONGEST_KEY for line in _key_lines(text)):
+        raise too_deep
+    try:
+        tables = tomllib.loads(text.removeprefix("\ufeff"))
+    except RecursionError:
+        raise too_deep from None
+    except ValueError as error:
+        raise InputError(f"{where}: is not valid TOML: {error}.{_hint(text, error)}") from None
+    if _depth(tables) > DEEPEST_NESTING:
+        raise too_deep
+    return tables
+
+
+def _key_lines(text: str) -> Iterator[str]:
+    """The lines that may begin with a dotted key, unlike the rows of a long list of numbers."""
+    return (line for line in text.split("\n") if "," not in line.partition("=")[0])
+
+
+def _depth(tables: dict[str, Any]) -> int:
+    level: list[Any] = [tables]
+    depth = 0
+    while level and depth <= DEEPEST_NESTING:
+        children = (item.values() if isinstance(item, dict) else item for item in level)
+        level = [child for group in children for child in group if isinstance(child, dict | list)]
+        depth += 1
+    return depth
+
+
+def _hint(text: str, error: ValueError) -> str:
+    """The usual cause of a syntax error, judged from the line that the parser names."""
+    number = str(error).rpartition("at line ")[2].partition(",")[0]
+    lines = text.split("\n")
+    line = lines[int(number) - 1] if number.isdecimal() else lines[-1]
+    value = line.partition("=")[2].strip()
+    if any(quote in line for quote in "“”„‘’«»"):
+        return " Use straight quotes (\"), not a word processor's curly ones."
+    if value.startswith('"') and "\\" in value:
+        return " Put a Windows path in single quotes: 'C:\\data\\file.toml'."
+    if value[:1].isalnum() and not str(error).startswith("Cannot"):
+        return ' Write numbers with a decimal point, and text or a quantity in quotes: "10 V".'
+    return ""
+
+
+def validate(model: type[Model], data: object, where: str, prefix: str = "") -> Model:
+    """`data` as a pydantic `model`, or an error that names the file and each wrong key.
+
+    `prefix` is the key of `data` itself, where it is only one table of the file.
+    """
+    from pydantic import ValidationError
+
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        # A misspelt key is also reported as a missing one; the misspelling explains both.
+        details = sorted(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
+    problems: dict[str, str] = {}
+    for detail in details:
+        problems.setdefault(_key(detail, data, prefix), _problem(detail, model))
+    lines = [": ".join(filter(None, (where, *problem))) for problem in problems.items()]
+    if len(lines) > _MOST_PROBLEMS:
+        lines[_MOST_PROBLEMS:] = [f"and {len(lines) - _MOST_PROBLEMS} more"]
+    raise InputError("\n".join(lines))
+
+
+def _key(detail: ErrorDetails, data: Any, prefix: str) -> str:
+    """The key as the file spells it, without the names that pydantic gives a union's members."""
+    key = prefix
+    for position, part in enumerate(detail["loc"], 1):
+        if isinstance(data, list | tuple) and isinstance(part, int) and part < len(data):
+            key, data = f"{key}[{part}]", data[part]
+        elif isinstance(data, dict) and part in data:
+            key, data = f"{key}.{part}", data[part]
+        elif detail["type"] == "missing" and position == len(detail["loc"]):
+            key = f"{key}[{part}]" if isinstance(part, int) else f"{key}.{part}"
+    return key.removeprefix(".")
+
+
+def _problem(detail: ErrorDetails, model: type[BaseModel]) -> str:
+    import difflib
+
+    kind = detail["type"]
+    if kind == "missing":
+        return "is missing"
+    if kind == "extra_forbidden":
+        keys = _keys_at(model, detail["loc"][:-1])
+        near = difflib.get_close_matches(str(detail["loc"][-1]), keys, n=1)
+        hint = f' Did you mean "{near[0]}"?' if near else ""
+        return f"unknown key.{hint}" + (f" Choose from: {', '.join(keys)}." if keys else "")
+    if kind == "value_error":
+        return detail["msg"].removeprefix("Value error, ")
+    given = repr(detail["input"])[:60]
+    if kind in ("model_type", "dict_type", "dataclass_type"):
+        return f"should be a table, not {given}"
+    return f"{detail['msg'].removeprefix('Input ').replace('a valid ', 'a ')}, not {given}"
+
+
+def _keys_at(model: type[BaseModel], location: Iterable[int | str]) -> list[str]:
+    """The keys allowed in the table at `location`."""
+    for part in location:
+        if field := _fields(model).get(str(part)):
+            model = next(_models_in(field), model)
+    return list(_fields(model))
+
+
+def _fields(model: type[BaseModel]) -> dict[str, Any]:
+    return {field.alias or name: field.annotation for name, field in model.model_fields.items()}
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if hasattr(annotation, "model_fields"):
+        yield annotation
+    for argument in getattr(annotation, "__args__", ()):
+        yield from _models_in(argument)
