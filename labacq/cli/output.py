@@ -2,10 +2,12 @@
 
 import re
 import sys
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from labacq import jsontext
+from labacq.uncertainty.tables import text_table
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -46,10 +48,6 @@ def say_json(document: Any) -> None:
 
 
 def say_table(header: Sequence[str], rows: Iterable[Sequence[str]], indent: int = 0) -> None:
-    """Aligned columns under a ruled header. Nothing is cut to fit the terminal."""
-    lines = [[printable(cell) for cell in row] for row in (header, *rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    lines.insert(1, ["-" * width for width in widths])
-    for line in lines:
-        cells = (cell.ljust(width) for cell, width in zip(line, widths, strict=True))
-        print((" " * indent + "  ".join(cells)).rstrip())
+    """Aligned columns under a ruled header."""
+    table = text_table(header, ([printable(cell) for cell in row] for row in rows))
+    say(textwrap.indent(table, " " * indent))

@@ -5,13 +5,14 @@ from __future__ import annotations
 import itertools
 import math
 import os
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from labacq.uncertainty.distributions import NORMAL, Distribution
 
 if TYPE_CHECKING:
-    import numpy as np
     from numpy.typing import NDArray
 
 
@@ -53,7 +54,8 @@ class Source:
     """An error with mean 0 and variance 1, or `size` independent ones. Never changed once made.
 
     Sources are equal when their ids are, so the same error is recognised after saving, in another
-    process and in a later run. A sized source may be met with several sizes, as a series grows.
+    process and in a later run. A sized source may be met with several sizes, as a series grows,
+    and each may know the `dof` and the correlations of only some elements, with NaN for the rest.
     """
 
     id: str
@@ -76,3 +78,25 @@ class Source:
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Source) and self.id == other.id
+
+    def merged(self, other: Source) -> Source:
+        """All that two descriptions of one source know."""
+        if other is self or self.size is None or other.size is None:
+            return self
+        size = max(self.size, other.size)
+        dof = self.dof
+        if np.ndim(self.dof) or np.ndim(other.dof):
+            own, others = (np.broadcast_to(each.dof, each.size or 0) for each in (self, other))
+            dof = np.fmax(padded(own, size), padded(others, size))
+        a, b = self.ensemble, other.ensemble
+        if a and b and a.ids == b.ids and a.correlation.ndim == b.correlation.ndim == 3:
+            a = Ensemble(a.ids, np.fmax(padded(a.correlation, size), padded(b.correlation, size)))
+        return replace(self, size=size, dof=dof, ensemble=a or b)
+
+
+def padded(by_element: Any, size: int, unknown: float = math.nan) -> NDArray[np.float64]:
+    """Figures whose last axis counts a source's elements, for `size` of them."""
+    known = np.asarray(by_element, np.float64)[..., :size]
+    whole = np.full((*known.shape[:-1], size), unknown)
+    whole[..., : known.shape[-1]] = np.where(np.isnan(known), unknown, known)
+    return whole

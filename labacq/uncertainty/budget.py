@@ -1,0 +1,157 @@
+"""The uncertainty budget: what each source contributes to one result."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from labacq.errors import InputError
+from labacq.uncertainty.core import Uncertain, unit_of
+from labacq.uncertainty.notation import format_quantity
+from labacq.uncertainty.sources import Source
+from labacq.uncertainty.tables import html_table, text_table
+from labacq.uncertainty.terms import Terms
+from labacq.uncertainty.variance import covariance_of, effective_dof, groups_of
+
+
+@dataclass(frozen=True, slots=True)
+class BudgetRow:
+    """One source's part in a result.
+
+    `u` is its contribution in the result's `unit`, and `share` its fraction of the variance. In the
+    row of a correlation (`kind`), both are negative where it lowers the uncertainty.
+    `sensitivity` is in the result's unit per unit of the input, and NaN where the source is not
+    one input with one uncertainty.
+    """
+
+    source: str
+    u: float
+    share: float
+    type: str = "B"
+    distribution: str = "normal"
+    sensitivity: float = math.nan
+    dof: float = math.inf
+    instrument: str = ""
+    kind: str = "input"
+    unit: str = ""
+
+    def to_dict(self) -> dict[str, Any]:
+        return dataclasses.asdict(self)
+
+
+class Budget(tuple[BudgetRow, ...]):
+    """Rows, largest first, whose shares add up to 1. It prints as a table."""
+
+    __slots__ = ()
+
+    def by_instrument(self) -> dict[str, float]:
+        """Each instrument's share of the variance; `""` holds that of all other inputs."""
+        shares: dict[str, float] = {}
+        for row in self:
+            shares[row.instrument] = shares.get(row.instrument, 0.0) + row.share
+        return dict(sorted(shares.items(), key=lambda pair: -pair[1]))
+
+    def __str__(self) -> str:
+        return text_table(*budget_cells(self)) if self else "exact: no source of error"
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        return html_table(*budget_cells(self))
+
+
+def budget_cells(rows: tuple[BudgetRow, ...]) -> tuple[list[str], list[list[str]]]:
+    """The header and the cells of a budget's table, grouped by instrument, for every medium."""
+    header = ["Source", "Type", "Distribution", "Sensitivity", "Contribution", "Share", "dof"]
+    cells = []
+    for instrument, share in Budget(rows).by_instrument().items():
+        own = [row for row in rows if row.instrument == instrument]
+        heading = bool(instrument) and len(own) > 1
+        if heading:
+            cells.append([instrument, "", "", "", "", _percent(share), ""])
+        cells += [_cells(row, f"{instrument}: " if heading else None) for row in own]
+    if not any(line[3] for line in cells):
+        for line in (header, *cells):
+            del line[3]
+    return header, cells
+
+
+def _cells(row: BudgetRow, heading: str | None) -> list[str]:
+    return [
+        row.source if heading is None else "  " + row.source.removeprefix(heading),
+        row.type,
+        row.distribution,
+        "" if math.isnan(row.sensitivity) else f"{row.sensitivity + 0:.3g}",
+        format_quantity(row.u, row.unit, digits=2),
+        _percent(row.share),
+        "" if row.kind == "correlation" else format_dof(row.dof),
+    ]
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:5.1f} %"
+
+
+def format_dof(dof: float) -> str:
+    """Degrees of freedom, with a decimal only where it tells something."""
+    return "∞" if dof > 1e6 else f"{dof:.0f}" if dof >= 100 else f"{round(dof, 1):g}"
+
+
+def budget_of(x: Uncertain) -> Budget:
+    """The budget of a scalar. An instrument's sources that have one label make one row."""
+    if x.shape:
+        raise InputError("a budget belongs to one value: take an element, a sum or a mean first")
+    terms = x.components
+    total = covariance_of(terms, terms, ())
+    unit = unit_of(x).step.name
+
+    def row(source: str, variance: float, **details: Any) -> BudgetRow:
+        u = math.copysign(math.sqrt(abs(variance)), variance)
+        return BudgetRow(source, u, variance / total if total > 0 else 0.0, unit=unit, **details)
+
+    alike: dict[object, Terms] = {}
+    for source, term in terms.items():
+        key = (
+            source.id if source.kind == "input" else (source.instrument, source.label, source.kind)
+        )
+        alike.setdefault(key, {})[source] = term
+    rows = []
+    for members in alike.values():
+        source, term = next(iter(members.items()))
+        single = len(members) == 1 and source.size is None and source.u > 0
+        rows.append(
+            row(
+                _name(source),
+                _without_correlation(members),
+                type=source.type,
+                distribution=source.distribution.name,
+                sensitivity=term / source.u if single else math.nan,
+                dof=source.dof if single else effective_dof(members, ()),
+                instrument=source.instrument,
+                kind=source.kind,
+            )
+        )
+    for group in groups_of(terms):
+        if len(group) > 1:
+            cross = covariance_of(group, group, ()) - _without_correlation(group)
+            names = ", ".join(sorted(map(_name, group)))
+            if cross:
+                details = {"type": "", "distribution": "", "kind": "correlation"}
+                rows.append(row(f"correlation of {names}", cross, **details))
+    return Budget(sorted(rows, key=lambda each: (-abs(each.u), each.source)))
+
+
+def _without_correlation(terms: Terms) -> float:
+    alone = ({source: term} for source, term in terms.items())
+    return float(sum(covariance_of(each, each, ()) for each in alone))
+
+
+def _name(source: Source) -> str:
+    if not source.label:
+        stated = f" with u = {format_quantity(source.u, source.unit, 2)}" if source.u > 0 else ""
+        return ("input" if source.size is None else f"{source.size} inputs") + stated
+    if source.instrument and source.instrument not in source.label:
+        return f"{source.instrument}: {source.label}"
+    return source.label

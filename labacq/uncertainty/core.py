@@ -1,0 +1,395 @@
+"""`Uncertain`: a number or an array with a unit, that knows its sources of error."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import numpy as np
+
+from labacq.errors import InputError
+from labacq.uncertainty import variance
+from labacq.uncertainty.derivatives import DERIVATIVES
+from labacq.uncertainty.linear_steps import LinearStep, Take
+from labacq.uncertainty.nodes import Leaf, Node, history
+from labacq.uncertainty.notation import DEFAULT, Notation
+from labacq.uncertainty.terms import Shape, Terms, add_scaled, plain
+from labacq.uncertainty.unit_rules import rule_for
+from labacq.uncertainty.units import ONE, Unit, conversion, parse_unit
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from labacq.uncertainty.budget import Budget
+    from labacq.uncertainty.estimate import Estimate
+
+Method = Callable[["Uncertain", Any], "Uncertain"]
+
+
+def _operators(step: np.ufunc) -> tuple[Method, Method]:
+    """An operator method and its reflection."""
+    return lambda self, other: apply(step, self, other), lambda self, other: apply(
+        step, other, self
+    )
+
+
+def _comparison(test: Callable[[Any, Any], Any]) -> Callable[[Uncertain, Any], Any]:
+    return lambda self, other: test(apply(np.subtract, self, other).value, 0)
+
+
+class Uncertain:
+    """A value with its unit and its first-order sensitivities to every source of error.
+
+    Make one with `uncertain`, or get one from an instrument, a summary or a fit. Arithmetic,
+    indexing and NumPy's functions give new ones, by the law of propagation of JCGM 100, 5.2.
+    `<` and `>` compare values alone.
+    """
+
+    __slots__ = ("_node", "_terms", "_unit", "_value")
+
+    def __init__(self, value: Any, unit: Unit, node: Node, terms: Terms | None = None) -> None:
+        self._value = value
+        self._unit = unit
+        self._node = node
+        self._terms = terms  # None for a scalar, whose node works them out when asked
+
+    @property
+    def value(self) -> Any:
+        """The best estimate: a float, or a NumPy array."""
+        return self._value
+
+    @property
+    def u(self) -> Any:
+        """The standard uncertainty, in the same unit and shape as the value."""
+        return variance.standard_uncertainty(self.components, self.shape)
+
+    @property
+    def unit(self) -> str:
+        """The unit's name, in ASCII; empty for a plain number."""
+        return self._unit.name
+
+    @property
+    def dof(self) -> Any:
+        """The effective degrees of freedom, by Welch-Satterthwaite (JCGM 100, G.4)."""
+        return variance.effective_dof(self.components, self.shape)
+
+    @property
+    def shape(self) -> Shape:
+        """As in NumPy: `()` for a scalar."""
+        return () if type(self._value) is float else tuple(self._value.shape)
+
+    @property
+    def components(self) -> Terms:
+        """The signed standard uncertainty that each source causes. For labacq's own use."""
+        return self._node.expanded() if self._terms is None else self._terms
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What is known to be missing or doubtful in the inputs."""
+        leaves = (node for node in history([self._node]) if isinstance(node, Leaf))
+        return tuple(dict.fromkeys(warning for leaf in leaves for warning in leaf.warnings))
+
+    def to(self, unit: str | Unit) -> Uncertain:
+        """The same quantity in another unit."""
+        target = parse_unit(unit)
+        if target == self._unit:
+            return self
+        factor, shift = conversion(self._unit, target)
+        names = (self._unit.name, target.name)
+        if shift and any(name.startswith("delta_") for name in names):
+            if self._unit.offset:
+                raise InputError(f"{names[0]} is a temperature, and {names[1]} a difference")
+            # A difference stays one: 5 °C warmer is 9 °F warmer.
+            target, shift = target.step, 0.0
+        result = self if factor == 1 else compute(np.multiply, (self, factor), target)
+        return compute(np.add, (result, shift), target) if shift else with_unit(result, target)
+
+    def budget(self) -> Budget:
+        """What each source contributes to a scalar's uncertainty, largest first."""
+        from labacq.uncertainty.budget import budget_of
+
+        return budget_of(self)
+
+    def estimate(
+        self, coverage: float = 0.95, k: float | None = None, notation: Notation = DEFAULT
+    ) -> Estimate:
+        """A scalar as a finished result: expanded uncertainty, text, budget and warnings."""
+        from labacq.uncertainty.first_order import first_order
+
+        return first_order(self, coverage, k, notation)
+
+    def to_json(self) -> str:
+        """Text from which `Uncertain.from_json` restores the value with all its correlations."""
+        from labacq.uncertainty.saving import save
+
+        return save(self)
+
+    @staticmethod
+    def from_json(text: str) -> Uncertain:
+        """The value that `to_json` saved, in this process or another."""
+        from labacq.uncertainty.saving import load
+
+        return load(text)
+
+    def sum(self, axis: int | None = None) -> Uncertain:
+        """The sum of the elements."""
+        from labacq.uncertainty.arrays import total
+
+        return total(self, axis)
+
+    def mean(self, axis: int | None = None) -> Uncertain:
+        """The mean of the elements. It propagates their errors and adds nothing for scatter."""
+        from labacq.uncertainty.arrays import mean
+
+        return mean(self, axis)
+
+    def reshape(self, *shape: Any) -> Uncertain:
+        """The same elements in another shape."""
+        return pick(self, np.arange(math.prod(self.shape)).reshape(*shape))
+
+    def __len__(self) -> int:
+        if not self.shape:
+            raise TypeError("a scalar Uncertain has no length")
+        return self.shape[0]
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __iter__(self) -> Iterator[Uncertain]:
+        return (self[index] for index in range(len(self)))
+
+    def __getitem__(self, key: Any) -> Uncertain:
+        size = len(self)
+        if len(self.shape) == 1 and isinstance(key, slice):
+            return pick(self, np.arange(*key.indices(size)))
+        if len(self.shape) == 1 and type(key) is int:
+            return pick(self, np.array(range(size)[key]))
+        return pick(self, np.asarray(np.arange(self._value.size).reshape(self.shape)[key]))
+
+    __add__, __radd__ = _operators(np.add)
+    __sub__, __rsub__ = _operators(np.subtract)
+    __mul__, __rmul__ = _operators(np.multiply)
+    __truediv__, __rtruediv__ = _operators(np.divide)
+    __pow__, __rpow__ = _operators(np.power)
+    __lt__, __le__ = _comparison(operator.lt), _comparison(operator.le)
+    __gt__, __ge__ = _comparison(operator.gt), _comparison(operator.ge)
+
+    def __neg__(self) -> Uncertain:
+        return apply(np.negative, self)
+
+    def __pos__(self) -> Uncertain:
+        return self
+
+    def __abs__(self) -> Uncertain:
+        return apply(np.absolute, self)
+
+    def __matmul__(self, other: Any) -> Uncertain:
+        from labacq.uncertainty.arrays import matmul
+
+        return matmul(self, other)
+
+    def __rmatmul__(self, other: Any) -> Uncertain:
+        from labacq.uncertainty.arrays import matmul
+
+        return matmul(other, self)
+
+    def __array_ufunc__(self, step: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
+        if method != "__call__" or options:
+            return NotImplemented
+        if step in DERIVATIVES:
+            return apply(step, *operands)
+        return self.__array_function__(step, (), operands, {})
+
+    def __array_function__(self, function: Any, _: Any, arguments: Any, options: Any) -> Any:
+        from labacq.uncertainty.arrays import FUNCTIONS
+
+        if function not in FUNCTIONS:
+            raise TypeError(
+                f"numpy.{function.__name__} cannot carry an uncertainty. "
+                "Give it .value to do without."
+            )
+        return FUNCTIONS[function](*arguments, **options)
+
+    def __float__(self) -> NoReturn:
+        raise TypeError(
+            "a float would lose the uncertainty. Use NumPy's functions (np.sin, not math.sin), "
+            "or take .value."
+        )
+
+    def __format__(self, spec: str) -> str:
+        from labacq.uncertainty.display import as_text
+
+        return as_text(self, spec)
+
+    def __str__(self) -> str:
+        return self.__format__("")
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        from labacq.uncertainty.display import as_html
+
+        return as_html(self)
+
+
+def node_of(x: Uncertain) -> Node:
+    """The record of how `x` was computed."""
+    return x._node
+
+
+def unit_of(x: Uncertain) -> Unit:
+    """The unit of `x`, parsed."""
+    return x._unit
+
+
+def with_unit(x: Uncertain, unit: str | Unit) -> Uncertain:
+    """The same numbers under another unit, without conversion."""
+    return Uncertain(x._value, parse_unit(unit), x._node, x._terms)
+
+
+def from_leaf(leaf: Leaf) -> Uncertain:
+    """The input that `leaf` describes."""
+    return Uncertain(leaf.value, leaf.unit, leaf, leaf.terms)
+
+
+def as_uncertain(item: Any) -> Uncertain:
+    """`item` itself, a list of uncertain numbers as an array, or plain numbers as exact ones."""
+    operand = _operand(item)
+    return operand if isinstance(operand, Uncertain) else from_leaf(Leaf(operand, ONE, {}))
+
+
+def _operand(item: Any) -> Any:
+    """An Uncertain, a float, or a float array that nobody else can change."""
+    if type(item) is Uncertain or type(item) is float:
+        return item
+    if isinstance(item, int | np.floating | np.integer):
+        return float(item)
+    if hasattr(item, "magnitude") and hasattr(item, "units"):
+        return with_unit(as_uncertain(item.magnitude), f"{item.units:~C}")  # a pint quantity
+    listed = isinstance(item, list | tuple) or (np.ndim(item) and np.asarray(item).dtype == object)
+    if listed and any(isinstance(element, Uncertain) for element in item):
+        from labacq.uncertainty.arrays import FUNCTIONS
+
+        return FUNCTIONS[np.stack](list(item))
+    try:
+        array = np.asarray(item)
+    except ValueError:
+        array = np.asarray(None)
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"expected real numbers, not {repr(item)[:60]}")
+    return plain(array.astype(np.float64))
+
+
+def apply(step: np.ufunc, *operands: Any) -> Uncertain:
+    """One operation of the table of derivatives, with its units."""
+    if len(operands) == 1:
+        x = operands[0]
+        units: tuple[Unit, ...] = (x._unit,)
+        power = None
+    else:
+        a, b = operands = (_operand(operands[0]), _operand(operands[1]))
+        units = (
+            a._unit if type(a) is Uncertain else ONE,
+            b._unit if type(b) is Uncertain else ONE,
+        )
+        if units[0] is ONE and units[1] is ONE and step is not np.arctan2:
+            return compute(step, operands, ONE)
+        power = _exact_scalar(b) if step is np.power else None
+        if step in _ZERO_HAS_ANY_UNIT:
+            # As the built-in sum starts from it, and `x > 0` means the same in any unit.
+            if type(a) is float and a == 0:
+                return compute(step, operands, units[1])
+            if type(b) is float and b == 0:
+                return compute(step, operands, units[0])
+    rule = rule_for(step, units, power)
+    if rule.operands is not None:
+        converted = zip(operands, units, rule.operands, strict=True)
+        operands = tuple(x if old == new else as_uncertain(x).to(new) for x, old, new in converted)
+    result = compute(step, operands, rule.result)
+    return result if rule.factor == 1 else compute(np.multiply, (result, rule.factor), rule.result)
+
+
+_ZERO_HAS_ANY_UNIT = frozenset({np.add, np.subtract, np.maximum, np.minimum})
+
+
+def _exact_scalar(x: Any) -> float | None:
+    if type(x) is Uncertain:
+        x = x._value if x._unit is ONE and not x.components else None
+    return x if type(x) is float else None
+
+
+# On floats these are several times faster than the ufuncs, and they raise where NumPy gives NaN.
+_ON_FLOATS: dict[np.ufunc, Callable[..., float]] = {
+    np.add: operator.add, np.subtract: operator.sub, np.multiply: operator.mul,
+    np.divide: operator.truediv, np.power: math.pow, np.negative: operator.neg,
+    np.sqrt: math.sqrt, np.exp: math.exp, np.log: math.log, np.log10: math.log10,
+    np.log2: math.log2, np.log1p: math.log1p, np.sin: math.sin, np.cos: math.cos, np.tan: math.tan,
+    np.arcsin: math.asin, np.arccos: math.acos, np.arctan: math.atan, np.arccosh: math.acosh,
+    np.arctanh: math.atanh, np.sinh: math.sinh, np.cosh: math.cosh,
+    np.reciprocal: lambda x: 1 / x,
+}  # fmt: skip
+
+
+def compute(step: np.ufunc, operands: tuple[Any, ...], unit: Unit) -> Uncertain:
+    """One operation on the bare numbers of its operands, whose result is declared in `unit`."""
+    values, inputs = [], []
+    scalar = True
+    for x in operands:
+        if type(x) is Uncertain:
+            inputs.append(x._node)
+            x = x._value
+        else:
+            inputs.append(x)
+        values.append(x)
+        scalar = scalar and type(x) is float
+    if not scalar:
+        return _compute_array(step, operands, values, Node(step, tuple(inputs)), unit)
+    try:
+        value = float(_ON_FLOATS.get(step, step)(*values))
+    except (ValueError, ZeroDivisionError, OverflowError):
+        shown = ", ".join(f"{number:g}" for number in values)
+        raise InputError(f"{step.__name__}({shown}) has no finite real value") from None
+    partials = []
+    for node, partial in zip(inputs, DERIVATIVES[step], strict=True):
+        if isinstance(node, Node) and node.terms != {}:
+            try:
+                partials.append((node, float(partial(value, *values))))
+            except ZeroDivisionError:
+                partials.append((node, math.inf))
+    return Uncertain(value, unit, Node(step, tuple(inputs), partials))
+
+
+def _compute_array(
+    step: np.ufunc, operands: tuple[Any, ...], values: list[Any], node: Node, unit: Unit
+) -> Uncertain:
+    try:
+        value = step(*values)
+    except ValueError:
+        shapes = " and ".join(str(np.shape(v)) for v in values)
+        raise InputError(f"arrays of shapes {shapes} do not go together") from None
+    terms: Terms = {}
+    for x, partial in zip(operands, DERIVATIVES[step], strict=True):
+        if type(x) is Uncertain and x.components:
+            slope = partial(value, *map(np.asarray, values))
+            add_scaled(terms, x.components, x.shape, plain(slope), value.shape)
+    value.flags.writeable = False
+    return Uncertain(value, unit, node, terms)
+
+
+def rearrange(step: LinearStep, operands: tuple[Uncertain, ...], unit: Unit) -> Uncertain:
+    """One linear step."""
+    value = plain(step(*(np.asarray(x._value)[..., None] for x in operands))[..., 0])
+    terms = step.terms([(x.components, x.shape) for x in operands])
+    inputs = tuple(x._node for x in operands)
+    return Uncertain(
+        value, unit, Node(step, inputs, (), terms if type(value) is float else None), terms
+    )
+
+
+def pick(x: Uncertain, indices: NDArray[np.intp]) -> Uncertain:
+    """The elements of flattened `x` at `indices`."""
+    if isinstance(x._node, Leaf):
+        return with_unit(from_leaf(x._node.taken(indices)), x._unit)
+    return rearrange(Take(indices), (x,), x._unit)

@@ -1,0 +1,54 @@
+"""Standard normal draws of the sources, and the errors that they cause."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from labacq.uncertainty.covariance import correlation_root
+from labacq.uncertainty.nodes import Leaf
+from labacq.uncertainty.sources import Source
+from labacq.uncertainty.terms import Shape, Terms
+from labacq.uncertainty.variance import groups_of
+
+if TYPE_CHECKING:
+    from labacq.uncertainty.sensitivity import Vector
+
+
+def sources_of(leaves: Iterable[Leaf]) -> list[Source]:
+    """Each source of the leaves once, at its largest size."""
+    largest: dict[str, Source] = {}
+    for leaf in leaves:
+        for source in leaf.terms:
+            largest[source.id] = largest.get(source.id, source).merged(source)
+    return list(largest.values())
+
+
+def normal_draws(
+    sources: Iterable[Source], rng: np.random.Generator, trials: int
+) -> dict[Source, Vector]:
+    """For each source its errors in `trials` trials, on the last axis; ensembles are correlated."""
+    draws: dict[Source, Vector] = {}
+    for group in groups_of(dict.fromkeys(sources)):
+        members = list(group)
+        sizes = [member.size for member in members if member.size is not None]
+        elements = (max(sizes),) if sizes else ()
+        z = rng.standard_normal((*elements, len(members), trials))
+        if len(members) > 1:
+            z = correlation_root(members) @ z
+        draws.update((member, z[..., row, :]) for row, member in enumerate(members))
+    return draws
+
+
+def deviation(terms: Terms, shape: Shape, draws: Mapping[Source, Vector]) -> Vector:
+    """The first-order error of a value in each trial. An exact value gets one trial, of 0."""
+    total = np.zeros((*shape, 1))
+    for source, term in terms.items():
+        z = draws[source]
+        if source.size is None:
+            total = total + np.asarray(term)[..., None] * z
+        else:
+            total = total + term.apply(z).reshape(*shape, z.shape[-1])
+    return total

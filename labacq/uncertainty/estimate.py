@@ -1,0 +1,95 @@
+"""A finished result, as the terminal, JSON, reports and the page all present it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from labacq.errors import InputError
+from labacq.uncertainty.budget import Budget, BudgetRow
+from labacq.uncertainty.notation import DEFAULT, Notation, format_uncertain
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate:
+    """A value with its standard uncertainty `u`, and `U = k·u` for the probability `coverage`.
+
+    `text` says what its ± figure is. `interval` comes from Monte Carlo or from bounds.
+    """
+
+    value: float
+    u: float
+    unit: str
+    dof: float
+    k: float
+    U: float
+    coverage: float
+    text: str
+    budget: tuple[BudgetRow, ...] = ()
+    warnings: tuple[str, ...] = ()
+    interval: tuple[float, float] | None = None
+    method: str = "gum"
+    notation: Notation = field(default=DEFAULT, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "budget", Budget(self.budget))
+
+    @property
+    def expanded_text(self) -> str:
+        """The value with U instead of u."""
+        figure = format_uncertain(self.value, self.U, self.unit, self.notation)
+        terms = f"k = {self.k:.3g}; {100 * self.coverage:.4g} %"
+        if self.notation.decimal_comma:
+            terms = terms.replace(".", ",")
+        return f"{figure}, expanded uncertainty ({terms})"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The estimate as JSON has it."""
+        names = ("value", "u", "unit", "dof", "k", "U", "coverage", "text", "method")
+        document = {name: getattr(self, name) for name in names}
+        document |= {"budget": [r.to_dict() for r in self.budget], "warnings": list(self.warnings)}
+        return document if self.interval is None else document | {"interval": list(self.interval)}
+
+    def __str__(self) -> str:
+        return "\n".join([self.text, *(f"warning: {warning}" for warning in self.warnings)])
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        lines = "".join(f"<p>{escape(line)}</p>" for line in str(self).splitlines())
+        return lines + (Budget(self.budget)._repr_html_() if self.budget else "")
+
+
+def check_coverage(coverage: float) -> float:
+    """`coverage`, if it is a probability."""
+    if not 0 < coverage < 1:
+        raise InputError(
+            f"coverage is a probability between 0 and 1, such as 0.95, not {coverage:g}"
+        )
+    return coverage
+
+
+def coverage_factor(coverage: float, dof: float = math.inf) -> float:
+    """Student's t for a two-sided interval (JCGM 100, G.3). `dof` is not cut to a whole number."""
+    probability = (1 + check_coverage(coverage)) / 2
+    if not dof < 1e15:
+        from statistics import NormalDist
+
+        return NormalDist().inv_cdf(probability)
+    from scipy.special import stdtrit
+
+    return float(stdtrit(dof, probability))
+
+
+def coverage_of(k: float, dof: float = math.inf) -> float:
+    """The probability that the coverage factor `k` gives."""
+    if not 0 < k < math.inf:
+        raise InputError(f"the coverage factor k must be above 0, not {k:g}")
+    if not dof < 1e15:
+        return math.erf(k / math.sqrt(2))
+    from scipy.special import stdtr
+
+    return float(2 * stdtr(dof, k) - 1)

@@ -1,0 +1,169 @@
+"""Making inputs: values whose errors are declared rather than computed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from labacq.errors import InputError
+from labacq.uncertainty.core import Uncertain, as_uncertain, from_leaf
+from labacq.uncertainty.distributions import NORMAL, Distribution, parse_distribution
+from labacq.uncertainty.nodes import Leaf
+from labacq.uncertainty.sensitivity import Jacobian
+from labacq.uncertainty.sources import Ensemble, Source, new_id
+from labacq.uncertainty.terms import Shape, Terms, flat, plain
+from labacq.uncertainty.units import Unit, parse_unit
+
+
+def leaf(
+    value: Any,
+    unit: str | Unit,
+    components: Mapping[Source, Any],
+    *,
+    distribution: Distribution = NORMAL,
+    bounds: Mapping[Source, Any] | None = None,
+    time_ns: Any = None,
+    warnings: Iterable[str] = (),
+    revalue: Callable[[Any], Uncertain] | None = None,
+) -> Uncertain:
+    """An input with the given signed standard uncertainties, whose total has `distribution`.
+
+    A sized source takes a `Jacobian`, `(index, coefficient)` where element j of the value uses its
+    element `index[j]`, or a bare coefficient where it uses element j. `bounds` has the same form.
+    """
+    value = plain(np.asarray(value, np.float64))
+    shape = np.shape(value)
+    limits = None if bounds is None else _terms(bounds, shape)
+    terms = _terms(components, shape)
+    return from_leaf(
+        Leaf(
+            value, parse_unit(unit), terms, distribution, limits, time_ns, tuple(warnings), revalue
+        )
+    )
+
+
+def _terms(components: Mapping[Source, Any], shape: Shape) -> Terms:
+    terms: Terms = {}
+    for source, term in components.items():
+        if isinstance(term, Jacobian):
+            terms[source] = term
+        elif source.size is None:
+            terms[source] = plain(np.asarray(term, np.float64))
+        else:
+            index, coefficient = term if isinstance(term, tuple) else (None, term)
+            if index is not None:
+                index = np.broadcast_to(np.asarray(index, np.intp), shape).reshape(-1)
+            coefficient = flat(np.asarray(coefficient, np.float64), shape)
+            terms[source] = Jacobian(math.prod(shape), source.size, coefficient, index)
+    return terms
+
+
+def uncertain(
+    value: Any,
+    u: Any = 0.0,
+    unit: str | Unit = "",
+    *,
+    label: str = "",
+    distribution: str | Distribution = NORMAL,
+    dof: Any = math.inf,
+    type: str | None = None,
+) -> Uncertain:
+    """A new input with the standard uncertainty `u`. An array's elements are independent.
+
+    `type` is the GUM's A or B; by default A where `dof` is finite.
+    """
+    value, u = _finite(value, "the value"), _finite(u, "the uncertainty")
+    units, shape_of_error = parse_unit(unit), parse_distribution(distribution)
+    scalar = isinstance(value, float) and isinstance(u, float) and isinstance(dof, int | float)
+    shape: Shape = ()
+    if not scalar:
+        shape = np.shape(value)
+        for name, given in (("uncertainties", u), ("degrees of freedom", dof)):
+            if np.shape(given) not in ((), shape):
+                raise InputError(f"{np.size(given)} {name} do not match values of shape {shape}")
+        dof = plain(np.array(dof, np.float64).ravel() if np.ndim(dof) else dof)
+    if u < 0 if scalar else np.any(u < 0):
+        raise InputError(f"an uncertainty cannot be negative, as {np.min(u):g} is")
+    if not (dof > 0 if scalar else np.all(dof > 0)):
+        raise InputError(f"degrees of freedom must be above 0, not {np.min(dof):g}")
+    if type not in (None, "A", "B"):
+        raise InputError(f'the type of an uncertainty is "A" or "B", not {type!r}')
+    if not (u if scalar else np.any(u)):
+        return from_leaf(Leaf(value, units, {}))
+    source = Source(
+        new_id(),
+        label,
+        size=math.prod(shape) if shape else None,
+        type=type or ("A" if (dof if scalar else np.min(dof)) < math.inf else "B"),
+        distribution=shape_of_error,
+        dof=dof,
+        u=u if isinstance(u, float) else math.nan,
+        unit=units.step.name,
+    )
+    terms = {source: u} if scalar else _terms({source: u}, shape)
+    return from_leaf(Leaf(value, units, terms, shape_of_error))
+
+
+def _finite(numbers: Any, what: str) -> Any:
+    if isinstance(numbers, float) and math.isfinite(numbers):
+        return float(numbers)
+    exact = as_uncertain(numbers)
+    if exact.components or exact.unit:
+        raise InputError(
+            f"{what} must be plain numbers, without an uncertainty or unit of their own"
+        )
+    if not np.isfinite(exact.value).all():
+        raise InputError(f"{what} must be finite, and NaN or infinity is not")
+    if exact.shape:
+        exact.value.flags.writeable = False
+    return exact.value
+
+
+def correlated(
+    values: Sequence[float],
+    covariance: Any,
+    units: Sequence[str] | None = None,
+    labels: Sequence[str] | None = None,
+    dof: float = math.inf,
+) -> list[Uncertain]:
+    """Normal inputs with the given covariance matrix. They share their degrees of freedom."""
+    centres, matrix = _finite(values, "the values"), _finite(covariance, "the covariances")
+    count = np.size(centres)
+    units, labels = units or [""] * count, labels or [""] * count
+    if np.ndim(centres) != 1 or np.shape(matrix) != (count, count):
+        raise InputError(f"{count} values need a {count}×{count} covariance matrix")
+    if len(units) != count or len(labels) != count:
+        raise InputError(f"{count} values need {count} units and {count} labels, or none")
+    if not dof > 0:
+        raise InputError(f"degrees of freedom must be above 0, not {dof:g}")
+    u, coefficients = checked_correlation(matrix)
+    ensemble = Ensemble(tuple(new_id() for _ in range(count)), coefficients)
+    kind = "A" if dof < math.inf else "B"
+    inputs = []
+    for id_, value, each, unit, label in zip(ensemble.ids, centres, u, units, labels, strict=True):
+        step = parse_unit(unit).step.name
+        source = Source(id_, label, type=kind, dof=dof, u=float(each), unit=step, ensemble=ensemble)
+        inputs.append(leaf(value, unit, {source: each}))
+    return inputs
+
+
+def checked_correlation(covariance: Any) -> tuple[Any, Any]:
+    """The standard uncertainties and the correlation matrix of a possible covariance matrix."""
+    variances = np.diag(covariance)
+    if np.any(variances < 0):
+        raise InputError("a covariance matrix cannot have a negative variance on its diagonal")
+    u = np.sqrt(variances)
+    scale = np.where(u > 0, u, 1.0)
+    coefficients = covariance / np.outer(scale, scale)
+    if not np.allclose(coefficients, coefficients.T, rtol=0, atol=1e-9):
+        raise InputError("a covariance matrix must be symmetric")
+    if np.any(covariance[u == 0]) or np.linalg.eigvalsh(coefficients)[0] < -1e-9:
+        raise InputError(
+            "these correlations are impossible: the matrix is not positive semi-definite, "
+            "so some combination of the inputs would have a negative variance"
+        )
+    np.fill_diagonal(coefficients, 1.0)
+    return u, (coefficients + coefficients.T) / 2

@@ -1,0 +1,149 @@
+"""The record of how a value was computed, which lets other methods redo it exactly.
+
+Nodes are free of units: a conversion is a multiplication like any other. Only leaves keep values,
+so the record does not keep a long calculation's intermediate arrays alive.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterable
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from labacq.uncertainty.distributions import NORMAL, Distribution
+from labacq.uncertainty.terms import Shape, Terms, add_term, plain, take
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from labacq.uncertainty.core import Uncertain
+    from labacq.uncertainty.units import Unit
+
+_SERIALS = itertools.count()
+_BY_SERIAL = attrgetter("serial")
+
+
+class Node:
+    """`step`, a ufunc or a linear step, applied to `operands`, which are nodes or constants.
+
+    A scalar's node has either its `terms`, or `partials` from which they follow when first needed.
+    That keeps a sum of n separate inputs linear in n.
+    """
+
+    __slots__ = ("operands", "partials", "serial", "step", "terms")
+
+    def __init__(
+        self,
+        step: Any,
+        operands: tuple[Any, ...],
+        partials: Iterable[tuple[Node, float]] = (),
+        terms: Terms | None = None,
+    ) -> None:
+        self.step = step
+        self.operands = operands
+        self.partials = partials
+        self.terms = terms
+        self.serial = next(_SERIALS)  # always above those of its operands
+
+    def expanded(self) -> Terms:
+        """A scalar's terms, by one backward pass."""
+        if self.terms is not None:
+            return self.terms
+        weights = {self: 0.0}
+        pending = [self]
+        while pending:
+            node = pending.pop()
+            if node.terms is None:
+                for operand, _ in node.partials:
+                    if operand not in weights:
+                        weights[operand] = 0.0
+                        pending.append(operand)
+        weights[self] = 1.0
+        terms: Terms = {}
+        for node in sorted(weights, key=_BY_SERIAL, reverse=True):
+            weight = weights[node]
+            if node.terms is None:
+                for operand, partial in node.partials:
+                    weights[operand] += weight * partial
+            else:
+                for source, term in node.terms.items():
+                    scaled = term * weight if source.size is None else term.scaled(weight)
+                    add_term(terms, source, scaled)
+        self.terms = terms
+        return terms
+
+
+class Leaf(Node):
+    """An input: a value whose total error has a declared distribution.
+
+    `bounds` are worst-case limits in the form of terms; None means the terms times the divisor.
+    `revalue` gives the same errors as they would be at other values.
+    """
+
+    __slots__ = ("bounds", "distribution", "revalue", "time_ns", "unit", "value", "warnings")
+    terms: Terms
+
+    def __init__(
+        self,
+        value: Any,
+        unit: Unit,
+        terms: Terms,
+        distribution: Distribution = NORMAL,
+        bounds: Terms | None = None,
+        time_ns: Any = None,
+        warnings: tuple[str, ...] = (),
+        revalue: Callable[[Any], Uncertain] | None = None,
+    ) -> None:
+        Node.__init__(self, None, (), (), terms)
+        self.value = value
+        self.unit = unit
+        self.distribution = distribution
+        self.bounds = bounds
+        self.time_ns = time_ns
+        self.warnings = warnings
+        self.revalue = revalue
+
+    @property
+    def shape(self) -> Shape:
+        return tuple(np.shape(self.value))
+
+    @property
+    def components(self) -> Terms:
+        return self.terms
+
+    def taken(self, indices: NDArray[np.intp]) -> Leaf:
+        """Some elements as a leaf of their own, so that Monte Carlo need not draw the others."""
+        whole = self.revalue
+
+        def revalue(values: Any) -> Uncertain:
+            assert whole is not None
+            merged = np.array(self.value)
+            merged.reshape(-1)[indices] = values
+            return whole(merged).reshape(-1)[indices]
+
+        timed = self.time_ns is not None and np.ndim(self.time_ns)
+        return Leaf(
+            plain(np.reshape(self.value, -1)[indices]),
+            self.unit,
+            take(self.terms, self.shape, indices),
+            self.distribution,
+            None if self.bounds is None else take(self.bounds, self.shape, indices),
+            np.reshape(self.time_ns, -1)[indices] if timed else self.time_ns,
+            self.warnings,
+            revalue if whole else None,
+        )
+
+
+def history(roots: Iterable[Node]) -> list[Node]:
+    """Every node that the roots depend on, each after its operands."""
+    seen = set(roots)
+    pending = list(seen)
+    while pending:
+        for operand in pending.pop().operands:
+            if isinstance(operand, Node) and operand not in seen:
+                seen.add(operand)
+                pending.append(operand)
+    return sorted(seen, key=_BY_SERIAL)

@@ -1,0 +1,113 @@
+"""What each operation does with the units of its operands."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from labacq.errors import InputError
+from labacq.uncertainty.units import ONE, Unit, describe, parse_unit, tidy
+
+ROOTS_AND_POWERS = {np.sqrt: 0.5, np.cbrt: 1 / 3, np.square: 2.0, np.reciprocal: -1.0}
+_SIGN_ONLY = (np.negative, np.positive, np.absolute)
+_GIVE_ANGLES = (np.arcsin, np.arccos, np.arctan)
+_RADIAN = parse_unit("rad")
+
+
+class Rule(NamedTuple):
+    """Convert the operands to `operands` (None: as they are), apply, multiply by `factor`."""
+
+    operands: tuple[Unit, ...] | None
+    result: Unit
+    factor: float = 1.0
+
+
+@lru_cache(maxsize=4096)
+def rule_for(step: np.ufunc, units: tuple[Unit, ...], power: float | None = None) -> Rule:
+    """The rule for one operation. `power` is the exponent of `np.power` where it is a constant."""
+    rule = _binary(step, *units, power) if len(units) == 2 else _unary(step, units[0])
+    return rule._replace(operands=None) if rule.operands == units else rule
+
+
+def _unary(step: np.ufunc, unit: Unit) -> Rule:
+    if step in _SIGN_ONLY:
+        return Rule(None, unit)
+    if step in ROOTS_AND_POWERS:
+        return _raised(unit, ROOTS_AND_POWERS[step])
+    if unit.dimension:
+        raise InputError(
+            f"{step.__name__} needs a plain number or an angle, not {unit.symbol}. "
+            "Divide by a reference value first"
+        )
+    return Rule((ONE,), _RADIAN if step in _GIVE_ANGLES else ONE)
+
+
+def _binary(step: np.ufunc, a: Unit, b: Unit, power: float | None) -> Rule:
+    if step is np.multiply or step is np.divide:
+        return _product(a, b, divide=step is np.divide)
+    if step is np.power:
+        if power is not None:
+            return _raised(a, power)
+        if b.dimension:
+            raise InputError(f"an exponent must be a plain number, not {b.symbol}")
+        if a.dimension:
+            raise InputError(f"a value in {a.symbol} can only be raised to one exact power")
+        return Rule((ONE, ONE), ONE)
+    if a.dimension != b.dimension:
+        verb = step.__name__ if step.__name__ in ("add", "subtract") else "compare"
+        raise InputError(
+            f"cannot {verb} {describe(a)} and {describe(b)}: their units differ in kind"
+        )
+    if (a.offset or b.offset) and (step is np.add or step is np.subtract):
+        return _temperatures(a, b, subtract=step is np.subtract)
+    return Rule((a, a), _RADIAN if step is np.arctan2 else a)
+
+
+def _raised(unit: Unit, power: float) -> Rule:
+    if power == 1:
+        return Rule(None, unit)
+    if unit.offset:
+        raise _scale_error(unit)
+    return Rule(None, *tidy(unit**power))
+
+
+def _product(a: Unit, b: Unit, divide: bool) -> Rule:
+    if b == ONE or (a == ONE and not divide):
+        return Rule(None, a if b == ONE else b)
+    for scale, other in ((a, b), (b, a)):
+        # A coefficient per degree, as in R0·(1 + α·t), counts degrees from the scale's zero.
+        # Anywhere else it is unclear whether the zero matters, as it does in p·V/T.
+        if scale.offset and not (divide and scale is b):
+            degree = scale.step.factors[0][0]
+            if any(symbol == degree for symbol, _ in other.factors) and not other.offset:
+                continue
+            if not other.dimension:
+                return Rule((scale, ONE) if scale is a else (ONE, scale), scale)
+        if scale.offset:
+            raise _scale_error(scale)
+    return Rule(None, *tidy(a / b if divide else a * b))
+
+
+def _temperatures(a: Unit, b: Unit, subtract: bool) -> Rule:
+    if a.offset and b.offset:
+        # A sum stays on the scale, so that (t1 + t2)/2 is the mean temperature.
+        return Rule((a, a), a.step if subtract else a)
+    scale, other = (a, b) if a.offset else (b, a)
+    is_step = other.name.startswith("delta_")
+    if not subtract or (is_step and scale is a):
+        return Rule((scale, scale.step) if scale is a else (scale.step, scale), scale)
+    if scale is b and not is_step:
+        return Rule((a, a), a)
+    raise InputError(
+        f"{a.name} minus {b.name} is ambiguous. Give two temperatures in one unit, "
+        f"or write a difference in {scale.step.name}"
+    )
+
+
+def _scale_error(unit: Unit) -> InputError:
+    return InputError(
+        f"a temperature in {unit.symbol} cannot be multiplied, divided or raised to a power, as "
+        f"its zero is arbitrary. Convert it to K, or write a difference in {unit.step.name}"
+    )

@@ -1,0 +1,98 @@
+import numpy as np
+import pint
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from labacq.errors import InputError
+from labacq.uncertainty.leaves import uncertain
+from labacq.uncertainty.numbers import parse_number, quantity_in
+from labacq.uncertainty.unit_symbols import _PREFIXABLE, PREFIXES
+from labacq.uncertainty.units import convert, parse_unit
+
+
+def test_the_built_in_symbols_agree_with_pint():
+    registry = pint.UnitRegistry()
+    names = [prefix + base for base in _PREFIXABLE for prefix in ("", "n", "u", "m", "k", "M")]
+    names += [f"{prefix}V" for prefix in PREFIXES] + ["min", "h", "d", "deg", "%", "ppm"]
+    for name in names:
+        theirs = registry.Quantity(1.0, name).to_base_units()
+        ours = parse_unit(name)
+        assert ours.scale == pytest.approx(theirs.magnitude, rel=1e-12, abs=0), name
+        assert {f"[{base}]": power for base, power in ours.dimension} == theirs.dimensionality
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ("m/s²", "m/s^2"),
+        ("m.s-1", "m/s"),
+        ("kΩ", "kohm"),
+        ("µA", "uA"),
+        ("J/kg/K", "J/(kg*K)"),
+        ("1/°C", "1/degC"),
+        ("volt", "V"),
+        ("V/Hz^(1/2)", "V/Hz^0.5"),
+    ],
+)
+def test_spellings(text, name):
+    assert parse_unit(text).name == name
+    assert parse_unit(name) is parse_unit(text)
+
+
+@pytest.mark.parametrize("text", ["J/kg K", "m^", "(m", "m)", "2 m", "km^9999", "m^(1/0)"])
+def test_what_is_no_unit_is_refused(text):
+    with pytest.raises(InputError):
+        parse_unit(text)
+
+
+@given(st.text("mkVAsΩ°C/*^()-.12 ²%", max_size=12))
+def test_any_text_gives_a_unit_that_reads_back_or_a_message(text):
+    try:
+        unit = parse_unit(text)
+    except InputError as error:
+        assert '"' in str(error)
+    else:
+        assert parse_unit(unit.name).scale == pytest.approx(unit.scale, rel=1e-9)
+
+
+def test_numbers_as_people_type_them():
+    assert parse_number("−4,99") == -4.99
+    assert [quantity_in(text, "ohm") for text in ("4.7k", "4700", "4,7 kΩ")] == [4700] * 3
+    assert quantity_in("100 mV", "V") == 0.1
+    assert convert(20, "degC", "degF") == 68
+    for text in ("nan", "4,99.1", "1e999", "1_000", ""):
+        with pytest.raises(InputError):
+            quantity_in(text, "V")
+
+
+def test_arithmetic_converts_and_checks():
+    volts, millivolts = uncertain(1, 0.003, "V"), uncertain(500, 4, "mV")
+    total = volts + millivolts
+    assert (total.value, total.u, total.unit) == (1.5, pytest.approx(0.005), "V")
+    assert ((volts / millivolts).value, (volts / millivolts).unit) == (2, "")
+    assert (volts * uncertain(2, 0, "A")).unit == "W"
+    assert (volts * uncertain(5, 0, "%")).value == pytest.approx(0.05)
+    assert np.sin(uncertain(30, 1, "deg")).u == pytest.approx(0.8660254 * 0.01745329)
+    assert volts > millivolts > 0
+    for wrong in (
+        lambda: volts + 1,
+        lambda: np.log(volts),
+        lambda: volts.to("A"),
+        lambda: 2**volts,
+    ):
+        with pytest.raises(InputError, match="V"):
+            wrong()
+
+
+def test_temperatures():
+    warm, cool = uncertain(10, 0.1, "degC"), uncertain(5, 0.1, "degC")
+    assert (warm - cool).to("degF").value == pytest.approx(9)
+    assert (warm - cool).to("K").value == 5
+    assert (warm.to("degF").value, warm.to("degF").u) == pytest.approx((50, 0.18))
+    assert ((warm + cool) / 2).to("K").value == pytest.approx(280.65)
+    assert (warm + uncertain(9, 0, "delta_degF")).value == pytest.approx(15)
+    assert (uncertain(0.004, 0, "1/degC") * warm).value == pytest.approx(0.04)
+    for wrong in (lambda: warm / cool, lambda: warm**4, lambda: uncertain(8.3, 0, "J/K") * warm):
+        with pytest.raises(InputError, match="Convert it to K"):
+            wrong()
