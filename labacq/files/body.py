@@ -1,0 +1,187 @@
+"""Sorting the lines below a header into the table's rows and everything else."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labacq.errors import InputError
+from labacq.files.cells import Kind, Texts, as_text, form_of, forms, number_texts
+from labacq.files.layout import COMMENT, Layout, Row
+from labacq.files.splitting import Rows
+
+_SUMMARY = re.compile(
+    r"(?i)(?:grand |sub-?)?(?:mean|average|avg|median|sum|totals?|count|min(?:imum)?|max(?:imum)?"
+    r"|sd|std\.? ?(?:dev|err)?|st\.?dev|standard (?:deviation|error)|variance|summary|statistics"
+    r"|moyenne|somme|[ée]cart[- ]type|mittelwert|summe|standardabweichung|media|promedio)"
+    r"(?: value)?(?: ?[(\[].*[)\]])?\s*[:=]?"
+)
+_SUMMARY_ROWS = 10  # more rows than this under "Mean" are no summary
+
+
+class Sieve:
+    """Keeps the table's rows. Any other line with a digit in it is reported or refused."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._kinds = layout.kinds
+        self._repeats = [row.cells for row in (layout.header, layout.units) if row]
+        self._lead = next(
+            (i for i, kind in enumerate(self._kinds) if kind in (Kind.NUMBER, Kind.TIME)), 0
+        )
+        # A label such as "max" marks a summary only where it is the exception.
+        first = layout.sample[0]
+        self._has_summaries = not (
+            first.labelled and self._kinds[0] == Kind.TEXT and _is_summary(first)
+        )
+        self._odd: Row | None = None  # the first unexplained line since the last row
+        self._ended = False
+        self._rows_after_end = 0
+        self._left_out: list[Row] = []  # only the first
+        self._left_out_count = 0
+        self._repeated_at = 0
+        self._unled: list[int] = []  # the last rows, while their first column is blank
+
+    def keep(self, rows: Rows) -> NDArray[np.bool_]:
+        """Which of the next rows belong to the table."""
+        plain, odd = self._sort(rows)
+        start = 0
+        for index in [*np.flatnonzero(odd).tolist(), len(plain)]:
+            if self._odd and plain[start:index].any():
+                self._after_odd_line(self._odd, rows, start + np.flatnonzero(plain[start:index]))
+                plain[start:index] = False
+            if index < len(plain):
+                self._judge(Row(int(rows.lines[index]), rows.row(index)))
+            start = index + 1
+        self._check_widths(rows, plain)
+        self._note_unled(rows, plain)
+        return plain
+
+    def _sort(self, rows: Rows) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """The rows whose first reading is where one belongs, and the other rows not blank."""
+        plain, odd = np.zeros((2, len(rows.lines)), bool)
+        undecided = np.arange(len(rows.lines))
+        for index, expected in enumerate(self._kinds[: rows.counts.max()]):
+            kinds, special = self._classify(rows.columns[index][undecided], index)
+            odd[undecided[kinds != Kind.BLANK]] = True
+            if expected == Kind.TEXT:
+                fits, decided = np.zeros(len(kinds), bool), special
+            elif expected == Kind.BLANK:
+                fits = (kinds != Kind.BLANK) & (kinds != Kind.TEXT)
+                decided = fits | special
+            else:
+                fits, decided = (kinds == expected) | (kinds == Kind.MARK), kinds != Kind.BLANK
+            plain[undecided[fits]] = True
+            undecided = undecided[~decided]
+            if not len(undecided):
+                break
+        return plain, odd & ~plain
+
+    def _classify(self, cells: Texts, column: int) -> tuple[NDArray[np.int8], NDArray[np.bool_]]:
+        """Each cell's kind, and whether it opens a comment or a summary."""
+        known: dict[bytes, int] = {}
+        codes = number_texts(forms(cells), known)
+        texts = [as_text(form) for form in known]
+        kinds = np.array([form_of(text).kind for text in texts], np.int8)
+        special = [
+            bool(self._has_summaries and _SUMMARY.fullmatch(text))
+            or bool(column == 0 and COMMENT.match(text))
+            for text in texts
+        ]
+        return kinds[codes], np.array(special)[codes]
+
+    def _judge(self, row: Row) -> None:
+        if row.is_comment:
+            return
+        if row.cells in self._repeats and not self._ended:
+            self._repeated_at = self._repeated_at or row.line
+            self._odd = None
+            return
+        self._leave_out(row, 1)
+        columns = len(self._kinds) - self._kinds.count(Kind.BLANK)
+        remark = row.is_words and len(row.filled) == 1 and columns > 1
+        if not self._odd and (row.is_words if _is_summary(row) else not remark):
+            self._odd = row
+
+    def _after_odd_line(self, odd: Row, rows: Rows, which: NDArray[np.intp]) -> None:
+        """Rows of numbers follow `odd`: a summary, an unlike table, or the table going on."""
+        row = Row(int(rows.lines[which[0]]), rows.row(which[0]))
+        self._rows_after_end += len(which)
+        if _is_summary(odd) and odd.is_words:
+            if self._rows_after_end > _SUMMARY_ROWS:
+                raise self._interruption(odd)
+        elif not self._ended and not (odd.is_words and self._is_unlike(row)):
+            raise self._interruption(odd)
+        self._ended = True
+        self._leave_out(row, len(which))
+
+    def _is_unlike(self, row: Row) -> bool:
+        return (Kind.NUMBER, Kind.TEXT) in zip(self._kinds, row.kinds, strict=False)
+
+    def _interruption(self, odd: Row) -> InputError:
+        wrong = (i for i in odd.filled if self._kinds[i] in (Kind.NUMBER, Kind.TIME))
+        column = next(wrong, odd.filled[0])
+        header = self._layout.header
+        name = f'"{header.cells[column]}"' if header and header.cells[column] else column + 1
+        cell = odd.cells[column][:50]
+        expected = "a date or a time" if self._kinds[column] == Kind.TIME else "a number"
+        return InputError(
+            f'line {odd.line}, column {name}: "{cell}" is not {expected}, and more rows follow. '
+            f'If it marks a missing reading, pass --missing "{cell}". If another table begins '
+            f"there, choose one with --lines 1-{odd.line - 1} or --lines {odd.line}-"
+        )
+
+    def _leave_out(self, row: Row, count: int) -> None:
+        self._left_out = self._left_out or [row]
+        self._left_out_count += count
+
+    def _check_widths(self, rows: Rows, kept: NDArray[np.bool_]) -> None:
+        """Cells that have slipped sideways would be read under the wrong name."""
+        width = len(self._kinds)
+        wrong = rows.overflows
+        fix = "Correct the line, or say what parts the cells with --separator"
+        if self._layout.separator == " ":
+            numeric = [i for i, kind in enumerate(self._kinds) if kind == Kind.NUMBER]
+            wrong = wrong | (rows.counts <= max(numeric, default=0))
+            fix = "Write NaN in the empty places, or leave the line out with --lines"
+        elif self._layout.separator == ",":
+            fix = "Put numbers that hold a comma in quotes, or name the separator with --separator"
+        if (wrong & kept).any():
+            index = int((wrong & kept).argmax())
+            raise InputError(
+                f"line {rows.lines[index]} has {rows.counts[index]} cells, "
+                f"but the table has {width} columns. {fix}"
+            )
+
+    def _note_unled(self, rows: Rows, kept: NDArray[np.bool_]) -> None:
+        lines, led = rows.lines[kept], np.flatnonzero(rows.columns[self._lead][kept] != b"")
+        tail = lines[led[-1] + 1 if len(led) else 0 :][:4].tolist()
+        self._unled = tail if len(led) else (self._unled + tail)[:4]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What was done with the lines that are not plainly rows."""
+        warnings = []
+        if self._repeated_at:
+            warnings.append(
+                f"the header comes again on line {self._repeated_at}, and the rows above and "
+                "below it are read as one table. --lines selects one part"
+            )
+        for row in self._left_out:
+            others = self._left_out_count - 1
+            more = f" and {others} more are" if others else " is"
+            warnings.append(
+                f'line {row.line} ("{row}"){more} left out, as no part of the table. '
+                "--lines selects other lines"
+            )
+        if 0 < len(self._unled) < 4:
+            line = self._unled[0]
+            warnings.append(
+                f"the first column is blank from line {line} on, and the numbers there are read "
+                f"as data. If they are a summary, pass --lines 1-{line - 1}"
+            )
+        return warnings
+
+
+def _is_summary(row: Row) -> bool:
+    return any(_SUMMARY.fullmatch(row.cells[index]) for index in row.filled[:2])

@@ -1,0 +1,113 @@
+"""What each column is called and what part it plays, and finding the one that a user means."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from labacq.errors import InputError
+from labacq.files.cells import Kind
+from labacq.files.formats import Format
+from labacq.files.labels import is_common_unit, split_heading
+from labacq.files.layout import Layout
+
+_VALUE = ("value", "reading", "sample", "measurement")
+_COUNTER = re.compile(r"|#|n[or°]?\.?|i|id|index|records?|iteration|trial|run|row|point|item")
+_CLOCK = re.compile(r"(?:.*[\s:_])?(?:time|timestamp|stamp|elapsed|temps|zeit|tiempo|x_value)")
+_UNIT = re.compile(r"(?:.*[\s_])?(?:units?|unités?|einheit)")
+
+
+@dataclass(frozen=True)
+class Heading:
+    index: int
+    text: str  # as written
+    name: str  # without what may be its unit
+    unit: str  # as written in the header or in a row of units
+    kind: Kind
+    counts: bool  # it numbers the rows
+    unit_column: int | None = None
+
+    @property
+    def key(self) -> str:
+        return fold(self.name)
+
+    @property
+    def title(self) -> str:
+        """The column as a message names it."""
+        return f'"{self.text}"' if self.text else str(self.index + 1)
+
+    @property
+    def is_value(self) -> bool:
+        """Its name says only that it holds the readings."""
+        return self.key in _VALUE and self.kind == Kind.NUMBER and not self.counts
+
+    @property
+    def is_clock(self) -> bool:
+        """Its name says that it holds the time since the start."""
+        return self.kind != Kind.TEXT and (self.name == "t" or bool(_CLOCK.fullmatch(self.key)))
+
+
+def fold(name: str) -> str:
+    """A name without its case, spacing and Unicode spelling."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def read_headings(layout: Layout, format: Format) -> list[Heading]:
+    names = format.names or (layout.header.cells if layout.header else ())
+    units = format.units or (layout.units.cells if layout.units else ())
+    headings = []
+    for index, kind in enumerate(layout.kinds):
+        text = names[index] if index < len(names) else ""
+        name, unit = split_heading(text)
+        if index < len(units) and units[index]:
+            bracketed = units[index][0] + units[index][-1] in ("()", "[]")
+            unit = units[index][1:-1] if bracketed else units[index]
+        numbering = index == 0 or bool(text and _COUNTER.fullmatch(fold(text)))
+        counts = numbering and not unit and _counts(layout.cells(index))
+        headings.append(Heading(index, text, name, unit, kind, counts))
+    return [replace(h, unit_column=_unit_column(h, headings, layout)) for h in headings]
+
+
+def _counts(cells: list[str]) -> bool:
+    first = cells[:5]
+    if len(first) < 2 or not all(cell.isascii() and cell.isdigit() for cell in first):
+        return False
+    return all(int(later) - int(earlier) == 1 for earlier, later in pairwise(first))
+
+
+def _unit_column(heading: Heading, headings: list[Heading], layout: Layout) -> int | None:
+    """The column of units beside this one; for `value`, `u` and `range`, the one called `unit`."""
+    if heading.kind == Kind.TEXT or heading.counts:
+        return None
+    for other in headings[heading.index + 1 : heading.index + 2]:
+        if other.kind in (Kind.TEXT, Kind.BLANK) and _UNIT.fullmatch(other.key):
+            return other.index
+        if other.kind == Kind.TEXT and not other.text:
+            return other.index if all(map(is_common_unit, layout.cells(other.index))) else None
+    if heading.key in (*_VALUE, "range") or heading.text == "u":
+        shared = [other.index for other in headings if other.key in ("unit", "units")]
+        return shared[0] if len(shared) == 1 else None
+    return None
+
+
+def match_name(key: str, headings: Sequence[Heading]) -> Heading | None:
+    """The column called `key`. A closer spelling wins: `t` and `T` can both be asked for."""
+    folded = fold(key)
+    name, unit = map(fold, split_heading(key))
+    for matches in (
+        [h for h in headings if h.text == key],
+        [h for h in headings if h.name == key],
+        [h for h in headings if fold(h.text) == folded],
+        [h for h in headings if h.key == folded],
+        [h for h in headings if unit and (h.key, fold(h.unit)) == (name, unit)],
+    ):
+        if len(matches) > 1 and key:
+            listing = ", ".join(f"{h.index + 1} ({h.text})" for h in matches[:10])
+            raise InputError(
+                f'"{key}" could be any of the columns {listing}. '
+                f"Give its position instead, as in --column {matches[0].index + 1}"
+            )
+        if matches and key:
+            return matches[0]
+    return None

@@ -1,0 +1,182 @@
+"""Finding the table among a file's first lines: its first row, its header and its units."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+
+from labacq.files.cells import Kind, decimal_marks, form_of
+from labacq.files.labels import is_common_unit, read_label
+from labacq.files.splitting import Chunk, split
+
+COMMENT = re.compile(r"(?:#|//|%|!|;)+")
+
+
+class Row:
+    """One row, with what each of its cells holds."""
+
+    def __init__(self, line: int, cells: list[str]) -> None:
+        self.line = line
+        self.cells = cells
+        self.kinds = [form_of(cell).kind for cell in cells]
+        self.filled = [index for index, kind in enumerate(self.kinds) if kind != Kind.BLANK]
+        # It begins with a word, as a setting, a summary or a named sample does.
+        self.labelled = bool(self.filled) and self.kinds[self.filled[0]] == Kind.TEXT
+
+    @property
+    def is_comment(self) -> bool:
+        return self.kinds[0] == Kind.TEXT and bool(COMMENT.match(self.cells[0]))
+
+    @property
+    def is_words(self) -> bool:
+        """It holds no reading. A column may well be called Overload."""
+        if Kind.NUMBER in self.kinds or Kind.TIME in self.kinds:
+            return False
+        return Kind.MARK not in self.kinds or self.kinds.count(Kind.TEXT) > 1
+
+    def __str__(self) -> str:
+        text = " ".join(filter(None, self.cells))
+        return text if len(text) <= 50 else text[:49] + "…"
+
+
+@dataclass
+class Layout:
+    separator: str
+    sample: list[Row]  # the table's first rows
+    header: Row | None = None
+    units: Row | None = None
+
+    @property
+    def kinds(self) -> list[Kind]:
+        """What most cells of each column hold."""
+        kinds = []
+        for column in zip_longest(*(row.kinds for row in self.sample), fillvalue=Kind.BLANK):
+            counts = Counter(Kind.NUMBER if kind == Kind.MARK else kind for kind in column if kind)
+            kinds.append(max(sorted(counts), key=counts.__getitem__, default=Kind.BLANK))
+        width = len(self.header.cells) if self.header else len(kinds)
+        return (kinds + [Kind.BLANK] * width)[:width]
+
+    @property
+    def decimal(self) -> str | None:
+        """The decimal mark that some cells prove and none contradicts."""
+        marks = [decimal_marks(cell) for row in self.sample for cell in row.cells]
+        proven = {mark for possible in marks if len(possible) == 1 for mark in possible}
+        return proven.pop() if len(proven) == 1 else None
+
+    def cells(self, column: int) -> list[str]:
+        """The column's first cells that are not blank."""
+        return [
+            row.cells[column]
+            for row in self.sample
+            if column < len(row.kinds) and row.kinds[column]
+        ]
+
+
+def head_rows(head: Chunk, separator: str, missing: Sequence[str]) -> list[Row]:
+    """The rows of `head` that are not blank."""
+    rows = split(head, separator, missing)
+    every = (Row(line, rows.row(index)) for index, line in enumerate(rows.lines.tolist()))
+    return [row for row in every if row.filled]
+
+
+def find_layout(head: Chunk, separator: str, missing: Sequence[str]) -> Layout | None:
+    """The first table of numbers in `head`; failing that, the largest with labelled rows."""
+    rows = head_rows(head, separator, missing)
+    runs = [run for run in _runs(rows, head, separator) if _numbers(run.sample)]
+    if not runs:
+        return None
+    plain = (run for run in runs if sum(not row.labelled for row in run.sample) > 1)
+    best = next(plain, None) or max(runs, key=_weight)
+    # Rows just like the table's belong to it, whatever interrupts them.
+    kinds = best.kinds
+    alike = (run for run in runs if run.header or not run.sample[0].labelled)
+    return next(
+        (r for r in alike if r.sample[0].line < best.sample[0].line and r.kinds == kinds), best
+    )
+
+
+def _numbers(rows: list[Row]) -> int:
+    return sum(row.kinds.count(Kind.NUMBER) + row.kinds.count(Kind.MARK) for row in rows)
+
+
+def _weight(run: Layout) -> int:
+    return _numbers(run.sample) * (1 if run.sample[0].labelled else 3)
+
+
+def _runs(rows: list[Row], head: Chunk, separator: str) -> list[Layout]:
+    """Stretches of like rows, each with the header above it."""
+    runs: list[Layout] = []
+    above: list[Row] = []
+    current: Layout | None = None
+    for row in rows:
+        if row.is_comment or row.is_words:
+            above.append(row)
+            current = current if row.is_comment else None
+        elif current and _continues(current, row):
+            current.sample.append(row)
+            above = []
+        else:
+            if current and len(current.sample) == 1 and current.sample[0].labelled:
+                above = [current.sample[0], *above]  # a header may hold numbers: t, 1, 2, 3
+            current = Layout(separator, [row])
+            _find_header(current, above, head)
+            runs.append(current)
+            above = []
+    return runs
+
+
+def _continues(run: Layout, row: Row) -> bool:
+    first = run.sample[0]
+    if first.labelled and run.header:
+        return len(row.cells) <= len(run.header.cells)
+    return row.labelled == first.labelled
+
+
+def _find_header(run: Layout, above: list[Row], head: Chunk) -> None:
+    plain = [row for row in above if not row.is_comment]
+    for candidates in (plain[-2:], [_uncommented(row) for row in above[-2:] if row.is_comment]):
+        if run.separator == " ":
+            candidates = [_realigned(row, run.sample[0], head) for row in candidates]
+        fitting = [row for row in candidates if _names_columns(row, run)]
+        if len(fitting) == 2 and _holds_units(fitting[1], fitting[0], run.sample[0]):
+            run.header, run.units = fitting
+            return
+        if fitting and (fitting[-1].is_words or fitting[-1] is candidates[-1]):
+            run.header = fitting[-1]
+            return
+
+
+def _uncommented(row: Row) -> Row:
+    first = COMMENT.sub("", row.cells[0], count=1).strip()
+    return Row(row.line, [first, *row.cells[1:]] if first else row.cells[1:] or [""])
+
+
+def _realigned(row: Row, first: Row, head: Chunk) -> Row:
+    """A header between blanks, whose names may hold blanks themselves."""
+    line = head.text.split("\n", row.line - head.line + 1)[row.line - head.line]
+    wide = re.split(r"\s{2,}|\t", line.lstrip("#%/! \t").rstrip())
+    # Cells have kept their units, so those have no column of their own.
+    named = [cell for cell in row.cells if cell.lower() not in ("unit", "units")]
+    fits = (cells for cells in (row.cells, wide, named) if len(cells) == len(first.cells))
+    return Row(row.line, next(fits, row.cells))
+
+
+def _names_columns(row: Row, run: Layout) -> bool:
+    first = run.sample[0]
+    if not row.labelled or (run.separator == " " and len(row.cells) != len(first.cells)):
+        return False
+    return len(row.filled) > 1 or row.filled[0] == first.filled[-1] or row.filled == first.filled
+
+
+def _holds_units(row: Row, names: Row, first: Row) -> bool:
+    cells = [
+        row.cells[i] for i in row.filled if i >= len(first.kinds) or first.kinds[i] != Kind.TIME
+    ]
+    if all(cell[0] in "([" for cell in cells):
+        return True
+    if len(names.filled) == 1 and " " in names.cells[names.filled[0]]:
+        return False  # a title, above a column called T or N
+    common = sum(map(is_common_unit, cells))
+    rest = (cell for cell in cells if not is_common_unit(cell))
+    return 2 * common > len(cells) or all(len(cell) > 2 and read_label(cell) for cell in rest)

@@ -1,0 +1,11 @@
+"""How large a table may be. Each limit is checked before the work that it bounds."""
+
+MAX_BYTES = 8 * 2**30
+MAX_WORKBOOK_BYTES = 2**30  # unpacked
+MAX_LINE = 2**22  # characters
+MAX_COLUMNS = 16_384
+MAX_CELL = 200  # bytes; a longer cell is cut short, and is never a number
+MAX_CHANNELS = 1000
+MAX_FORMS = 20_000  # ways of writing a number or a date in one column, digits aside
+MAX_CHUNK_CELLS = 2**26  # rows × columns in one piece, reached only by very ragged rows
+HEAD_LINES = 1000  # the table must begin within these

@@ -1,0 +1,78 @@
+"""Telling which character parts a file's cells."""
+
+from collections.abc import Sequence
+
+from labacq.errors import InputError
+from labacq.files.cells import Kind, decimal_marks
+from labacq.files.layout import Layout, Row, find_layout
+from labacq.files.options import SEPARATORS
+from labacq.files.splitting import Chunk
+
+_NEVER_IN_NUMBERS = ("\t", ";", "|")
+_LABELLED = 0.05  # a row that begins with a word is more often a setting than a reading
+
+
+def choose_layout(head: Chunk, decimal: str | None, missing: Sequence[str]) -> Layout | None:
+    """The layout under the separator that makes most sense of `head`; a tie is an error."""
+    found = (
+        find_layout(head, separator, missing)
+        for separator in SEPARATORS.values()
+        if separator in head.text
+    )
+    scored = [(_score(layout, decimal), layout) for layout in found if layout]
+    if not scored:
+        return None
+    best = max(score for score, _ in scored)
+    if not best:
+        return scored[0][1]  # reading a column then names the cell at fault
+    scored = [(score, layout) for score, layout in scored if 2 * score >= best]
+    if scored[0][1].separator in _NEVER_IN_NUMBERS:
+        return scored[0][1]
+    # A comma or a blank may as well lie inside a number. The header tells, if there is one.
+    scored = [(score, layout) for score, layout in scored if _header_agrees(layout)] or scored
+    best = max(score for score, _ in scored)
+    tied = [layout for score, layout in scored if score == best]
+    if decimal == ",":
+        tied = [layout for layout in tied if layout.separator != ","] or tied
+    if len(tied) > 1:
+        raise _ambiguous(tied, head)
+    return tied[0]
+
+
+def _score(layout: Layout, decimal: str | None) -> float:
+    """How many rows hold well-formed numbers and no botched one."""
+    rows = [row for row in layout.sample if len(row.cells) > 1 or not layout.separator]
+    return sum(_LABELLED if row.labelled else 1 for row in rows if _is_clean(row, decimal))
+
+
+def _is_clean(row: Row, decimal: str | None) -> bool:
+    cells = zip(row.cells, row.kinds, strict=True)
+    marks = [decimal_marks(cell) for cell, kind in cells if kind == Kind.NUMBER]
+    readable = all(decimal in possible if decimal else possible for possible in marks)
+    return readable and (bool(marks) or Kind.MARK in row.kinds)
+
+
+def _header_agrees(layout: Layout) -> bool:
+    if not layout.header:
+        return False
+    cells = layout.header.cells
+    if layout.separator == ",":
+        return len(cells) > 1 and not _is_split_number(layout)
+    return not any("," in cell.replace(", ", "") for cell in cells)
+
+
+def _is_split_number(layout: Layout) -> bool:
+    """Whether the second of two columns has `05` in it, as the decimals of `4,05` would."""
+    cells = layout.cells(1) if len(layout.kinds) == 2 else []
+    return any(cell.isdigit() and len(cell) > 1 and cell[0] == "0" for cell in cells)
+
+
+def _ambiguous(tied: list[Layout], head: Chunk) -> InputError:
+    line = tied[0].sample[0].line
+    text = head.text.split("\n")[line - head.line].strip()[:50]
+    names = {mark: name for name, mark in SEPARATORS.items()}
+    ways = ", or ".join(
+        f"as {' and '.join(layout.sample[0].cells[:4])} (--separator {names[layout.separator]})"
+        for layout in tied
+    )
+    return InputError(f'line {line}: "{text}" can be read {ways}. Say which')

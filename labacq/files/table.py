@@ -1,0 +1,259 @@
+"""A table that has been found in a file. A column is read when it is asked for."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labacq.errors import InputError, unknown
+from labacq.files.cells import Kind
+from labacq.files.column import Column
+from labacq.files.dates import NO_TIME, Integers, Moments
+from labacq.files.formats import EXPORT_COLUMNS, Format
+from labacq.files.grid import Cells, Grid, first_row
+from labacq.files.headings import Heading, fold, match_name
+from labacq.files.limits import MAX_CHANNELS
+from labacq.files.quantities import in_one_unit
+from labacq.files.spreadsheet_text import unguard
+from labacq.files.times import as_seconds, row_moments, to_nanoseconds, without_gaps
+from labacq.files.values import Style, read_numbers
+from labacq.readings import Flag
+from labacq.uncertainty.units import convert, parse_unit
+
+__all__ = ["Column", "Table", "naming"]
+
+Key = str | int | None
+Selection = NDArray[np.bool_] | None
+
+_EPOCH_SECONDS = (1e9, 4e9)  # a clock that reads this much counts from 1970
+
+
+@contextmanager
+def naming(name: str) -> Iterator[None]:
+    """Put the file's name in front of an error about its content."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+class Table:
+    """Columns side by side, or channels one below the other under `channel` and `value`."""
+
+    def __init__(
+        self,
+        name: str,
+        grid: Grid,
+        headings: list[Heading],
+        style: Style,
+        format: Format,
+        date_order: str | None,
+        warnings: list[str],
+    ) -> None:
+        self.name = name
+        self._grid = grid
+        self._headings = headings
+        self._style = style
+        self._format = format
+        self._date_order = date_order
+        self._warnings = warnings
+        self._by_key = {heading.key: heading for heading in reversed(headings)}
+        self._exported = all(key in self._by_key for key in EXPORT_COLUMNS)
+        self._value = next((heading for heading in headings if heading.is_value), None)
+        if self._exported:
+            self._value = self._by_key["value"]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the user should know about the table, and about the columns read so far."""
+        return [f"{self.name}: {warning}" for warning in dict.fromkeys(self._warnings)]
+
+    @property
+    def names(self) -> list[str]:
+        """The channels, or else the columns that hold numbers."""
+        return self.channels or [h.text or str(h.index + 1) for h in self._numeric]
+
+    @property
+    def channels(self) -> list[str]:
+        """The channels of a table that has them one below the other."""
+        with naming(self.name):
+            return list(self._channels[1])
+
+    @property
+    def measured(self) -> list[str | int]:
+        """Keys for all that was measured: not the numbering of the rows, nor their time."""
+        return [*self.channels] or [heading.index + 1 for heading in self._measured]
+
+    def has(self, key: str) -> bool:
+        """Whether a column or a channel is called `key`."""
+        with naming(self.name):
+            key = key.strip()
+            return self._channel(key) is not None or bool(match_name(key, self._headings))
+
+    def column(self, key: Key = None) -> Column:
+        """A channel or column by name, a column by position from 1, or the only one measured."""
+        return self.columns(key)[0]
+
+    def columns(self, *keys: Key) -> list[Column]:
+        """Columns of one length, row by row. Channels are paired reading by reading."""
+        with naming(self.name):
+            found = [self._find(key) for key in keys]
+            # Beside a channel, `time` and `u` are that channel's own.
+            asked = [channel for _, channel in reversed(found) if channel is not None]
+            if not asked and len(self._channels[1]) > 1:
+                raise self._which("channels", self.channels)
+            read = [
+                self._read(heading, self._rows([channel, *asked[:1]]), channel)
+                for heading, channel in found
+            ]
+            if len({len(column) for column, _ in read}) > 1:
+                counts = " and ".join(f'{len(column)} of "{column.name}"' for column, _ in read)
+                raise InputError(f"the readings cannot be paired: there are {counts}")
+            length = max(length for _, length in read)
+            return [column.head(length) for column, _ in read]
+
+    def times(self, column: Column, start_ns: int = 0) -> Integers | None:
+        """When each value was read, in UTC nanoseconds; None if the file does not say.
+
+        Times that the file gives without a date are counted from `start_ns`.
+        """
+        with naming(self.name):
+            ns = self._stamps(column.cells, start_ns)
+            ns = self._elapsed(column.cells, start_ns) if ns is None else ns
+            return None if ns is None else without_gaps(ns[: len(column)])
+
+    @cached_property
+    def _numeric(self) -> list[Heading]:
+        numeric = (h for h in self._headings if h.kind in (Kind.NUMBER, Kind.BLANK))
+        return [heading for heading in numeric if not self._grid.is_blank(heading.index)]
+
+    @cached_property
+    def _measured(self) -> list[Heading]:
+        if self._value:
+            return [self._value]
+        uncounted = [h for h in self._numeric if not h.counts] or self._numeric
+        return [heading for heading in uncounted if not heading.is_clock] or uncounted
+
+    @cached_property
+    def _channels(self) -> tuple[NDArray[np.int16] | None, list[str]]:
+        """Which channel each row belongs to, and the channels' names."""
+        heading = self._by_key.get("channel")
+        if not heading or not self._value:
+            return None, []
+        codes, texts = self._cells(heading, None).distinct()
+        if len(texts) > MAX_CHANNELS:
+            raise InputError(f"it has more than {MAX_CHANNELS} channels. Take a part with --lines")
+        if len(texts) == 1 and texts[0] in ("", "None"):
+            return None, []
+        return codes, [unguard(text) for text in texts]
+
+    def _channel(self, key: str) -> int | None:
+        names = self._channels[1]
+        exact = [code for code, name in enumerate(names) if name == key]
+        matches = exact or [code for code, name in enumerate(names) if fold(name) == fold(key)]
+        return matches[0] if len(matches) == 1 else None
+
+    def _rows(self, channels: list[int | None]) -> Selection:
+        codes, names = self._channels
+        channel = next((channel for channel in channels if channel is not None), None)
+        return None if codes is None or len(names) == 1 else codes == channel
+
+    def _find(self, key: Key) -> tuple[Heading, int | None]:
+        """The column that `key` means, and the channel if it names one."""
+        if key is None:
+            if len(self._measured) != 1:
+                raise self._which("columns of numbers", self.names)
+            return self._measured[0], 0 if len(self._channels[1]) == 1 else None
+        text = str(key).strip()
+        if isinstance(key, str):
+            channel, heading = self._channel(text), match_name(text, self._headings)
+            # Beside a channel called U, "u" is still the column of uncertainties.
+            names = self._channels[1]
+            as_written = heading and heading.text == text and text not in names
+            if self._value and channel is not None and not as_written:
+                return self._value, channel
+            if heading:
+                return heading, None
+        if text.isascii() and text.isdigit() and len(text) < 10:
+            if not 1 <= int(text) <= len(self._headings):
+                count = len(self._headings)
+                raise InputError(f"there is no column {text}: they are numbered 1 to {count}")
+            return self._headings[int(text) - 1], None
+        notes = "".join(f" Note that {warning}." for warning in self._warnings)
+        raise InputError(f"{unknown('column', text, self.names[:50])}{notes}")
+
+    def _which(self, what: str, names: list[str]) -> InputError:
+        listing = ", ".join(f'"{name}"' for name in names[:50])
+        return InputError(f"it has {len(names)} {what}: {listing}. Choose one with --column")
+
+    def _cells(self, heading: Heading, rows: Selection) -> Cells:
+        return Cells(self._grid, heading.index, heading.title, rows)
+
+    def _read(self, heading: Heading, rows: Selection, channel: int | None) -> tuple[Column, int]:
+        """A column, and its length without the blank cells at its end."""
+        cells = self._cells(heading, rows)
+        if heading.kind == Kind.TIME:
+            return as_seconds(heading.text, self._moments(heading, cells), cells), len(cells)
+        numbers = read_numbers(cells, self._style, self._warnings)
+        if not numbers.length and not self._exported:
+            raise InputError(f"column {heading.title} is empty. Choose another with --column")
+        column = in_one_unit(cells, heading, numbers, self._warnings)
+        if channel is not None:
+            column = replace(column, name=self._channels[1][channel])
+        if heading is self._value and self._exported:
+            column.flags[:] = self._flags(rows, column)
+            u, range_ = (self._read(self._by_key[key], rows, None)[0] for key in ("u", "range"))
+            return replace(column, u=u.values, range=range_.values), len(cells)
+        return column, numbers.length
+
+    def _flags(self, rows: Selection, column: Column) -> NDArray[np.uint32]:
+        cells = self._cells(self._by_key["flags"], rows)
+        codes, texts = cells.distinct()
+        bits = np.zeros(len(texts), np.uint32)
+        for code, text in enumerate(texts):
+            for name in text.upper().split():
+                if name not in Flag.__members__:
+                    raise cells.error(first_row(codes, code), "is not a flag that labacq writes")
+                bits[code] |= np.uint32(Flag[name])
+        return np.where(bits[codes] > 0, bits[codes], column.flags)
+
+    def _moments(self, heading: Heading, cells: Cells) -> Moments:
+        def read(other: Heading) -> Column:
+            return self._read(other, cells.rows, None)[0]
+
+        return row_moments(heading, self._headings, cells, self._date_order, read)
+
+    def _stamps(self, cells: Cells, start_ns: int) -> Integers | None:
+        heading = next((h for h in self._headings if h.kind == Kind.TIME), None)
+        if not heading or heading.index == cells.column:
+            return None
+        moments = self._moments(heading, cells)
+        if moments.dated:
+            return moments.ns
+        known = moments.ns != NO_TIME
+        return np.where(known, moments.ns - moments.ns[known.argmax()] + start_ns, NO_TIME)
+
+    def _elapsed(self, cells: Cells, start_ns: int) -> Integers | None:
+        if self._format.start:
+            start_ns = round(self._format.start.timestamp() * 1e6) * 1000
+        # Runs that stand side by side each have a clock of their own, on their left.
+        clocks = [h for h in self._numeric if h.is_clock and h.index != cells.column]
+        clocks = [heading for heading in clocks if heading.index < cells.column][-1:] or clocks
+        if clocks:
+            clock = self._read(clocks[0], cells.rows, None)[0]
+            if parse_unit(clock.unit or "s").dimension != parse_unit("s").dimension:
+                return None
+            seconds = convert(clock.values, clock.unit or "s", "s")
+            absolute = (seconds > _EPOCH_SECONDS[0]).any()
+            if not clock.unit and not absolute:
+                return None  # seconds and milliseconds are equally likely
+            start_ns = 0 if absolute else start_ns
+        elif self._format.step:
+            seconds = np.arange(len(cells)) * self._format.step
+        else:
+            return None
+        known = np.abs(seconds) < _EPOCH_SECONDS[1]
+        return np.where(known, to_nanoseconds(np.where(known, seconds, 0)) + start_ns, NO_TIME)

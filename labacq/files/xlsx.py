@@ -1,0 +1,117 @@
+"""Writing a workbook as a stream.
+
+openpyxl rounds numbers to 16 digits and keeps an object for each cell. An exported table needs
+so little of the format that its XML is written here.
+"""
+
+import re
+import zipfile
+from collections.abc import Iterator
+from html import escape
+from itertools import groupby
+from typing import IO
+
+from labacq.files.export_rows import Piece, Readings, Spelling, pieces, spell
+from labacq.files.formats import EXPORT_COLUMNS
+
+SHEET_ROWS = 2**20
+
+_XML = '<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n'
+_SCHEMAS = "http://schemas.openxmlformats.org"
+_MAIN = f"{_SCHEMAS}/spreadsheetml/2006/main"
+_LINKS = f"{_SCHEMAS}/officeDocument/2006/relationships"
+_TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml"
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+# An inline string is text whatever it says: only an <f> element makes a formula.
+_TEXT = ('<c t="inlineStr"><is><t>', "</t></is></c>")
+_NUMBER = ("<c><v>", "</v></c>")
+_CELLS = (_TEXT, _TEXT, _NUMBER, _TEXT, _NUMBER, _NUMBER, _TEXT)
+_SPELLING = Spelling(
+    before=tuple(
+        (_CELLS[index - 1][1] if index else "<row>") + cell[0] for index, cell in enumerate(_CELLS)
+    ),
+    after=f"{_TEXT[1]}</row>",
+    text=lambda text: escape(_NOT_XML.sub("\ufffd", text), quote=False),
+    flags=" ".join,
+)
+_SHEET_START = (
+    f'{_XML}<worksheet xmlns="{_MAIN}"><sheetViews><sheetView workbookViewId="0">'
+    '<pane ySplit="1" topLeftCell="A2" activePane="bottomLeft" state="frozen"/>'
+    '</sheetView></sheetViews><cols><col min="1" max="1" width="32" customWidth="1"/>'
+    '<col min="2" max="7" width="14" customWidth="1"/></cols>'
+    f"<sheetData><row>{''.join(name.join(_TEXT) for name in EXPORT_COLUMNS)}</row>"
+)
+
+
+def sheet_name(index: int) -> str:
+    """Readings that do not fit one sheet go on in `readings 2`, and so on."""
+    return f"readings {index + 1}" if index else "readings"
+
+
+def write_workbook(readings: Readings, file: IO[bytes]) -> int:
+    """Write the readings, and return how many there were."""
+    count, sheets = 0, 0
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for _, parts in groupby(_by_sheet(readings), key=lambda part: part[0]):
+            sheets += 1
+            with archive.open(f"xl/worksheets/sheet{sheets}.xml", "w") as sheet:
+                sheet.write(_SHEET_START.encode())
+                for _, piece in parts:
+                    if piece:
+                        rows = spell(piece, _SPELLING).replace("".join(_NUMBER), "<c/>")
+                        sheet.write(rows.replace("".join(_TEXT), "<c/>").encode())
+                        count += len(piece.block)
+                sheet.write(b"</sheetData></worksheet>")
+        for name, content in _frame(sheets).items():
+            archive.writestr(name, _XML + content)
+    return count
+
+
+def _by_sheet(readings: Readings) -> Iterator[tuple[int, Piece | None]]:
+    """Pieces that end where a sheet does, each with its sheet. There is always a first sheet."""
+    yield 0, None
+    written = 0
+    for channel, block, u in pieces(readings):
+        while len(block):
+            sheet, used = divmod(written, SHEET_ROWS - 1)
+            size = min(len(block), SHEET_ROWS - 1 - used)
+            yield sheet, Piece(channel, block[:size], u[:size])
+            block, u, written = block[size:], u[size:], written + size
+
+
+def _frame(sheets: int) -> dict[str, str]:
+    """The parts that list the sheets."""
+    numbers = range(1, sheets + 1)
+    types = "".join(
+        f'<Override PartName="/xl/worksheets/sheet{n}.xml" ContentType="{_TYPE}.worksheet+xml"/>'
+        for n in numbers
+    )
+    names = "".join(
+        f'<sheet name="{sheet_name(n - 1)}" sheetId="{n}" r:id="rId{n}"/>' for n in numbers
+    )
+    return {
+        "[Content_Types].xml": (
+            f'<Types xmlns="{_SCHEMAS}/package/2006/content-types"><Default Extension="rels" '
+            'ContentType="application/vnd.openxmlformats-package.relationships+xml"/>'
+            '<Default Extension="xml" ContentType="application/xml"/>'
+            f'<Override PartName="/xl/workbook.xml" ContentType="{_TYPE}.sheet.main+xml"/>'
+            f"{types}</Types>"
+        ),
+        "_rels/.rels": _links("officeDocument", ["xl/workbook.xml"]),
+        "xl/_rels/workbook.xml.rels": _links(
+            "worksheet", [f"worksheets/sheet{n}.xml" for n in numbers]
+        ),
+        "xl/workbook.xml": (
+            f'<workbook xmlns="{_MAIN}" xmlns:r="{_LINKS}"><bookViews><workbookView/></bookViews>'
+            f"<sheets>{names}</sheets></workbook>"
+        ),
+    }
+
+
+def _links(kind: str, targets: list[str]) -> str:
+    links = "".join(
+        f'<Relationship Id="rId{n}" Type="{_LINKS}/{kind}" Target="{target}"/>'
+        for n, target in enumerate(targets, 1)
+    )
+    return f'<Relationships xmlns="{_SCHEMAS}/package/2006/relationships">{links}</Relationships>'
