@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,8 +19,8 @@ from labacq.accuracy.table import read_table, same
 from labacq.errors import InputError, unknown
 from labacq.readings.functions import FUNCTION_UNITS
 from labacq.uncertainty.distributions import normal, parse_distribution
-from labacq.uncertainty.numbers import quantity_in
-from labacq.uncertainty.units import conversion, parse_unit
+from labacq.uncertainty.numbers import parse_quantity, quantity_in
+from labacq.uncertainty.units import conversion, convert, parse_unit
 
 _TIMED = ("freq", "period", "interval", "timestamp")
 _TABLE_ONLY = ("temperature", "frequency", "crest_factor")
@@ -79,7 +80,10 @@ class Datasheet:
             return math.nan
         with naming(option):
             given = self.options[option]
-            return quantity_in(given, parse_unit(unit).step.name)
+            if isinstance(given, str) and parse_unit(unit).offset:
+                size, own = parse_quantity(given)
+                return convert(size, own or unit, unit, difference=True)
+            return quantity_in(given, unit)
 
     def specify(
         self,
@@ -91,30 +95,46 @@ class Datasheet:
     ) -> Specification:
         """The limit of finite readings that share a range and a resolution."""
         spec = Specification(function, unit, np.asarray(value, np.float64), range, resolution)
-        try:
+        with self.tolerating(spec.void):
             self._complete(spec)
             self._fill(spec)
+        return spec
+
+    @contextmanager
+    def tolerating(self, record: Callable[[str], None]) -> Iterator[None]:
+        """Record an error in the user's description rather than raise it, unless strict."""
+        try:
+            yield
         except InputError as error:
             if self.strict:
                 raise
-            spec.void(str(error))
-        return spec
+            record(str(error))
 
     def range_of(self, function: str, unit: str, value: ArrayLike, range: ArrayLike) -> Any:
         """The range of each reading: as recorded, else as set, else the lowest that holds it."""
         absent = ~(np.asarray(range) > 0)
         if not absent.any() or function in _TIMED:
             return range
+        if chosen := self._set_range(function):
+            return np.where(absent, quantity_in(chosen, unit), range)
         factor = _to_usual(function, unit)
-        chosen = self.settings.get("range")
-        if isinstance(chosen, int | float) and self.settings.get("function", function) == function:
-            return np.where(absent, chosen, range)
         ranges = self.ranges(function)
         if not ranges or not factor:
             return range
         lowest = np.searchsorted([row.top for row in ranges], np.abs(value) * factor)
         nominal = np.array([*(row.nominal / factor for row in ranges), math.nan])
         return np.where(absent, nominal[lowest], range)
+
+    def infers_range(self, function: str) -> bool:
+        """Whether a reading that lacks a range is given one on the strength of its value."""
+        limited = self._replaced or function in self.table.functions
+        unset = function not in _TIMED and not self._set_range(function)
+        return limited and unset and len(self.ranges(function)) > 1
+
+    def _set_range(self, function: str) -> str | float | None:
+        chosen: str | float | None = self.settings.get("range")
+        applies = chosen != "auto" and self.settings.get("function", function) == function
+        return chosen if applies else None
 
     def _complete(self, spec: Specification) -> None:
         if "resolution" in self.options:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import itertools
+import json
 import math
 import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from labacq.accuracy import fields
@@ -135,9 +137,15 @@ def check_table(definition: Mapping[str, Any], where: str = "") -> None:
 
 def read_table(definition: Mapping[str, Any]) -> Table:
     """The table of a driver definition; an empty one if it has none."""
+    # Checking takes milliseconds, and every channel of every run asks again.
+    return _read(json.dumps(definition.get("accuracy") or {}, default=str))
+
+
+@lru_cache(maxsize=64)
+def _read(section: str) -> Table:
     path = "accuracy"
     with fields.naming(path):
-        data = fields.table(definition.get(path) or {}, [*_TABLE_KEYS, *FUNCTION_UNITS])
+        data = fields.table(json.loads(section), [*_TABLE_KEYS, *FUNCTION_UNITS])
     own = {name: _function(data[name], name) for name in data if name in FUNCTION_UNITS}
     if own and not _get(data, path, "source", fields.text):
         raise InputError(f"{path}.source: say which document the limits come from")

@@ -34,7 +34,7 @@ _FLAGS = {
         "RULE",
         "half: a limit of half a division; quarter: u of a quarter division [default: half].",
     ),
-    "time_base": ("LIMIT", 'A counter\'s time base or a stopwatch\'s rate tolerance: "2 ppm".'),
+    "time_base": ("LIMIT", "A counter's time base or a stopwatch's rate tolerance: \"2 ppm\"."),
     "reaction_time": ("SECONDS", "The standard deviation of one timing made by hand."),
     "floor_correlation": (
         "RHO",

@@ -1,0 +1,146 @@
+"""Splitting limits into the components of the error model, as plain arrays."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labacq.accuracy.limits import NotGiven
+from labacq.accuracy.lookup import Datasheet
+from labacq.accuracy.specification import Numbers, Specification
+from labacq.uncertainty.distributions import NORMAL, RECTANGULAR, Distribution
+
+Floats = NDArray[np.float64]
+
+FLOOR_CORRELATION = 0.5
+
+
+class Rounding(NamedTuple):
+    """The error of taking a number off a display or a scale."""
+
+    limit: Numbers
+    distribution: Distribution = RECTANGULAR
+    name: str = "resolution"
+
+    @property
+    def u(self) -> Numbers:
+        """The standard uncertainty."""
+        return self.limit / self.distribution.divisor
+
+
+def rounding_of(spec: Specification, sheet: Datasheet) -> Rounding:
+    """Half a division of a scale, else half a digit where the floor does not cover that."""
+    options = sheet.options
+    if not options.keys() & {"division", "divisions"}:
+        half = spec.resolution / 2 if spec.resolution > 0 else 0.0
+        return Rounding(half * (spec.b < half * (1 - 1e-9)))
+    if "division" in options:
+        division = sheet.size("division", spec.unit)
+    elif spec.range > 0:
+        division = spec.range / options["divisions"]
+    else:
+        raise NotGiven("a number of divisions needs the range: give it with --range")
+    quarter = options.get("by_eye") == "quarter"
+    shape = Distribution("normal", 2.0) if quarter else RECTANGULAR
+    return Rounding(division / 2, shape, "reading the scale")
+
+
+class Calibration(NamedTuple):
+    """Readings with one of these, on one instrument and function, share a gain and an offset."""
+
+    range: float
+    """0 if there is none."""
+    certified: bool
+
+
+@dataclass
+class Shared:
+    """Signed standard uncertainties, and the gain's worst-case bound."""
+
+    gain: Floats
+    gain_bound: Floats
+    offset: Floats
+
+
+@dataclass
+class Components:
+    """The errors of `size` values, each a reading or a weighted mean of readings."""
+
+    size: int
+    shared: dict[Calibration, Shared] = field(default_factory=dict)
+    distributions: set[Distribution] = field(default_factory=set)
+    rounding_kind: Rounding = field(default=Rounding(0.0))
+    noise_name: str = "noise"
+    gaps: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.correction, self.local, self.floor, self.rounding, self.noise = np.zeros(
+            (5, self.size)
+        )
+        self.unknown = np.zeros(self.size, np.bool_)
+
+    def include(
+        self, spec: Specification, sheet: Datasheet, where: Any, weight: Numbers = 1.0
+    ) -> None:
+        """Add readings on one range to the values `where`, which names none of them twice."""
+        rho = sheet.options.get("floor_correlation", FLOOR_CORRELATION)
+        scale = weight / spec.distribution.divisor
+        proportional, floor = spec.a * np.abs(spec.value), spec.b
+        key = Calibration(spec.range if spec.range > 0 else 0.0, spec.certified)
+        if key not in self.shared:
+            self.shared[key] = Shared(*np.zeros((3, self.size)))
+        shared = self.shared[key]
+        # √(Δ² − b²), in a form that loses no digits when the floor dominates.
+        beyond_floor = np.sqrt(proportional) * np.sqrt(proportional + 2 * floor)
+        shared.gain[where] += np.copysign(beyond_floor, spec.value) * scale
+        shared.gain_bound[where] += spec.a * spec.value * weight
+        shared.offset[where] += math.sqrt(rho) * floor * scale
+        self.local[where] += math.sqrt(1 - rho) * floor * scale
+        self.floor[where] += floor * weight
+        self.correction[where] += spec.correction * weight
+        self.noise[where] += spec.noise * weight
+        self.unknown[where] |= ~np.asarray(spec.known)
+        self.noise_name = spec.noise_name
+        self.distributions.add(spec.distribution)
+        self.gaps += spec.gaps
+        self.cautions += spec.cautions
+        with sheet.tolerating(self.cautions.append):
+            self.rounding_kind = rounding_of(spec, sheet)
+            self.rounding[where] += self.rounding_kind.u * weight
+
+    @property
+    def distribution(self) -> Distribution:
+        """Of the error within the limit; normal where limits of several shapes are mixed."""
+        return next(iter(self.distributions)) if len(self.distributions) == 1 else NORMAL
+
+    @property
+    def u_shared(self) -> Floats:
+        """The gains and offsets together."""
+        total: Floats = np.zeros(self.size)
+        for shared in self.shared.values():
+            total = np.hypot(total, np.hypot(shared.gain, shared.offset))
+        return total
+
+    @property
+    def u(self) -> Floats:
+        """The standard uncertainty of single readings."""
+        own = np.hypot(self.local, np.hypot(self.rounding, self.noise))
+        return np.asarray(np.hypot(self.u_shared, own))
+
+
+def by_setting(range: Floats, resolution: Floats) -> Iterator[tuple[float, float, Any]]:
+    """Each pair of range and resolution that occurs, with the index of its readings."""
+    if not len(range):
+        return
+    # As one complex number the pair sorts in one pass. 0 stands for NaN, which equals nothing.
+    pairs = np.fmax(range, 0) + 1j * np.nan_to_num(np.fmax(resolution, 0))
+    changes = np.flatnonzero(pairs[1:] != pairs[:-1]) + 1
+    for pair in np.unique(pairs[np.append(0, changes)]).tolist():
+        where = np.flatnonzero(pairs == pair) if len(changes) else slice(None)
+        yield pair.real or math.nan, pair.imag or math.nan, where

@@ -1,0 +1,282 @@
+"""The summary of a series, kept up to date as its readings arrive."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from labacq.accuracy.model import ErrorModel
+from labacq.accuracy.statements import amount
+from labacq.errors import InputError
+from labacq.readings import Block, Flag, flag_names
+from labacq.stats.dependence import FEWEST_TO_CORRECT, Dependence, assess
+from labacq.stats.moments import Floats, Moments, Rechunker
+from labacq.stats.series_mean import MeanErrors, RangeUse, SeriesMean
+from labacq.uncertainty.core import Uncertain
+from labacq.uncertainty.estimate import Estimate, check_coverage
+from labacq.uncertainty.units import parse_unit
+
+__all__ = ["Accumulator", "RangeUse", "Summary", "summarise"]
+
+_HARMLESS = ("auto", "negative", "low_battery", "manual_trigger")
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """A series in a few numbers, which are NaN where there are too few readings.
+
+    `mean`, `sd`, `min` and `max` are of the valid readings as read. `uncertain` and `estimate`
+    are their mean with the instrument's errors, and with its correction if it has one.
+    """
+
+    name: str
+    function: str
+    unit: str
+    n: int
+    """Valid readings."""
+    total: int
+    """All readings, valid or not."""
+    mean: float
+    sd: float
+    min: float
+    max: float
+    flags: Mapping[str, int]
+    """How many readings have each flag."""
+    n_effective: float
+    """How many independent readings the valid ones are worth."""
+    autocorrelation: float
+    """At lag 1."""
+    drift: bool
+    u_random: float
+    """The part of the mean's uncertainty that more readings would reduce."""
+    u_instrument: float
+    """The part that they would not."""
+    ranges: tuple[RangeUse, ...]
+    first_ns: int
+    last_ns: int
+    warnings: tuple[str, ...]
+    coverage: float
+    _errors: MeanErrors | None = field(repr=False)
+
+    @cached_property
+    def uncertain(self) -> Uncertain | None:
+        """The mean, tied to the instrument's errors; None if there is no valid reading."""
+        return self._errors.uncertain()[0] if self._errors else None
+
+    @cached_property
+    def estimate(self) -> Estimate | None:
+        """The mean with its expanded uncertainty and budget."""
+        return None if self.uncertain is None else self.uncertain.estimate(coverage=self.coverage)
+
+    @property
+    def limits(self) -> tuple[str, ...]:
+        """The limit that holds on each range, with its source."""
+        if self._errors is None:
+            return ()
+        describe = self._errors.model.describe
+        return tuple(
+            describe(self.function, self.unit, use.range, use.resolution, use.mean)
+            for use in self.ranges
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The summary as JSON data."""
+        plain = (
+            "name", "function", "unit", "n", "total", "mean", "sd", "min", "max", "n_effective",
+            "autocorrelation", "drift", "u_random", "u_instrument",
+        )  # fmt: skip
+        return {
+            **{name: getattr(self, name) for name in plain},
+            "flags": dict(self.flags),
+            "ranges": [use._asdict() for use in self.ranges],
+            "limits": list(self.limits),
+            "estimate": self.estimate.to_dict() if self.estimate else None,
+            "warnings": list(self.warnings),
+        }
+
+    def __str__(self) -> str:
+        name = self.name or "mean"
+        if self.estimate is None:
+            return f"{name}: no valid reading"
+        spread = f", s = {amount(self.sd, self.unit)}" if self.n > 1 else ""
+        return f"{name} = {self.estimate.text} (n = {self.n}{spread})"
+
+
+class _OnRange(NamedTuple):
+    n: int = 0
+    total: float = 0.0  # of the readings less the series' first
+    resolution: float = math.nan
+
+
+class Accumulator:
+    """Takes the blocks of one series, in constant memory, and can sum them up at any time."""
+
+    def __init__(self, model: ErrorModel | None = None, series: int = 0) -> None:
+        self.model = model or ErrorModel.of_options(None)
+        self.series = series
+        self.n = 0
+        self.total = 0
+        self._kind = ("other", "")
+        self._flags: Counter[str] = Counter()
+        self._times = (0, 0)
+        self._guessed_range = False
+        self._chunks = Rechunker(3)
+        self._moments = Moments()
+        self._ranges: dict[float, _OnRange] = {}
+
+    def add(self, block: Block) -> None:
+        """Take the next readings of the series."""
+        kind = (block.function, block.unit)
+        if self.total and kind != self._kind:
+            raise InputError(
+                "a series has one function and unit: {} in {} cannot follow {} in {}".format(
+                    *kind, *self._kind
+                )
+            )
+        self._kind = kind
+        if not len(block):
+            return
+        first_ns = self._times[0] if self.total else int(block.time_ns[0])
+        self._times = (first_ns, int(block.time_ns[-1]))
+        self.total += len(block)
+        self._count_flags(block)
+        valid = block.valid
+        if not valid.all():
+            block = block[valid]
+        self.n += len(block)
+        range = self.model.sheet.range_of(*kind, block.value, block.range)
+        if range is not block.range:
+            self._guessed_range |= self.model.guesses_range(block)
+        for chunk in self._chunks.feed((block.value, range, block.resolution)):
+            self._moments, self._ranges = self._folded(chunk)
+
+    def _count_flags(self, block: Block) -> None:
+        for name in flag_names(int(np.bitwise_or.reduce(block.flags))):
+            self._flags[name] += int(np.count_nonzero(block.flags & int(Flag[name.upper()])))
+
+    def _folded(self, chunk: Floats) -> tuple[Moments, dict[float, _OnRange]]:
+        values, ranges, resolutions = chunk
+        tallies = dict(self._ranges)
+        if not len(values):
+            return self._moments, tallies
+        with np.errstate(over="ignore", invalid="ignore"):
+            moments = self._moments.extended(values)
+            ranges = np.fmax(ranges, 0)  # 0 stands for NaN, which cannot be a key
+            alike = (ranges == ranges[0]).all()
+            for range in (ranges[:1] if alike else np.unique(ranges)).tolist():
+                on = slice(None) if alike else ranges == range
+                before, shifted = tallies.get(range, _OnRange()), values[on] - moments.first
+                tallies[range] = _OnRange(
+                    before.n + len(shifted),
+                    before.total + float(shifted.sum()),
+                    float(np.fmax.reduce(resolutions[on], initial=before.resolution)),
+                )
+        return moments, tallies
+
+    def summary(self, coverage: float = 0.95) -> Summary:
+        """The summary of the readings so far."""
+        check_coverage(coverage)
+        moments, tallies = self._folded(self._chunks.rest)
+        dependence = assess(moments)
+        ranges = tuple(
+            RangeUse(range or math.nan, on.resolution, on.n, moments.first + on.total / on.n)
+            for range, on in sorted(tallies.items())
+        )
+        name = self.model.channel or self.model.info.name
+        remarks = (*self._remarks(moments), *_on_dependence(moments, dependence, self._kind[1]))
+        warnings = tuple(f"{name}: {remark}" if name else remark for remark in remarks)
+        errors = None
+        if moments.n and math.isfinite(moments.squares):
+            errors = MeanErrors([self._mean(moments, dependence, ranges, warnings)])
+        return Summary(
+            name,
+            *self._kind,
+            moments.n,
+            self.total,
+            moments.mean,
+            moments.sd,
+            moments.low,
+            moments.high,
+            {flag: self._flags[flag] for flag in flag_names(-1) if self._flags[flag]},
+            float(dependence.n_effective),
+            moments.autocorrelation,
+            bool(dependence.drift),
+            float(errors.u_random[0]) if errors else math.nan,
+            float(errors.u_instrument[0]) if errors else math.nan,
+            ranges,
+            *self._times,
+            errors.warnings if errors else warnings,
+            coverage,
+            errors,
+        )
+
+    def _mean(
+        self,
+        moments: Moments,
+        dependence: Dependence,
+        ranges: tuple[RangeUse, ...],
+        warnings: tuple[str, ...],
+    ) -> SeriesMean:
+        return SeriesMean(
+            self.model,
+            self.series,
+            *self._kind,
+            moments.n,
+            moments.mean,
+            moments.sd / math.sqrt(dependence.n_effective) if moments.n > 1 else 0.0,
+            dependence.dof,
+            ranges,
+            sum(self._times) // 2,
+            self._guessed_range,
+            warnings,
+        )
+
+    def _remarks(self, moments: Moments) -> Iterator[str]:
+        if left_out := self.total - self.n:
+            causes = (name for name in flag_names(-1) if name not in _HARMLESS)
+            why = ", ".join(name.replace("_", " ") for name in causes if self._flags[name])
+            yield f"{left_out} of {self.total} readings left out ({why or 'no value'})"
+        if low := self._flags["low_battery"]:
+            yield f"the battery was low for {low} of the readings, so their limits may not hold"
+        if not self.n:
+            yield "there is no valid reading"
+        elif not math.isfinite(moments.squares):
+            yield "the readings are too large to compute their scatter"
+
+
+def _on_dependence(moments: Moments, dependence: Dependence, unit: str) -> Iterator[str]:
+    if dependence.drift:
+        short = ", and s/√n takes no account of that" if moments.n < FEWEST_TO_CORRECT else ""
+        change = amount(float(f"{dependence.drift:.2g}"), unit)
+        yield f"the readings drift by about {change} from first to last{short}"
+    if dependence.n_effective < moments.n:
+        worth = float(f"{dependence.n_effective:.2g}")
+        yield (
+            f"successive readings are correlated: the {moments.n} are worth about {worth:.12g} "
+            "independent ones, and the uncertainty uses that effective n"
+        )
+
+
+def summarise(
+    values: ArrayLike, unit: str = "", *, name: str = "", coverage: float = 0.95, **options: Any
+) -> Summary:
+    """The summary of repeated readings. NaN is left out.
+
+    The options say what is known of the instrument: `accuracy="0.5% + 3d", resolution=0.01`.
+    """
+    try:
+        array = np.asarray(values, np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the readings must be numbers: {error}") from None
+    if array.ndim > 1:
+        raise InputError(f"the readings must be one column, not an array of shape {array.shape}")
+    accumulator = Accumulator(ErrorModel.of_options(options, name))
+    accumulator.add(Block.of(array, "other", parse_unit(unit).name))
+    return accumulator.summary(coverage)
