@@ -120,11 +120,14 @@ class Draft:
             self.set_channel(channel, info)
         self.set_details(details)
         name, note = storable(name, "a run's name"), storable(note, "a run's note")
-        meters = [f"{channel} {info.driver} {info.name}" for channel, info in channels.items()]
+        meters = [
+            storable(f"{channel} {info.driver} {info.name}", "an instrument's name")
+            for channel, info in channels.items()
+        ]
         self._batch.run.update(
             name=name,
             note=note,
-            keywords=storable("\n".join([name, note, *meters]), "a run's note").casefold(),
+            keywords="\n".join([name, note, *meters]).casefold(),
             started_ns=_integer(started_ns, 63, "a run's start time"),
             version=storable(version, "the version"),
             status="running",

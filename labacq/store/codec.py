@@ -25,8 +25,8 @@ _SETTING_TYPES = ("<f8", "<f8", "<u4")  # range, resolution, flags
 def encode(block: Block, start: int) -> bytes:
     """The bytes of 1 to `MAX_BLOCK` readings, the first of which is at offset `start`."""
     least, width, steps = _pack_times(block.time_ns)
-    columns = zip((block.range, block.resolution, block.flags), _SETTING_TYPES, strict=True)
-    settings = [_pack_setting(column.astype(kind, copy=False)) for column, kind in columns]
+    columns = block.range, block.resolution, block.flags
+    settings = list(map(_pack_setting, columns, _SETTING_TYPES))
     first = int(block.time_ns[0])
     header = _HEADER.pack(_FORMAT, width, len(block), first, least, *map(len, settings))
     body = b"".join((header, block.value.astype("<f8", copy=False).tobytes(), steps, *settings))
@@ -56,7 +56,8 @@ def _pack_times(time_ns: NDArray[np.int64]) -> tuple[int, int, bytes]:
     return least, width, (steps - least).astype(f"<u{width}").tobytes() if width else b""
 
 
-def _pack_setting(column: NDArray[Any]) -> bytes:
+def _pack_setting(column: NDArray[Any], kind: str) -> bytes:
+    column = column.astype(kind, copy=False)
     bits = column.view(f"u{column.itemsize}")  # NaN equals itself only as bits
     if column.strides[0] == 0 or (bits == bits[0]).all():
         return column[:1].tobytes()

@@ -12,8 +12,8 @@ from labacq.errors import InputError
 from labacq.store.address import without_passwords
 from labacq.store.faults import Damaged
 
-MAX_DOCUMENT = 8 * 2**20
-"""Characters in one text or JSON document."""
+MAX_TEXT = 100_000
+MAX_DOCUMENT = 8_000_000
 
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 
@@ -22,15 +22,16 @@ def storable(text: object, what: str) -> str:
     """`text` without passwords, and with U+FFFD for what a text column cannot hold."""
     if not isinstance(text, str):
         raise InputError(f"{what} must be text, not {type(text).__name__}.")
-    return without_passwords(_UNSTORABLE.sub("\ufffd", _bounded(text, what)))
+    return without_passwords(_UNSTORABLE.sub("\ufffd", _bounded(text, what, MAX_TEXT)))
 
 
 def to_json(item: object, what: str) -> str:
     """JSON that keeps NaN and infinity, unlike a result's, since a driver's table may hold them."""
     try:
-        return _bounded(json.dumps(_simplified(item, what), separators=(",", ":")), what)
+        text = json.dumps(_simplified(item, what), separators=(",", ":"))
     except RecursionError:
         raise InputError(f"{what} is nested too deeply to store.") from None
+    return _bounded(text, what, MAX_DOCUMENT)
 
 
 def from_json(text: str) -> Any:
@@ -54,9 +55,9 @@ def unseal(body: bytes) -> Any:
         raise Damaged("a run's description fails its check") from None
 
 
-def _bounded(text: str, what: str) -> str:
-    if len(text) > MAX_DOCUMENT:
-        raise InputError(f"{what} is longer than {MAX_DOCUMENT} characters. Shorten it.")
+def _bounded(text: str, what: str, limit: int) -> str:
+    if len(text) > limit:
+        raise InputError(f"{what} is longer than {limit} characters. Shorten it.")
     return text
 
 

@@ -11,7 +11,6 @@ ARCHIVE_MARK = b"\x89labacq archive\r\n"
 
 _LENGTHS = struct.Struct("<II")
 _CHECKSUM = struct.Struct("<I")
-_MAX_PART = 64 * 2**20
 
 
 class BrokenFrame(Exception):
@@ -36,13 +35,16 @@ def write_frame(file: BinaryIO, record: dict[str, Any], payload: bytes = b"") ->
     file.writelines((head, payload, _CHECKSUM.pack(zlib.crc32(payload, zlib.crc32(head)))))
 
 
-def read_frame(file: BinaryIO) -> tuple[Any, bytes] | None:
-    """The next record and its payload, or None at the end of the file."""
+def read_frame(file: BinaryIO, limit: int) -> tuple[Any, bytes] | None:
+    """The next record and its payload, of at most `limit` bytes, or None at the end of the file."""
     lengths = file.read(_LENGTHS.size)
     if not lengths:
         return None
     try:
-        text, payload = (_read(file, size) for size in _LENGTHS.unpack(lengths))
+        sizes = _LENGTHS.unpack(lengths)
+        if sum(sizes) > limit:
+            raise BrokenFrame("a record is too large")
+        text, payload = map(file.read, sizes)
         (checksum,) = _CHECKSUM.unpack(file.read(_CHECKSUM.size))
         if checksum != zlib.crc32(payload, zlib.crc32(lengths + text)):
             raise BrokenFrame("a record fails its check")
@@ -51,9 +53,3 @@ def read_frame(file: BinaryIO) -> tuple[Any, bytes] | None:
         raise BrokenFrame("it is cut short") from None
     except (ValueError, RecursionError):
         raise BrokenFrame("a record is not JSON") from None
-
-
-def _read(file: BinaryIO, size: int) -> bytes:
-    if size > _MAX_PART:
-        raise BrokenFrame("a record is too large")
-    return file.read(size)

@@ -9,6 +9,7 @@ from labacq.store.frames import BrokenFrame, read_frame, write_frame
 
 _FORMAT = 1
 _GROUP_BYTES = 2**20
+_MAX_BATCH = 2**28
 
 
 class Spool:
@@ -44,7 +45,7 @@ class Spool:
             file.seek(position)
             while position < stop:
                 try:
-                    frame = read_frame(file)
+                    frame = read_frame(file, _MAX_BATCH)
                 except BrokenFrame:
                     if not batches and file.read(1):
                         raise

@@ -7,7 +7,7 @@ from contextlib import closing
 from pathlib import Path
 
 from labacq.errors import InputError
-from labacq.store.faults import READ_ONLY, Damaged, failure
+from labacq.store.faults import FOREIGN, READ_ONLY, Damaged, failure
 
 BUSY_TIMEOUT = 5.0
 _CHECKED_SIZE = 64 * 2**20  # checking a larger file would delay the start of every run
@@ -58,6 +58,8 @@ def check_place(path: Path, location: str, writing: bool) -> None:
     if path.exists() and not path.is_file():
         kind = "a folder" if path.is_dir() else "not a file"
         raise InputError(f'the database "{location}" is {kind}. Give a file, such as labacq.db.')
+    if path.exists() and path.stat().st_size == 1:  # SQLite would take it for an empty database
+        raise failure(location, FOREIGN)
     if writing and not path.parent.is_dir():
         raise InputError(f'there is no folder "{path.parent}" for the database. Create it first.')
     if writing and not is_writable(path):
