@@ -1,1 +1,1 @@
-"""The simulation package."""
+"""Simulated meters and circuits, served over the same links as real ones."""

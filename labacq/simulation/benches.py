@@ -1,0 +1,133 @@
+"""Simulated benches: a circuit, and the instruments that read and drive it."""
+
+import os
+from collections.abc import Mapping
+from contextlib import ExitStack
+from functools import partial
+from typing import Any, Self, cast
+
+from labacq.errors import InputError
+from labacq.simulation.bench_file import BenchPlan, bench_names, read_bench
+from labacq.simulation.circuits import Powered
+from labacq.simulation.device import Options
+from labacq.simulation.faults import FaultRates
+from labacq.simulation.meter import Meter
+from labacq.simulation.scpi.source import Source
+from labacq.simulation.simulator import Simulator
+
+__all__ = ["SimulatedBench", "bench_names", "open_bench"]
+
+
+class SimulatedBench:
+    """Until it is served it has no links, and its meters can be read in process."""
+
+    def __init__(self, plan: BenchPlan, seed: int = 0, options: Options | None = None) -> None:
+        options = options or Options()
+        self.name = plan.name
+        self.description = plan.description
+        self.instruments: dict[str, Simulator] = {}
+        meters = {role: _meter(plan, role, seed) for role in plan.instruments}
+        self._circuit = circuit = plan.circuit(plan.parameters, meters)
+        for role, meter in meters.items():
+            meter.value = partial(circuit.input_of, role)
+            self.instruments[role] = Simulator(meter, options)
+            self.instruments[role].periods = plan.instruments[role].periods
+        if isinstance(circuit, Powered):
+            readback = Meter({"name": "source"}, seed=seed)
+            source = Simulator(readback, Options(serial=options.serial), Source)
+            self.instruments["source"], circuit.source = source, cast(Source, source.device)
+            readback.value = circuit.source.voltage
+        self.set_point = plan.set_point
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def set_point(self) -> float:
+        """Where a hand last put the knob, the length or the load. Setting it switches on."""
+        return self._circuit.set_point
+
+    @set_point.setter
+    def set_point(self, value: float) -> None:
+        low, high = self._circuit.set_point_limits
+        if not (isinstance(value, int | float) and low <= value <= high):
+            raise InputError(
+                f'the set point of the bench "{self.name}" must be from {low:g} to {high:g} '
+                f"{self.set_point_unit}, not {value!r}"
+            )
+        self._circuit.turn_to(float(value))
+
+    @property
+    def set_point_unit(self) -> str:
+        return self._circuit.set_point_unit
+
+    @property
+    def truth(self) -> dict[str, float]:
+        """The circuit's true values at this moment, by name."""
+        return self._circuit.truth()
+
+    @property
+    def constants(self) -> dict[str, float]:
+        """The true values that are parameters of the circuit, whatever is done to it."""
+        return {name: value for name, value in self._circuit.given if name in self._circuit.units}
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The unit of each true value."""
+        return dict(self._circuit.units)
+
+    def serve(self, port: int = 0) -> None:
+        """Open the links: on free ports, or on `port` and those after it."""
+        linked = [each for each in self.instruments.values() if not each.is_typed]
+        try:
+            for offset, simulator in enumerate(linked):
+                simulator.serve(port and port + offset)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        """Stop serving."""
+        with ExitStack() as stack:
+            for simulator in self.instruments.values():
+                stack.callback(simulator.close)
+
+
+def open_bench(
+    bench: str | os.PathLike[str],
+    *,
+    seed: int = 0,
+    parameters: Mapping[str, Any] | None = None,
+    faults: FaultRates = None,
+    rate: float | None = None,
+    realistic: bool = False,
+    pty: bool = False,
+    port: int = 0,
+    record: bool = False,
+    serve: bool = True,
+) -> SimulatedBench:
+    """Serve a shipped bench, or that of a file. `parameters` change its circuit.
+
+    The other options are those of `simulate`, and apply to each meter.
+    """
+    options = Options(rate, realistic, faults, record, serial=pty)
+    built = SimulatedBench(read_bench(bench, parameters), seed, options)
+    if serve:
+        built.serve(port)
+    return built
+
+
+def _meter(plan: BenchPlan, role: str, seed: int) -> Meter:
+    table = plan.instruments[role]
+    meter = Meter(
+        plan.definitions[role],
+        seed=seed,
+        role=role,
+        function=table.function,
+        accuracy=table.accuracy,
+    )
+    meter.unit = table.unit
+    return meter

@@ -1,0 +1,1 @@
+"""Simulated SCPI instruments, written from their manuals and not from labacq's drivers."""

@@ -1,0 +1,187 @@
+"""One call from a driver's name to a simulated instrument that is ready to be connected to."""
+
+import math
+import pkgutil
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+from labacq.errors import InputError, InstrumentError
+from labacq.instruments.catalogue import Driver, load_definition
+from labacq.simulation.device import Device, Options
+from labacq.simulation.families import DEVICES
+from labacq.simulation.faults import FaultRates, Sent
+from labacq.simulation.meter import Input, Meter
+from labacq.simulation.ports import PtyPort, SocketPort
+from labacq.simulation.server import Server
+from labacq.simulation.typist import TYPED_PROTOCOLS, Typist
+
+if TYPE_CHECKING:
+    from labacq.instruments.base import Instrument
+
+ENTRY_POINT_GROUP = "labacq.simulators"
+
+
+class Simulator:
+    """A simulated instrument. `simulate` starts one; close it, or use it in a `with` block."""
+
+    def __init__(self, meter: Meter, options: Options, kind: type[Device] | None = None) -> None:
+        self.meter = meter
+        self.driver: str = meter.definition.get("name", "") if kind is None else ""
+        self.label = meter.label
+        """The identity to connect under: the same for one seed, and different for two."""
+        self.resource = ""
+        """The address to connect to. Empty for an instrument whose readings are typed."""
+        self.periods = 1
+        """How many periods one timing spans, unless the stopwatch is set up otherwise."""
+        self._typist = (
+            Typist(meter) if meter.definition.get("protocol") in TYPED_PROTOCOLS else None
+        )
+        self._options = options
+        self._kind = Device if self.is_typed else kind
+        self._server: Server | None = None
+
+    @cached_property
+    def device(self) -> Device:
+        """The protocol in front of the meter."""
+        return (self._kind or _device_class(self.meter.definition))(self.meter, self._options)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Simulator {self.label} {self.resource or 'without a link'}>"
+
+    @property
+    def value(self) -> Input:
+        """The true input in base units, or a function that gives it. It may be set at any time."""
+        return self.meter.true_value() if self.meter.value is None else self.meter.value
+
+    @value.setter
+    def value(self, value: Input) -> None:
+        self.meter.value = value
+
+    @property
+    def sent(self) -> list[Sent]:
+        """The value and fault of each reading so far."""
+        if not self._options.record:
+            raise InputError("this simulator keeps no record: start it with record=True")
+        return self.device.sent
+
+    @property
+    def is_typed(self) -> bool:
+        return self._typist is not None
+
+    @property
+    def serving(self) -> bool:
+        return self._server is not None and self._server.alive
+
+    def serve(self, port: int = 0) -> None:
+        """Open the link, if the instrument has one."""
+        if self._options.serial and port:
+            raise InputError("give a port for a socket or ask for a pty, not both")
+        if not self.is_typed:
+            device = self.device
+            link = PtyPort() if self._options.serial else SocketPort(port)
+            self._server, self.resource = Server(device, link), link.resource
+
+    def connect(self, **options: Any) -> "Instrument":
+        """Open it through its driver, under its label. Options are `open_instrument`'s."""
+        from labacq.instruments.opening import open_instrument
+
+        options["label"] = options.get("label") or self.label
+        if options.get("accuracy") is None:
+            options["accuracy"] = self.meter.datasheet.options
+        instrument: Any = open_instrument(self.meter.definition, self.resource, **options)
+        if self.is_typed:
+            instrument.source = lambda _prompt: self.typed(
+                **{"periods": 1, **instrument.info.settings}
+            )
+        return instrument  # type: ignore[no-any-return]
+
+    def typed(self, **settings: Any) -> str:
+        """The line a person would type next, given `function`, `range`, `unit` or `periods`."""
+        if self._typist is None:
+            raise InputError(f"{self.label} sends its readings: connect to {self.resource}")
+        return self._typist.line({"periods": self.periods, **settings})
+
+    def inject(self, fault: str) -> None:
+        """Have a fault strike the next reading or, for `full-buffer`, the next burst."""
+        self._linked()
+        if fault == "full-buffer" and not self.device.overwrites:
+            raise InputError(f"{self.label} has no reading memory that could overwrite itself")
+        self.device.faults.inject(fault)
+
+    def unplug(self, seconds: float | None = None) -> None:
+        """Pull the cable, for `seconds` or until `plug`. The instrument forgets its set-up."""
+        if seconds is not None and not (isinstance(seconds, int | float) and seconds >= 0):
+            raise InputError(f"seconds must be a number from 0 up, not {seconds!r}")
+        self._linked().unplug(math.inf if seconds is None else seconds)
+
+    def plug(self) -> None:
+        """Put the cable back, at the same address."""
+        self._linked().plug()
+
+    def close(self) -> None:
+        """Stop serving."""
+        if self._server is not None:
+            self._server.close()
+
+    def _linked(self) -> Server:
+        if self._server is None:
+            raise InputError(f"{self.label} has no link that could fail")
+        return self._server
+
+
+def simulate(
+    driver: Driver,
+    *,
+    value: Input = None,
+    function: str | None = None,
+    seed: int = 0,
+    faults: FaultRates = None,
+    rate: float | None = None,
+    realistic: bool = False,
+    pty: bool = False,
+    port: int = 0,
+    accuracy: Mapping[str, Any] | str | None = None,
+    record: bool = False,
+) -> Simulator:
+    """Serve a driver's simulated instrument on a loopback socket or, with `pty`, a serial port.
+
+    `value` is the true input, and `function` the position of the dial. `seed` chooses the
+    instrument: its hidden errors, within the datasheet's limits or `accuracy`, and its noise.
+    `faults` is the probability of a fault in each reading, or one for each kind of fault.
+    Readings come as fast as they are asked for, or at `rate` a second, or with `realistic` at the
+    real model's pace. With `record`, `sent` lists them.
+    """
+    meter = Meter(
+        load_definition(driver), seed=seed, value=value, function=function, accuracy=accuracy
+    )
+    simulator = Simulator(meter, Options(rate, realistic, faults, record, serial=pty))
+    simulator.serve(port)
+    return simulator
+
+
+def _device_class(definition: Mapping[str, Any]) -> type[Device]:
+    protocol = definition["protocol"]
+    if protocol == "scpi":
+        from labacq.simulation.scpi.models import device_class
+
+        return device_class(definition)
+    found: type[Device] = pkgutil.resolve_name(DEVICES.get(protocol) or _registered(protocol))
+    return found
+
+
+def _registered(protocol: str) -> str:
+    from importlib.metadata import entry_points
+
+    for entry in entry_points(group=ENTRY_POINT_GROUP, name=protocol):
+        return entry.value
+    raise InstrumentError(
+        f'the protocol "{protocol}" has no simulator. Its package can register one in the '
+        f'entry-point group "{ENTRY_POINT_GROUP}".'
+    )

@@ -1,0 +1,66 @@
+"""A person who reads a scale or works a stopwatch, and types what they see."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from labacq.errors import InputError
+from labacq.readings import FUNCTION_UNITS
+from labacq.simulation.meter import Meter, Range
+from labacq.uncertainty.units import convert
+
+TYPED_PROTOCOLS = ("manual", "stopwatch")
+
+_STOPWATCH_STEP = 0.01
+_DIGITS_OF_A_DISPLAY = 4
+_UNSTEADINESS_STEPS = 0.15
+"""Parallax and a trembling pointer: enough to tip a reading that lies between two marks."""
+
+
+class Typist:
+    """Reads a scale to the nearest mark, and is late or early on a stopwatch's button."""
+
+    def __init__(self, meter: Meter) -> None:
+        self._meter = meter
+        self._input_unit = meter.unit
+        meter.noise_steps, meter.digits = _UNSTEADINESS_STEPS, _DIGITS_OF_A_DISPLAY
+
+    def line(self, settings: Mapping[str, Any]) -> str:
+        """The next line typed, given the instrument's function, range, unit and periods."""
+        meter = self._meter
+        function = settings.get("function") or meter.function
+        if function != meter.function:
+            meter.function = function
+        # An input that has a unit of its own, as on a bench, is read in the unit of the scale.
+        meter.unit = settings.get("unit") or self._input_unit or FUNCTION_UNITS.get(function, "")
+        self._choose_scale(settings.get("range"), meter.unit)
+        periods = settings.get("periods") or 1
+        if isinstance(periods, bool) or not isinstance(periods, int) or periods < 1:
+            raise InputError(f"periods must be a whole number from 1 up, not {periods!r}")
+        level, source = meter.true_value(), meter.value
+        meter.value = periods * convert(level, self._input_unit or meter.unit, meter.unit)
+        try:
+            value = meter.measure().value
+        finally:
+            meter.value = source
+        return "OL" if math.isinf(value) else f"{value:.12g}"
+
+    def _choose_scale(self, chosen: float | str | None, unit: str) -> None:
+        meter, sheet = self._meter, self._meter.datasheet
+        nominal = chosen if isinstance(chosen, int | float) else math.nan
+        if nominal in (each.nominal for each in meter.ranges):
+            meter.fix_range(nominal)
+        elif math.isnan(nominal):
+            nominal = meter.range.nominal
+        steps = (
+            sheet.size("resolution", unit),
+            sheet.size("division", unit),
+            nominal / sheet.options.get("divisions", math.nan),
+            _STOPWATCH_STEP if meter.definition["protocol"] == "stopwatch" else math.nan,
+            meter.range.resolution,
+            10.0 ** (math.floor(math.log10(nominal)) - 3) if nominal > 0 else math.nan,
+        )
+        if step := next((step for step in steps if step > 0), None):
+            step /= 2 if sheet.options.get("by_eye") == "quarter" else 1
+            top = max(nominal, meter.range.max) if meter.range.nominal == nominal else math.inf
+            meter.range, meter.auto = Range(nominal, step, top, meter.range.resistance), False
