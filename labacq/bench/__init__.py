@@ -1,1 +1,1 @@
-"""The bench package."""
+"""Acquisition, experiments and replay: instruments and the store, joined by one analysis."""

@@ -74,6 +74,9 @@ def _dispatch(arguments: list[str]) -> None:
 def _run(name: str, arguments: list[str]) -> None:
     import typer
 
+    from labacq.cli.output import GIVEN_WARNINGS
+
+    GIVEN_WARNINGS.clear()
     module = import_module(f"labacq.cli.commands.{'import_' if name == 'import' else name}")
     app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
     app.command(context_settings={"help_option_names": ["-h", "--help"]})(module.command)

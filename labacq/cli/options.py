@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 Json = Annotated[bool, Option("--json", help="Print one JSON document instead of text.")]
 Db = Annotated[
@@ -14,3 +14,6 @@ Db = Annotated[
 Coverage = Annotated[
     float, Option("--coverage", help="Coverage probability of the expanded uncertainty U.")
 ]
+RunReference = Annotated[str, Argument(metavar="RUN", help='The id of a stored run, or "last".')]
+RunName = Annotated[str, Option("--name", metavar="TEXT", help="A name to find the run by.")]
+RunNote = Annotated[str, Option("--note", metavar="TEXT", help="A remark to keep with the run.")]

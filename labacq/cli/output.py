@@ -10,6 +10,7 @@ from labacq import jsontext
 from labacq.uncertainty.tables import text_table
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+GIVEN_WARNINGS: set[str] = set()
 
 
 def printable(text: str) -> str:
@@ -28,10 +29,12 @@ def tell(text: str) -> None:
 
 
 def warn(warnings: Iterable[str]) -> None:
-    """Each distinct warning, on standard error."""
+    """Each warning that this command has not yet given, on standard error."""
     sys.stdout.flush()
-    for warning in dict.fromkeys(warnings):
-        tell(f"warning: {warning}")
+    for warning in warnings:
+        if warning not in GIVEN_WARNINGS:
+            GIVEN_WARNINGS.add(warning)
+            tell(f"warning: {warning}")
 
 
 def complain(error: Exception) -> None:

@@ -25,7 +25,7 @@ _DRIFT_MATTERS = 1.05
 
 def doubts(x: Uncertain) -> tuple[str, ...]:
     """Everything that a reader of the scalar `x` should be warned of."""
-    found = (_nonlinearity(x), _drift(x))
+    found = (_nonlinearity(x), drift(x))
     return (*x.warnings, *(warning for warning in found if warning))
 
 
@@ -72,7 +72,7 @@ def _rms(numbers: Any) -> float:
         return float(np.sqrt(np.mean(numbers**2)))
 
 
-def _drift(x: Uncertain) -> str | None:
+def drift(x: Uncertain) -> str | None:
     """Redo the result with an instrument's errors independent from one day to the next."""
     times = [np.asarray(each.time_ns) for each in leaves_of(x) if each.time_ns is not None]
     times = [known for t in times if (known := t[t > 0]).size]

@@ -1,0 +1,250 @@
+"""Reading several instruments at once, each on its own thread, through gaps and outages."""
+
+from __future__ import annotations
+
+import math
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from labacq.bench.recording import Recorder
+from labacq.bench.schedule import Schedule
+from labacq.errors import InstrumentError, LinkFault, LinkLost
+from labacq.instruments.base import Instrument, unit_of
+from labacq.readings import Flag, Reading
+
+FAULTS_IN_A_ROW = 3
+"""So many mean a wrong set-up before the first reading, and a dead link after it."""
+_TICK = 0.1
+_RETRY_AFTER = (0.05, 2.0)
+_PARTING = 10.0
+
+
+class Task(NamedTuple):
+    """Channels that are read in turn, as one moment, on one schedule.
+
+    `fresh` skips what a meter sent unasked before the task began, as at an earlier sweep point.
+    """
+
+    instruments: Mapping[str, Instrument]
+    schedule: Schedule
+    fresh: bool = False
+
+
+class Acquisition:
+    """Carries out tasks into a recorder. `run` does it all; any other thread may call `stop`."""
+
+    def __init__(self, recorder: Recorder, tasks: Sequence[Task]) -> None:
+        self._recorder = recorder
+        self._tasks = tasks
+        self._stop = threading.Event()
+        self._failures: list[BaseException] = []
+
+    def stop(self) -> None:
+        """End the acquisition, without waiting for readings that are under way."""
+        self._stop.set()
+        for task in self._tasks:
+            for instrument in task.instruments.values():
+                instrument.interrupt()
+
+    def run(self, on_tick: Callable[[], object] = lambda: None) -> bool:
+        """Return when all tasks have ended, calling `on_tick` ten times a second meanwhile.
+
+        The result is False if they were stopped. A failure of one task ends the others.
+        """
+        readers = [_Reader(self._recorder, task, self._stop) for task in self._tasks]
+        started: list[_Reader] = []
+        try:
+            for reader in readers:
+                threading.Thread(target=self._guarded, args=(reader,), daemon=True).start()
+                started.append(reader)
+            while busy := [reader for reader in readers if not reader.done.is_set()]:
+                soonest = min(reader.end_if_due() for reader in busy)
+                busy[0].done.wait(min(_TICK, soonest))
+                on_tick()
+        except BaseException:
+            self.stop()
+            raise
+        finally:
+            for reader in started:
+                reader.done.wait(_PARTING)
+                for instrument in reader.task.instruments.values():
+                    instrument.interrupted.clear()
+        if self._failures:
+            raise self._failures[0]
+        return not self._stop.is_set()
+
+    def _guarded(self, reader: _Reader) -> None:
+        try:
+            reader.run()
+        except BaseException as failure:
+            self._failures.append(failure)
+            self.stop()
+        finally:
+            reader.done.set()
+
+
+class _Ended(Exception):
+    """The acquisition was stopped, or its time ran out, during a wait."""
+
+
+class _Reader:
+    """One task's loop."""
+
+    def __init__(self, recorder: Recorder, task: Task, stop: threading.Event) -> None:
+        self.task = task
+        self.done = threading.Event()
+        self._recorder = recorder
+        self._schedule = task.schedule
+        self._stop = stop
+        self._start = time.monotonic()
+        self._deadline = self._start + (task.schedule.duration or math.inf)
+        self._faults = dict.fromkeys(task.instruments, 0)
+        self._last: dict[str, Reading] = {}
+        self._failing_since: dict[str, float] = {}
+        self._slot = 0
+        self._behind = False
+
+    def end_if_due(self) -> float:
+        """Cut short a wait that outlasts the duration. Returns the time until the next look."""
+        left = self._deadline - time.monotonic()
+        if left <= 0:
+            for instrument in self.task.instruments.values():
+                instrument.interrupt()
+        return left if left > 0 else _TICK
+
+    def run(self) -> None:
+        try:
+            if self._schedule.burst:
+                for name, instrument in self.task.instruments.items():
+                    self._burst(name, instrument)
+            else:
+                self._poll()
+        except (_Ended, EOFError):
+            pass
+        except InstrumentError:
+            if not self._ended():
+                raise
+
+    def _ended(self) -> bool:
+        return self._stop.is_set() or time.monotonic() >= self._deadline
+
+    def _poll(self) -> None:
+        left, every = self._schedule.n or math.inf, self._schedule.every
+        instruments = self.task.instruments
+        # A meter that talks unasked is sampled when paced or paired, and else followed in full.
+        sampled = bool(every) or len(instruments) > 1
+        reads = [(name, i.read if sampled else i.next_reading) for name, i in instruments.items()]
+        if self.task.fresh:
+            reads = [(name, _since(time.time_ns(), read)) for name, read in reads]
+        add = self._recorder.add
+        while left and not self._ended():
+            if every:
+                self._await_slot(every)
+            missed = []
+            for name, read in reads:
+                try:
+                    reading = read()
+                except (LinkFault, LinkLost) as fault:
+                    self._recover(name, fault)
+                    missed.append(name)
+                    continue
+                if self._failing_since:
+                    self._recovered(name)
+                self._last[name] = reading
+                add(name, reading)
+            if len(missed) < len(reads):
+                left -= 1
+                for name in missed:
+                    add(name, self._blank(name))
+
+    def _blank(self, name: str) -> Reading:
+        """A reading without a value, which keeps the k-th readings of a group partners."""
+        like = self._last.get(name)
+        function, unit = (
+            (like.function, like.unit) if like else _set_up(self.task.instruments[name])
+        )
+        return Reading(math.nan, function, unit, flags=int(Flag.NO_VALUE), time_ns=time.time_ns())
+
+    def _burst(self, name: str, instrument: Instrument) -> None:
+        left = self._schedule.n or 0
+        while left > 0 and not self._ended():
+            try:
+                for block in instrument.burst(left):
+                    self._recovered(name)
+                    self._last[name] = block.reading(-1)
+                    self._recorder.add_block(name, block)
+                    left -= len(block)
+            except (LinkFault, LinkLost) as fault:
+                self._recover(name, fault)
+
+    def _await_slot(self, every: float) -> None:
+        """Slots count from the start, so lateness never adds up; a missed one is not made up."""
+        present = int((time.monotonic() - self._start) / every)
+        if present > self._slot and not self._behind and not self._failing_since:
+            self._behind = True
+            message = (
+                f"a reading took longer than the {every:g} s between them, so some are skipped"
+            )
+            self._recorder.event("gap", message, next(iter(self.task.instruments)))
+        self._slot = max(self._slot, present)
+        self._pause(self._start + self._slot * every - time.monotonic())
+        self._slot += 1
+
+    def _pause(self, seconds: float) -> None:
+        self._stop.wait(min(seconds, self._deadline - time.monotonic()))
+        if self._ended():
+            raise _Ended
+
+    def _recover(self, name: str, fault: InstrumentError) -> None:
+        if self._ended():
+            raise _Ended
+        instrument = self.task.instruments[name]
+        since = self._failing_since.setdefault(name, time.monotonic())
+        self._faults[name] += 1
+        stuck = self._faults[name] >= FAULTS_IN_A_ROW and instrument.needs_link
+        out = name in self._recorder.outages
+        if isinstance(fault, LinkFault) and not stuck and not out:
+            self._recorder.event("gap", str(fault), name)
+            return
+        if stuck and not self._last.get(name) and isinstance(fault, LinkFault):
+            raise fault
+        if not out:
+            self._recorder.event("outage", str(fault), name)
+        delay = min(_RETRY_AFTER[0] * self._faults[name], _RETRY_AFTER[1])
+        while time.monotonic() - since <= self._schedule.patience:
+            self._pause(delay)
+            try:
+                return instrument.reconnect()
+            except LinkLost as still:
+                fault, delay = still, min(2 * delay, _RETRY_AFTER[1])
+        raise InstrumentError(
+            f"{instrument.name} gave no reading for {self._schedule.patience:g} s: {fault}. "
+            "The readings so far are stored; --max-outage sets a longer wait."
+        )
+
+    def _recovered(self, name: str) -> None:
+        """An outage ends with a reading, not with a link that merely opens."""
+        since = self._failing_since.pop(name, None)
+        self._faults[name] = 0
+        if since is not None and name in self._recorder.outages:
+            seconds = time.monotonic() - since
+            message = f"{self.task.instruments[name].name} is back after {seconds:.1f} s"
+            self._recorder.event("restored", message, name, seconds=seconds)
+
+
+def _since(start_ns: int, read: Callable[[], Reading]) -> Callable[[], Reading]:
+    def fresh() -> Reading:
+        nonlocal start_ns
+        while (reading := read()).time_ns < start_ns:
+            pass
+        start_ns = 0  # from here on they come in order, whatever is done to the clock
+        return reading
+
+    return fresh
+
+
+def _set_up(instrument: Instrument) -> tuple[str, str]:
+    function = instrument.info.settings.get("function", "other")
+    return function, unit_of(instrument.definition, function)

@@ -1,0 +1,70 @@
+"""A plain log: each instrument's readings on its own schedule, into a new run."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from labacq.bench.acquisition import Acquisition, Task
+from labacq.bench.recording import Recorder
+from labacq.bench.schedule import Schedule
+from labacq.errors import InputError
+from labacq.instruments.base import Instrument
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from labacq.store.store import Store
+
+
+class Log:
+    """A run that has been started, and is filled by `record`. Any thread may call `stop`.
+
+    `paces` gives single channels a time between readings of their own. With `together` the
+    channels are read in turn, as one moment. `details` go to `Recorder.start`.
+    """
+
+    def __init__(
+        self,
+        store: Store,
+        instruments: Mapping[str, Instrument],
+        schedule: Schedule,
+        *,
+        paces: Mapping[str, float | None] | None = None,
+        together: bool = False,
+        **details: Any,
+    ) -> None:
+        if not instruments:
+            raise InputError("there is no instrument to read")
+        if len(set(map(id, instruments.values()))) < len(instruments):
+            raise InputError("one instrument cannot serve two channels at once")
+        if together and schedule.burst:
+            raise InputError("bursts cannot be read together: each meter keeps its own time")
+        own = {name: (paces or {}).get(name) or schedule.every for name in instruments}
+        tasks = (
+            [Task(instruments, schedule)]
+            if together
+            else [
+                Task({name: instrument}, dataclasses.replace(schedule, every=own[name]))
+                for name, instrument in instruments.items()
+            ]
+        )
+        infos = {name: instrument.info for name, instrument in instruments.items()}
+        metadata = {**details.pop("metadata", {}), "schedule": dataclasses.asdict(schedule)}
+        groups = [list(instruments)] if together else []
+        self.recorder = Recorder.start(store, infos, groups, metadata, **details)
+        self._acquisition = Acquisition(self.recorder, tasks)
+
+    def record(self, on_tick: Callable[[], object] = lambda: None) -> None:
+        """Read until the schedule ends, `stop` is called or Ctrl-C is pressed, and end the run."""
+        with self.recorder:
+            try:
+                finished = self._acquisition.run(on_tick)
+            except KeyboardInterrupt:
+                finished = False
+            self.recorder.status = "complete" if finished else "stopped"
+
+    def stop(self) -> None:
+        """End the run as stopped."""
+        self._acquisition.stop()

@@ -1,0 +1,150 @@
+"""An instrument for Python scripts: its readings come with their errors attached."""
+
+from __future__ import annotations
+
+import os
+from typing import Any, Self
+
+from labacq.accuracy.model import ErrorModel
+from labacq.accuracy.options import OPTION_NAMES
+from labacq.bench.acquisition import FAULTS_IN_A_ROW
+from labacq.bench.bench_file import single_bench
+from labacq.bench.connecting import SIMULATED, Bench
+from labacq.bench.schedule import Schedule
+from labacq.errors import InputError, InstrumentError, LinkFault, LinkLost
+from labacq.instruments.base import Instrument
+from labacq.readings import NOT_VALID, Block, Reading, flag_names
+from labacq.stats.summary import Accumulator, Summary
+from labacq.uncertainty.core import Uncertain
+
+_ONLY = "meter"
+
+
+class Meter:
+    """A connected instrument. Close it, or use it in a `with` block.
+
+    Each call of `read` or `measure` is one series, so take repeats in one call. Nothing is stored:
+    for that, give the meter to `acquire`.
+    """
+
+    def __init__(self, bench: Bench) -> None:
+        self._bench = bench
+        self._model = ErrorModel(self._instrument.info)
+        self._series = 0
+
+    @property
+    def _instrument(self) -> Instrument:
+        return self._bench.instruments[_ONLY]
+
+    @property
+    def name(self) -> str:
+        """The label, or else the model with its serial number or address."""
+        return self._instrument.name
+
+    def configure(
+        self, function: str | None = None, range: float | str | None = None, **settings: Any
+    ) -> dict[str, Any]:
+        """Set the meter up afresh, and return the set-up as read back from it."""
+        return self._instrument.configure(function, range, **settings)
+
+    def read(self, n: int | None = None) -> Uncertain:
+        """One reading, or an array of `n`. A reading without a valid value is an error."""
+        block = self._block(1 if n is None else n)
+        if not (valid := block.valid).all():
+            why = ", ".join(flag_names(int(block.flags[~valid][0]) & NOT_VALID)) or "no value"
+            raise InstrumentError(
+                f"{self.name} gave no valid value ({why.replace('_', ' ')}). Check its range and "
+                "its mode; measure() and acquire() go on past such readings."
+            )
+        model, series = self._next_series(block)
+        readings = model.readings(block, series)
+        return readings[0] if n is None else readings
+
+    def measure(self, n: int) -> Summary:
+        """The summary of `n` readings, whose `uncertain` is their mean."""
+        block = self._block(n)
+        accumulator = Accumulator(*self._next_series(block))
+        accumulator.add(block)
+        return accumulator.summary()
+
+    def close(self) -> None:
+        """Return the meter to its front panel."""
+        self._bench.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Meter {self.name}>"
+
+    def _next_series(self, block: Block) -> tuple[ErrorModel, int]:
+        info = self._instrument.info
+        if not self._series or info != self._model.info:
+            self._model = ErrorModel(info, self._model.run, time_ns=int(block.time_ns[0]))
+        self._series += 1
+        return self._model, self._series - 1
+
+    def _block(self, n: int) -> Block:
+        readings = [self._reading() for _ in range(Schedule(n=n).n or 0)]
+        if len({(reading.function, reading.unit) for reading in readings}) > 1:
+            raise InstrumentError(f"the function of {self.name} was changed between the readings")
+        return Block.from_readings(readings)
+
+    def _reading(self) -> Reading:
+        for _ in range(FAULTS_IN_A_ROW - 1):
+            try:
+                return self._instrument.read()
+            except LinkFault:
+                pass
+            except LinkLost:
+                self._instrument.reconnect()
+        return self._instrument.read()
+
+
+def bench_of(meter: Meter) -> tuple[Bench, Instrument]:
+    """What is behind a meter."""
+    return meter._bench, meter._instrument
+
+
+def connect(
+    driver: str | os.PathLike[str],
+    resource: str = "",
+    *,
+    function: str | None = None,
+    range: float | str | None = None,
+    label: str = "",
+    timeout: float | None = None,
+    visa_library: str | None = None,
+    link: dict[str, Any] | None = None,
+    trace: str | os.PathLike[str] | None = None,
+    seed: int | None = None,
+    **options: Any,
+) -> Meter:
+    """Connect to an instrument, check that it is the driver's model, and set it up.
+
+    `resource` is a VISA address, a serial port's name, or `sim` for a simulated instrument, which
+    `seed` chooses. Other keywords are accuracy options (`interval="90d"`) or settings (`nplc=1`).
+    """
+    if seed is not None and resource != SIMULATED:
+        raise InputError(
+            f'a seed chooses a simulated instrument: the resource must be "{SIMULATED}"'
+        )
+    accuracy = {key: options.pop(key) for key in OPTION_NAMES if key in options}
+    file = single_bench(
+        _ONLY,
+        seed or 0,
+        driver=os.fspath(driver),
+        resource=resource,
+        function=function,
+        range=range,
+        label=label,
+        timeout=timeout,
+        visa_library=visa_library,
+        link=link,
+        settings=options,
+        **accuracy,
+    )
+    return Meter(Bench(file, trace=trace))

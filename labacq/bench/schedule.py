@@ -1,0 +1,43 @@
+"""When readings are taken, and when an acquisition ends."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from dataclasses import dataclass
+
+from labacq.errors import InputError
+
+_ATTENDED_OUTAGE = 30.0
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Times are in seconds. With neither `n` nor `duration`, readings go on until stopped.
+
+    `n` counts each channel's readings, flagged ones too. `burst` takes them through the meter's
+    memory. An outage longer than `max_outage` ends the run as failed.
+    """
+
+    n: int | None = None
+    duration: float | None = None
+    every: float | None = None
+    burst: bool = False
+    max_outage: float | None = None
+
+    def __post_init__(self) -> None:
+        n = self.n
+        if n is not None and (isinstance(n, bool) or not isinstance(n, numbers.Integral) or n < 1):
+            raise InputError(f"the number of readings must be a whole number from 1 up, not {n}")
+        for name in ("duration", "every", "max_outage"):
+            seconds = getattr(self, name)
+            if seconds is not None and not (isinstance(seconds, int | float) and 0 < seconds < 1e9):
+                raise InputError(f"{name} must be a number of seconds above 0, not {seconds}")
+        if self.burst and (n is None or self.every):
+            raise InputError("a burst needs a number of readings (n), and cannot be paced (every)")
+
+    @property
+    def patience(self) -> float:
+        """The longest outage. A log waits for ever; someone is waiting for a few readings."""
+        attended = self.n is not None and not self.every and not self.duration
+        return self.max_outage or (_ATTENDED_OUTAGE if attended else math.inf)

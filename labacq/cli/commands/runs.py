@@ -1,0 +1,56 @@
+"""`labacq runs`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from labacq.cli.options import Db, Json
+from labacq.cli.output import say, say_json, say_table, tell
+from labacq.cli.run_output import local_time
+
+
+def command(
+    search: Annotated[
+        str,
+        Option(metavar="WORDS", help="Only runs with these in a name, note, channel or driver."),
+    ] = "",
+    status: Annotated[
+        str | None, Option(help="Only running, complete, stopped, interrupted or failed runs.")
+    ] = None,
+    limit: Annotated[
+        int | None, Option(min=1, help="At most so many [default: 50, or all with --json].")
+    ] = None,
+    offset: Annotated[int, Option(min=0, help="Skip so many of the newest.")] = 0,
+    db: Db = None,
+    as_json: Json = False,
+) -> None:
+    """List the stored runs, newest first.
+
+    Example: labacq runs --search pendulum
+    """
+    from labacq.store.store import Store
+
+    with Store(db) as store:
+        most = limit or (None if as_json else 50)
+        page = store.runs(search=search, status=status, limit=most, offset=offset)
+    if as_json:
+        say_json(page)
+    elif not page.runs and (search or status or offset):
+        say("No run matches.")
+    elif not page.runs:
+        say(f'There is no run in {store.location} yet. "labacq demo" makes one.')
+    else:
+        rows = (
+            [
+                str(r.id),
+                local_time(r.started_ns),
+                r.status,
+                str(r.count),
+                ", ".join(r.counts),
+                r.name,
+            ]
+            for r in page.runs
+        )
+        say_table(["Run", "Started", "Status", "Readings", "Channels", "Name"], rows)
+        if (more := page.total - offset - len(page.runs)) > 0:
+            tell(f"{more} more: use --limit, --offset or --search")

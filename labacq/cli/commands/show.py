@@ -1,0 +1,16 @@
+"""`labacq show`."""
+
+from labacq.cli.options import Db, Json, RunReference
+from labacq.cli.run_output import say_run
+
+
+def command(run: RunReference, db: Db = None, as_json: Json = False) -> None:
+    """Show a stored run: its instruments, statistics, results and budgets.
+
+    Example: labacq show last
+    """
+    from labacq.bench.runs import Run
+    from labacq.store.store import Store
+
+    with Store(db) as store:
+        say_run(Run(store.run(run)), as_json)
