@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import codecs
 import os
 import tomllib
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from labacq.decoding import decode_text
 from labacq.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,14 +23,6 @@ DEEPEST_NESTING = 20
 _LONGEST_KEY = 200  # dots on one line; the parser's time grows with their square
 _MOST_PROBLEMS = 5
 
-# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-
 
 def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The tables of a TOML file."""
@@ -37,7 +30,7 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
-    """A small text file in UTF-8, UTF-16 or Windows-1252, with its lines ending in LF."""
+    """A small text file in UTF-8, UTF-16 or a Windows code page, with its lines ending in LF."""
     try:
         with Path(path).open("rb") as file:
             data = file.read(LARGEST_FILE + 1)
@@ -46,22 +39,10 @@ def read_text(path: str | os.PathLike[str]) -> str:
         raise InputError(f"{path}: cannot be read: {reason}") from None
     if len(data) > LARGEST_FILE:
         raise InputError(f"{path}: is over 1 MiB, too large for a TOML file. Is it the right file?")
-    text = _decode(data)
-    if text is None or "\0" in text:
-        raise InputError(f"{path}: is not a text file. Save it as plain text, in UTF-8.")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _decode(data: bytes) -> str | None:
-    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
-    if not encodings and b"\0" in data[:2]:
-        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
-    for encoding in encodings or ["utf-8-sig", "cp1252"]:
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return None
+    with suppress(UnicodeError):
+        if "\0" not in (text := decode_text(data)):
+            return text
+    raise InputError(f"{path}: is not a text file. Save it as plain text, in UTF-8.")
 
 
 def parse_toml(text: str, where: str) -> dict[str, Any]:

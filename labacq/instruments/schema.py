@@ -45,6 +45,8 @@ class RangeTable(Table):
     """The largest voltage across an ammeter, in volts."""
     setup: list[Command] = []
     """Commands that select this range, where the usual one does not."""
+    query: Command | None = None
+    """The query that then answers with the range."""
 
 
 class FunctionTable(Table):

@@ -68,6 +68,8 @@ class Connection:
         self.settings = settings
         library = str(visa_library or os.environ.get("PYVISA_LIBRARY") or "@py")
         self._library = f"{library}@sim" if library.endswith((".yaml", ".yml")) else library
+        if self._library.endswith("@sim"):  # its ASRL1 is not this computer's first port
+            self.address = Address(self.address.kind, f"simulated {self.resource}")
         self._trace_path = trace
         self._trace: Trace | None = None
 

@@ -61,9 +61,11 @@ class Link(ABC):
     def close(self) -> None:
         """Let go of the port. Never fails."""
 
-    def clear_device(self) -> bool:
-        """Tell the instrument to abandon its work, if this kind of link has a way to."""
-        return False
+    def clear_device(self, serial_code: bytes) -> None:  # noqa: B027
+        """Tell the instrument to abandon its work, if this kind of link has a way to.
+
+        On a serial port the way is the model's own `serial_code`.
+        """
 
     def write(self, data: bytes) -> None:
         """Send bytes as they are."""

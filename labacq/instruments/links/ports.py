@@ -21,6 +21,8 @@ else:
 
 _SLICE = 0.02
 _SEND_TIME = 5.0
+_CLEAR_BYTES = 20
+"""A device clear empties the input buffer, so nothing is sent for this many bytes' time."""
 _SEVEN_BITS = bytes(byte & 0x7F for byte in range(256))
 _PSEUDO_TERMINAL = re.compile(r"/dev/(pts/|ttys)\d+")
 
@@ -80,6 +82,11 @@ class SerialLink(Link):
         except _FAILURES as error:
             raise self._lost(error) from None
         return data.translate(self._mask)
+
+    def clear_device(self, serial_code: bytes) -> None:
+        if serial_code:
+            self.write(serial_code)
+            self.pause(_CLEAR_BYTES * self.byte_time)
 
     def _lost(self, error: Exception) -> LinkLost:
         return LinkLost(f'the serial port "{self._name}" is lost. Was it unplugged? ({error})')

@@ -36,7 +36,7 @@ class SocketLink(Link):
 
     def _send(self, data: bytes) -> None:
         try:
-            try:
+            try:  # noqa: SIM105 (suppress() would cost as much as the send)
                 data = data[self._eager.send(data) :]
             except BlockingIOError:
                 pass

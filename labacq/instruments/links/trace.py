@@ -5,10 +5,11 @@ import os
 import re
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import NamedTuple
 
 from labacq.errors import InputError
 
-_ENTRY = re.compile(rb"^\d{4}-\d\d-\d\dT[\d:.]+Z\t[^\t\n]*\t([<>])\t([^\r\n]*)", re.MULTILINE)
+_ENTRY = re.compile(rb"^\d{4}-\d\d-\d\dT[\d:.]+Z\t([^\t\n]*)\t([<>])\t([^\r\n]*)", re.MULTILINE)
 _ESCAPED = re.compile(rb"\\(?:x[0-9a-f]{2}|[\\nrt])")
 
 
@@ -17,11 +18,26 @@ def escape(data: bytes) -> str:
     return data.decode("latin-1").encode("unicode_escape").decode("ascii")
 
 
-def received_bytes(contents: bytes) -> bytes | None:
-    """All that the instrument sent, if `contents` is a trace; else None."""
+class Entry(NamedTuple):
+    """One line of a trace."""
+
+    resource: str
+    sent: bool
+    """To the instrument, rather than from it."""
+    data: bytes
+
+
+def entries(contents: bytes) -> list[Entry] | None:
+    """What went over the wire, in order, if `contents` is a trace; else None."""
     if not _ENTRY.match(contents):
         return None
-    text = b"".join(data for direction, data in _ENTRY.findall(contents) if direction == b"<")
+    return [
+        Entry(_unescape(resource).decode(errors="replace"), direction == b">", _unescape(data))
+        for resource, direction, data in _ENTRY.findall(contents)
+    ]
+
+
+def _unescape(text: bytes) -> bytes:
     return _ESCAPED.sub(lambda code: code[0].decode("unicode_escape").encode("latin-1"), text)
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import cast
 
 import pyvisa
-from pyvisa.constants import StatusCode
+from pyvisa.constants import RENLineOperation, StatusCode
 from pyvisa.resources import MessageBasedResource
 
 from labacq.errors import InputError, LinkLost, unknown
@@ -63,17 +63,18 @@ class VisaLink(Link):
     def _waiting_bytes(self) -> bytes:
         return b""
 
-    def clear_device(self) -> bool:
-        try:
+    def clear_device(self, serial_code: bytes) -> None:
+        with suppress(Exception):  # not every back end has it; a dead link shows at the next write
             self._resource.clear()
-        except Exception:  # not every back end has it; a dead link shows at the next write
-            return False
-        return True
 
     def _lost(self, error: Exception) -> LinkLost:
         return LinkLost(f"the link to {self._name} is lost: {error}")
 
     def close(self) -> None:
+        with suppress(Exception):  # GPIB and USB have a way back to local control of their own
+            if self.kind in ("gpib", "usb"):
+                session = self._resource.session
+                self._resource.visalib.gpib_control_ren(session, RENLineOperation.address_gtl)
         # The resource manager stays open: pyvisa shares it between all users of one library.
         with suppress(Exception):
             self._resource.close()

@@ -1,0 +1,218 @@
+"""Commands and queries, kept in step so that no reply is filed under a later request."""
+
+import re
+from collections.abc import Callable
+from time import monotonic
+
+from labacq.errors import InstrumentError, LinkFault, LinkLost
+from labacq.instruments.links.link import Link, show
+
+_IDENTITY = re.compile(rb"[A-Za-z][ -+\--~]*(?:,[ -+\--~]*){2,}")
+_ERROR = re.compile(rb"([+-]?\d+) *(?:,.*)?")
+_LONGEST_QUEUE = 40
+_ENDINGS = b"\r\n"
+
+
+class InstrumentComplaint(LinkFault):
+    """A fault that came with entries in the error queue, so the set-up is in doubt."""
+
+
+def identity_fields(idn: str) -> tuple[str, str]:
+    """The model and the serial number in an answer to `*IDN?`."""
+    fields = [field.strip() for field in idn.split(",")]
+    return fields[1], fields[2]
+
+
+class Dialogue:
+    """One conversation with one instrument.
+
+    SCPI replies do not say what they answer. So after anything unexpected `*IDN?` is sent, and all
+    is thrown away until its answer, which nothing else resembles.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        name: str,
+        advice: str,
+        patience: float,
+        *,
+        device_clear: str = "",
+        pause: float = 0.0,
+        error_query: str = "SYST:ERR?",
+    ) -> None:
+        self.link = link
+        self.name = name
+        self.patience = patience
+        """Seconds to wait for an answer that takes the instrument no work."""
+        self.idn = b""
+        self._advice = advice
+        self._device_clear = device_clear.encode("ascii")
+        self._pause = pause
+        self._error_query = error_query
+        self._in_step = False
+
+    def greet(self) -> str:
+        """Ask who is there, skipping whatever an earlier program left unread."""
+        heard = self._seek_identity(lambda line: _IDENTITY.fullmatch(line) is not None)
+        if heard is not None:
+            echo = " It echoes commands: turn that off." if b"*IDN?" in heard else ""
+            raise LinkLost(
+                f"{self.name} did not answer *IDN? within {self.patience:g} s, and sent "
+                f"{show(heard)}.{echo} {self._advice}"
+            )
+        self._in_step = True
+        return self.idn.decode("ascii")
+
+    def send(self, command: str) -> None:
+        """Send a command, and do not ask how it went."""
+        self.link.write_line(command)
+        if self._pause:
+            self.link.pause(self._pause)
+
+    def command(self, command: str) -> None:
+        """Send a command, and fail if the instrument refuses it."""
+        self._get_in_step()  # not afterwards: a device clear could wipe out the command
+        self.send(command)
+        if errors := self.errors():
+            raise InstrumentError(f'{self.name} refused "{command}": {"; ".join(errors)}')
+
+    def ask(self, query: str, timeout: float | None = None) -> bytes:
+        """The one line that answers `query`."""
+        link = self.link
+        timeout = timeout or self.patience
+        self._begin(query)
+        line = link.read_line(timeout)
+        if line is None:
+            raise self._silence(query, timeout)
+        if surplus := link.surplus():
+            raise self.fault(f'sent two replies to "{query}": {show(line)}, then {show(surplus)}')
+        self._in_step = True
+        return line
+
+    def ask_block(self, query: str, timeout: float, size: int | None) -> bytes:
+        """The data of a block, `#<digits><length><data>`. A `#0` block has `size` bytes."""
+        deadline = monotonic() + timeout
+
+        def take(count: int) -> bytes:
+            data = self.link.read_exactly(count, deadline - monotonic())
+            if data is None:
+                raise self._silence(query, timeout)
+            return data
+
+        self._begin(query)
+        while (mark := take(1)) in _ENDINGS:
+            pass
+        header = mark + take(1)
+        if re.fullmatch(rb"#[1-9]", header):
+            header += take(int(header[1:]))
+            size = int(header[2:]) if header[2:].isdigit() else None
+        elif header != b"#0":
+            size = None
+        if size is None:
+            raise self.fault(f'answered "{query}" with {show(header)}, which begins no block')
+        data = take(size + 1)  # binary data can hold a line ending, so only the count will do
+        if data[-1:] not in _ENDINGS or self.link.surplus():
+            raise self.fault(f'answered "{query}" with more than the {size} bytes it announced')
+        self._in_step = True
+        return data[:-1]
+
+    def errors(self) -> list[str]:
+        """Empty the error queue. Without one, just make sure that the instrument has caught up."""
+        if not self._error_query:
+            self.ask("*IDN?")
+            return []
+        entries = self._read_queue(self.ask)
+        if entries is None:
+            raise self.fault(f'gave no error code in answer to "{self._error_query}"')
+        return entries
+
+    def unreadable(self, query: str, reply: bytes) -> InstrumentError:
+        """The error for a reply that is not of the form that `query` calls for."""
+        if reply.strip() == query.encode():
+            return self.fault(f'echoed "{query}". {self._advice}'.rstrip("."))
+        return self.fault(f'answered "{query}" with {show(reply)}, which is not a valid reply')
+
+    def fault(self, what: str, advice: str = "") -> InstrumentError:
+        """Get back in step, and return the error that tells `what` the instrument did."""
+        message = f"{self.name} {what}."
+        entries = self._resynchronise()
+        if entries is None:
+            return LinkLost(
+                f"{message} It no longer answers *IDN? either, so its error queue cannot be read. "
+                f"{self._advice}"
+            )
+        if entries:
+            queue = "; ".join(entries)
+            return InstrumentComplaint(f"{message} Its error queue held: {queue}. {advice}".strip())
+        return LinkFault(f"{message} Its error queue is empty. {advice}".strip())
+
+    def break_off(self) -> None:
+        """Cancel a query whose wait was cut short, without waiting."""
+        if not self._in_step:
+            self._clear()
+
+    def _get_in_step(self) -> None:
+        if not self._in_step and self._resynchronise() is None:
+            raise LinkLost(f"{self.name} no longer answers *IDN?. {self._advice}")
+
+    def _begin(self, query: str) -> None:
+        self._get_in_step()
+        stray = self.link.discard()
+        if stray and stray.strip(_ENDINGS):
+            raise self.fault(f"sent {show(stray)} unasked")
+        self._in_step = False  # until the reply is whole, whatever exception comes between
+        self.link.write_line(query)
+
+    def _silence(self, query: str, timeout: float) -> InstrumentError:
+        return self.fault(
+            f'did not answer "{query}" within {timeout:.3g} s, and sent {show(self.link.discard())}',
+            f"If this goes on, raise the timeout, and check its trigger and input. {self._advice}",
+        )
+
+    def _clear(self) -> None:
+        self.link.clear_device(self._device_clear)
+        self.link.discard()
+
+    def _seek_identity(self, matches: Callable[[bytes], bool]) -> bytes | None:
+        """Send `*IDN?` and read up to its answer. If none comes, returns the start of what did."""
+        self._in_step = False
+        self._clear()
+        self.link.write_line("*IDN?")
+        heard = b""
+        deadline = monotonic() + self.patience
+        while (line := self.link.read_line(deadline - monotonic())) is not None:
+            if matches(line.strip()):
+                self.idn = self.idn or line.strip()
+                return None
+            heard = (heard + line + b"\n")[:200]
+        return heard + self.link.discard()
+
+    def _resynchronise(self) -> list[str] | None:
+        """Get in step, and return the error queue's entries; None if the instrument is silent."""
+        # The front of a broken reply may be stuck to the identity.
+        if self._seek_identity(lambda line: line.endswith(self.idn)) is not None:
+            return None
+        entries = self._read_queue(self._ask_past_identities) if self._error_query else []
+        self._in_step = entries is not None
+        return entries
+
+    def _ask_past_identities(self, query: str) -> bytes:
+        """The identity just seen may have answered an earlier attempt, with ours still to come."""
+        self.link.write_line(query)
+        deadline = monotonic() + self.patience
+        while (line := self.link.read_line(deadline - monotonic())) is not None:
+            if _ERROR.fullmatch(line.strip()):
+                return line
+        return b""
+
+    def _read_queue(self, ask: Callable[[str], bytes]) -> list[str] | None:
+        entries: list[str] = []
+        while len(entries) < _LONGEST_QUEUE:
+            entry = _ERROR.fullmatch(ask(self._error_query).strip())
+            if entry is None:
+                return None
+            if not entry[1].strip(b"+-0"):
+                break
+            entries.append(entry[0][:200].decode("ascii", "replace"))
+        return entries
