@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import threading
-import time
 from collections.abc import Callable, Mapping, Sequence
+from time import monotonic, time_ns
 from typing import NamedTuple
 
 from labacq.bench.recording import Recorder
@@ -98,7 +98,7 @@ class _Reader:
         self._recorder = recorder
         self._schedule = task.schedule
         self._stop = stop
-        self._start = time.monotonic()
+        self._start = monotonic()
         self._deadline = self._start + (task.schedule.duration or math.inf)
         self._faults = dict.fromkeys(task.instruments, 0)
         self._last: dict[str, Reading] = {}
@@ -108,7 +108,7 @@ class _Reader:
 
     def end_if_due(self) -> float:
         """Cut short a wait that outlasts the duration. Returns the time until the next look."""
-        left = self._deadline - time.monotonic()
+        left = self._deadline - monotonic()
         if left <= 0:
             for instrument in self.task.instruments.values():
                 instrument.interrupt()
@@ -128,7 +128,7 @@ class _Reader:
                 raise
 
     def _ended(self) -> bool:
-        return self._stop.is_set() or time.monotonic() >= self._deadline
+        return self._stop.is_set() or monotonic() >= self._deadline
 
     def _poll(self) -> None:
         left, every = self._schedule.n or math.inf, self._schedule.every
@@ -137,7 +137,7 @@ class _Reader:
         sampled = bool(every) or len(instruments) > 1
         reads = [(name, i.read if sampled else i.next_reading) for name, i in instruments.items()]
         if self.task.fresh:
-            reads = [(name, _since(time.time_ns(), read)) for name, read in reads]
+            reads = [(name, _since(time_ns(), read)) for name, read in reads]
         add = self._recorder.add
         while left and not self._ended():
             if every:
@@ -165,7 +165,7 @@ class _Reader:
         function, unit = (
             (like.function, like.unit) if like else _set_up(self.task.instruments[name])
         )
-        return Reading(math.nan, function, unit, flags=int(Flag.NO_VALUE), time_ns=time.time_ns())
+        return Reading(math.nan, function, unit, flags=int(Flag.NO_VALUE), time_ns=time_ns())
 
     def _burst(self, name: str, instrument: Instrument) -> None:
         left = self._schedule.n or 0
@@ -181,7 +181,7 @@ class _Reader:
 
     def _await_slot(self, every: float) -> None:
         """Slots count from the start, so lateness never adds up; a missed one is not made up."""
-        present = int((time.monotonic() - self._start) / every)
+        present = int((monotonic() - self._start) / every)
         if present > self._slot and not self._behind and not self._failing_since:
             self._behind = True
             message = (
@@ -189,11 +189,11 @@ class _Reader:
             )
             self._recorder.event("gap", message, next(iter(self.task.instruments)))
         self._slot = max(self._slot, present)
-        self._pause(self._start + self._slot * every - time.monotonic())
+        self._pause(self._start + self._slot * every - monotonic())
         self._slot += 1
 
     def _pause(self, seconds: float) -> None:
-        self._stop.wait(min(seconds, self._deadline - time.monotonic()))
+        self._stop.wait(min(seconds, self._deadline - monotonic()))
         if self._ended():
             raise _Ended
 
@@ -201,19 +201,19 @@ class _Reader:
         if self._ended():
             raise _Ended
         instrument = self.task.instruments[name]
-        since = self._failing_since.setdefault(name, time.monotonic())
+        since = self._failing_since.setdefault(name, monotonic())
         self._faults[name] += 1
         stuck = self._faults[name] >= FAULTS_IN_A_ROW and instrument.needs_link
         out = name in self._recorder.outages
         if isinstance(fault, LinkFault) and not stuck and not out:
             self._recorder.event("gap", str(fault), name)
-            return
+            return None
         if stuck and not self._last.get(name) and isinstance(fault, LinkFault):
             raise fault
         if not out:
             self._recorder.event("outage", str(fault), name)
         delay = min(_RETRY_AFTER[0] * self._faults[name], _RETRY_AFTER[1])
-        while time.monotonic() - since <= self._schedule.patience:
+        while monotonic() - since <= self._schedule.patience:
             self._pause(delay)
             try:
                 return instrument.reconnect()
@@ -229,7 +229,7 @@ class _Reader:
         since = self._failing_since.pop(name, None)
         self._faults[name] = 0
         if since is not None and name in self._recorder.outages:
-            seconds = time.monotonic() - since
+            seconds = monotonic() - since
             message = f"{self.task.instruments[name].name} is back after {seconds:.1f} s"
             self._recorder.event("restored", message, name, seconds=seconds)
 

@@ -18,6 +18,12 @@ if TYPE_CHECKING:
     from labacq.store.store import Store
 
 
+def default_channel(instrument: Instrument) -> str:
+    """The name of a channel that the user did not name: its function, where that is fixed."""
+    function = instrument.info.settings.get("function")
+    return "reading" if function in (None, "other") else str(function)
+
+
 class Log:
     """A run that has been started, and is filled by `record`. Any thread may call `stop`.
 

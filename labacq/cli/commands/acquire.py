@@ -76,7 +76,7 @@ def command(
     Example: labacq acquire --driver keysight-34401a --resource sim --function dcv -n 100
     """
     from labacq.bench.connecting import WATCHABLE_RATE, Bench
-    from labacq.bench.logs import Log
+    from labacq.bench.logs import Log, default_channel
     from labacq.bench.schedule import Schedule
     from labacq.store.store import Store
 
@@ -103,7 +103,7 @@ def command(
             instruments = connected.instruments
             if not bench:
                 only = instruments[""]
-                instruments = {channel or only.info.settings.get("function", "reading"): only}
+                instruments = {channel or default_channel(only): only}
             log = Log(
                 store,
                 instruments,

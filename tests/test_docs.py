@@ -1,0 +1,77 @@
+"""The examples in the README and in docs/ run, and print what they show.
+
+Each page runs in a folder of its own, which holds a copy of examples/. A `pycon` block is a
+doctest, a `python` block must run, and a block with `title="name"` is saved as that file. In a
+`console` block each `$ labacq` line must succeed and print the lines below it, in that order, where
+`...` stands for anything. Other blocks need hardware or an installation, and are not run.
+"""
+
+import doctest
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FENCE = re.compile(r'^```(\w*)(?: title="([^"]+)")?\n(.*?)^```$', re.M | re.S)
+FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+
+
+def run_console(block, cli):
+    for example in re.split(r"^\$ ", block.replace("\\\n", " "), flags=re.M)[1:]:
+        command, *shown = example.splitlines()
+        program, *arguments = shlex.split(command, comments=True)
+        assert program == "labacq", f"only labacq runs in a console block: {command}"
+        outcome = cli(*arguments)
+        failure_shown = any(line.startswith("error:") for line in shown)
+        assert (outcome.status != 0) == failure_shown, f"{command}\n{outcome.err}"
+        streams = [" ".join(text.split()) for text in (outcome.out, outcome.err)]
+        for line in filter(str.strip, shown):
+            pattern = ".*?".join(map(re.escape, " ".join(line.split()).split("...")))
+            matches = [re.search(pattern, stream) for stream in streams]
+            assert any(matches), f"{command}\nlacks: {line}\n{outcome.out}{outcome.err}"
+            which = 0 if matches[0] else 1
+            streams[which] = streams[which][matches[which].end() :]
+
+
+def run_doctest(block, names, page):
+    test = doctest.DocTestParser().get_doctest(block, names, page.name, str(page), 0)
+    report = []
+    outcome = doctest.DocTestRunner(optionflags=FLAGS, verbose=False).run(
+        test, out=report.append, clear_globs=False
+    )
+    assert not outcome.failed, "".join(report)
+    return test.globs
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_of_a_page(page, cli):
+    shutil.copytree(ROOT / "examples", "examples")
+    names = {}
+    for language, title, block in FENCE.findall(page.read_text(encoding="utf-8")):
+        if title:
+            Path(title).parent.mkdir(parents=True, exist_ok=True)
+            Path(title).write_text(block, encoding="utf-8")
+        if language == "console":
+            run_console(block, cli)
+        elif language == "pycon":
+            names = run_doctest(block, names, page)
+        elif language == "python":
+            script = title or "example.py"
+            Path(script).write_text(block, encoding="utf-8")
+            runner = ["-m", "pytest", "-q"] if "\ndef test_" in f"\n{block}" else []
+            done = subprocess.run([sys.executable, *runner, script], capture_output=True, text=True)
+            assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_of_a_page_lead_somewhere(page):
+    prose = FENCE.sub("", page.read_text(encoding="utf-8"))
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", prose)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
