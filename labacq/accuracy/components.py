@@ -105,7 +105,7 @@ class Components:
         self.floor[where] += floor * weight
         self.correction[where] += spec.correction * weight
         self.noise[where] += spec.noise * weight
-        self.unknown[where] |= ~np.asarray(spec.known)
+        self.unknown[where] |= ~np.asarray(spec.known) | spec.partial
         self.noise_name = spec.noise_name
         self.distributions.add(spec.distribution)
         self.gaps += spec.gaps
@@ -122,25 +122,26 @@ class Components:
     @property
     def u_shared(self) -> Floats:
         """The gains and offsets together."""
-        total: Floats = np.zeros(self.size)
-        for shared in self.shared.values():
-            total = np.hypot(total, np.hypot(shared.gain, shared.offset))
-        return total
+        squares = (shared.gain**2 + shared.offset**2 for shared in self.shared.values())
+        return np.sqrt(sum(squares, np.zeros(self.size)))
 
     @property
     def u(self) -> Floats:
         """The standard uncertainty of single readings."""
-        own = np.hypot(self.local, np.hypot(self.rounding, self.noise))
-        return np.asarray(np.hypot(self.u_shared, own))
+        return np.asarray(
+            np.sqrt(self.u_shared**2 + self.local**2 + self.rounding**2 + self.noise**2)
+        )
 
 
 def by_setting(range: Floats, resolution: Floats) -> Iterator[tuple[float, float, Any]]:
     """Each pair of range and resolution that occurs, with the index of its readings."""
     if not len(range):
         return
-    # As one complex number the pair sorts in one pass. 0 stands for NaN, which equals nothing.
-    pairs = np.fmax(range, 0) + 1j * np.nan_to_num(np.fmax(resolution, 0))
-    changes = np.flatnonzero(pairs[1:] != pairs[:-1]) + 1
-    for pair in np.unique(pairs[np.append(0, changes)]).tolist():
-        where = np.flatnonzero(pairs == pair) if len(changes) else slice(None)
-        yield pair.real or math.nan, pair.imag or math.nan, where
+    ranges, steps = np.fmax(range, 0), np.fmax(resolution, 0)  # 0 for NaN, which equals nothing
+    changes = np.flatnonzero((ranges[1:] != ranges[:-1]) | (steps[1:] != steps[:-1])) + 1
+    starts = np.append(0, changes)
+    for size, step in sorted(
+        set(zip(ranges[starts].tolist(), steps[starts].tolist(), strict=True))
+    ):
+        where = np.flatnonzero((ranges == size) & (steps == step)) if len(changes) else slice(None)
+        yield size or math.nan, step or math.nan, where

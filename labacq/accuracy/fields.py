@@ -9,6 +9,7 @@ from typing import Any
 
 from labacq.errors import InputError, unknown
 
+_LARGEST = 1e100  # its square is still a float
 _DAYS = {"h": 1 / 24, "d": 1.0, "m": 365.25 / 12, "y": 365.25}
 _INTERVAL = re.compile(r"([1-9][0-9]{0,3})([hdmy])")
 
@@ -24,8 +25,10 @@ def naming(key: str) -> Iterator[None]:
 
 def number(value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """A finite number from `low` to `high`."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e100:
-        raise InputError(f"expected a finite number, not {value!r}")
+    if isinstance(value, bool) or not isinstance(value, Real) or value != value:
+        raise InputError(f"expected a number, not {value!r}")
+    if not value < _LARGEST or value < -_LARGEST:
+        raise InputError("the number is too large")
     found = float(value)
     if not low <= found <= high:
         span = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"

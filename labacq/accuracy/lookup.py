@@ -197,6 +197,7 @@ class Datasheet:
         if time_base:
             self._add_time_base(spec, time_base)
         elif timed and table.needs_time_base:
+            spec.partial = True
             spec.cautions.append(
                 "the time base's error is missing from the uncertainty, and is usually the largest "
                 'part: give its limit, as in --time-base "2 ppm"'
@@ -206,7 +207,12 @@ class Datasheet:
     def _scale_alone(self) -> bool:
         """Whether the user describes a bare scale or display, which has no maker's limit."""
         typed = self.definition.get("protocol", "manual") == "manual"
-        return typed and bool(self.options.keys() & {"resolution", "division", "divisions"})
+        classed = self.definition.get("manual", {}).get("needle")
+        return (
+            typed
+            and not classed
+            and bool(self.options.keys() & {"resolution", "division", "divisions"})
+        )
 
     def _fill_rows(self, spec: Specification) -> None:
         usual = FUNCTION_UNITS[spec.function]

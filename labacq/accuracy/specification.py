@@ -43,6 +43,8 @@ class Specification:
     noise_name: str = "noise"
     correction: Numbers = 0.0
     known: Numbers = True
+    partial: bool = False
+    """A term of the limit is missing, and a caution says which."""
     gaps: list[str] = field(default_factory=list)
     """Why no limit is known, where none is."""
     cautions: list[str] = field(default_factory=list)

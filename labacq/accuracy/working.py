@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from labacq.accuracy import statements
 from labacq.accuracy.components import Rounding, rounding_of
-from labacq.accuracy.fields import naming, positive
+from labacq.accuracy.fields import naming, number, positive
 from labacq.accuracy.limits import parse_limit
 from labacq.accuracy.lookup import Datasheet, Range
 from labacq.accuracy.model import ErrorModel
@@ -80,7 +80,6 @@ class Working:
         names = ("limit", "reading", "function", "range", "resolution", "resolving_power")
         return {
             **self.estimate.to_dict(),
-            **({} if known or self.estimate.u else {"u": None, "U": None}),
             **{name: getattr(self, name) for name in names},
             "limit_text": self.limit_text if known else None,
             "distribution": str(self.distribution),
@@ -148,7 +147,7 @@ def work_out(
     sheet = Datasheet(info.definition, info.settings, info.accuracy, strict=True)
     unit = _unit(reading, function, sheet)
     with naming("the reading"):
-        value = quantity_in(reading, unit)
+        value = number(quantity_in(reading, unit))
     with naming("ranges"):
         sizes = sorted(positive(quantity_in(size, unit)) for size in ranges)
     choices = [Range(size, math.nan, size) for size in sizes] or sheet.ranges(function)
@@ -177,10 +176,10 @@ def _work(info: InstrumentInfo, block: Block, coverage: float, notation: Notatio
     estimate = model.readings(block)[0].estimate(coverage=coverage, notation=notation)
     steps, limit, shape = _steps(spec), float(spec.limit), spec.distribution
     rounding = rounding_of(spec, model.sheet)
-    if not spec.known and not estimate.u:
+    if not spec.known:
         text = f"{format_quantity(value, block.unit)}, uncertainty not known"
-        estimate = replace(estimate, text=text)
-    elif spec.known and not steps and rounding.limit:
+        estimate = replace(estimate, text=text, u=math.nan, U=math.nan, budget=())
+    elif not steps and rounding.limit:
         limit, shape = rounding.limit, rounding.distribution
         half = "half a digit" if rounding.name == "resolution" else "half a division"
         steps, rounding = (Step(half, "", limit),), Rounding(0.0)

@@ -115,9 +115,9 @@ def means_together(
         raise InputError("channels that are read together need one series each at every point")
     errors = {name: _errors_of(own) for name, own in summaries.items()}
     # An ensemble pairs equal elements, so only channels whose series go in step can join one.
-    series = next((own.series for own in errors.values()), None)
+    series = next((own.series for own in errors.values()), np.empty(0, np.int64))
     joined = [name for name, own in errors.items() if np.array_equal(own.series, series)]
-    if series is None or len(joined) < 2:
+    if len(joined) < 2:
         return {name: own.uncertain() for name, own in errors.items()}
     matrices = np.full((len(joined), len(joined), series.max() + 1), np.nan)  # NaN: not known here
     matrices[:, :, series] = np.eye(len(joined))[:, :, None]

@@ -62,7 +62,7 @@ class MeanErrors:
         self.noise = np.where(self.scatter > 0, 0.0, self.parts.noise / self.root_n)
         self.local_scale = 1 / self.root_n if self.model.floor_is_noise else np.ones(len(means))
         self.rounding = self.parts.rounding.copy()
-        bare = np.flatnonzero((self.parts.u == 0) & (self.scatter == 0))
+        bare = np.flatnonzero((self.parts.u == 0) & (self.scatter == 0)).tolist()
         self.rounding[bare] = [_last_digit(means[i].mean) / math.sqrt(12) for i in bare]
         guessed = any(mean.guessed_range for mean in means)
         warnings = [*self.model.warnings_of(self.parts, guessed)]
@@ -70,7 +70,7 @@ class MeanErrors:
         warnings += [warning for mean in warned[:_MOST_WARNED] for warning in mean.warnings]
         if more := warned[_MOST_WARNED:]:
             warnings.append(f"{len(more)} more series have warnings, which their summaries give")
-        if len(bare):
+        if bare:
             warnings.append(
                 "the readings show no scatter and their resolution is not known, so it is taken "
                 "from their last digit; give it with --resolution"

@@ -1,5 +1,6 @@
 """`labacq spec`: the uncertainty of one reading, from a driver's table or a limit."""
 
+import math
 import re
 from typing import Annotated, Any
 
@@ -78,6 +79,9 @@ def command(
     working = work_out(reading, info, function, range, listed, coverage, Notation(digits))
     if json:
         say_json(working)
+        warn(working.estimate.warnings)
+    elif math.isnan(working.limit):
+        say(str(working))
         warn(working.estimate.warnings)
     else:
         say(f"{working}\n")
