@@ -177,13 +177,15 @@ class Datasheet:
         if not limit.parts and not spec.resolution > 0:
             raise NotGiven("the resolution is not known: give it with --resolution")
         spec.add(limit)
+        if limit.parts and not (spec.b or spec.resolution > 0 or spec.value.all()):
+            spec.cautions.append("the limit has no floor, so it gives a reading of 0 no error")
         if "time_base" in self.options:
             self._add_time_base(spec, self.options["time_base"])
         if unused := [name.replace("_", " ") for name in _TABLE_ONLY if name in self.options]:
             spec.cautions.append(f"your own limit is not widened for the {' or '.join(unused)}")
 
     def _fill_makers(self, spec: Specification) -> None:
-        table, timed = self.table, spec.function in _TIMED
+        table, timed = self.table, spec.function in (*_TIMED, "other")
         spec.source, spec.distribution = table.source or "given by the user", table.distribution
         time_base = self.options.get("time_base", table.time_base) if timed else ""
         if spec.function in table.functions:

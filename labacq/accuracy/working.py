@@ -61,6 +61,8 @@ class Working:
     distribution: Distribution
     rounding: Rounding
     """What reading the display or the scale adds to the steps; a limit of 0 if they cover it."""
+    noise: Step
+    """A standard deviation that adds to them, such as a reaction time."""
     better_range: BetterRange | None = None
 
     @property
@@ -121,6 +123,8 @@ class Working:
         if extra := self.rounding.limit:
             half = self._divided(self._amount(extra), extra, self.rounding.distribution)
             yield "", f"and for {self.rounding.name}, in quadrature: {half}"
+        if noise := self.noise.amount:
+            yield "", f"and for {self.noise.term}, in quadrature: u = {self._amount(noise)}"
 
     def _divided(self, name: str, limit: float, shape: Distribution) -> str:
         divisor = _DIVISORS.get(shape.name, f"{shape.divisor:g}")
@@ -151,6 +155,8 @@ def work_out(
     with naming("ranges"):
         sizes = sorted(positive(quantity_in(size, unit)) for size in ranges)
     choices = [Range(size, math.nan, size) for size in sizes] or sheet.ranges(function)
+    if function in ("freq", "period") and info.definition.get("protocol") == "scpi" and not choices:
+        range = None  # a bench meter's range is that of its input voltage, which sets no limit
     chosen = _range(value, unit, range, choices, function)
 
     def on(nominal: float) -> Working:
@@ -196,6 +202,7 @@ def _work(info: InstrumentInfo, block: Block, coverage: float, notation: Notatio
         limit,
         shape,
         rounding,
+        Step(spec.noise_name, "", float(spec.noise)),
     )
 
 

@@ -50,6 +50,8 @@ def test_resolution_alone_and_resolving_power(cli):
         ((5, *HP, "--temperature", 33), 400e-6, "V"),
         ((-5, "--accuracy", "1% rdg + 0.1% range", "--range", 10), 0.06, ""),
         ((1e-9, "--accuracy", "0.4% + 400 fA"), 4.4e-12, "A"),
+        ((1000, *HP, "--function", "freq", "--range", 10), 0.1, "Hz"),
+        (("5 s", "--time-base", "2 ppm"), 10e-6, "s"),
         (("1k", *HP, "--function", "res", "--null"), 0.11, "ohm"),
     ],
 )
@@ -66,6 +68,16 @@ def test_the_makers_coverage_factor_is_used(cli):
 
 def test_a_drivers_better_range(cli):
     assert "the 10 V range would do better: Δ = 225 µV" in cli("spec", 5, *HP, "--range", 100).out
+
+
+def test_the_working_shows_a_stopwatchs_reaction_time(cli):
+    text = cli("spec", 20.3, "--driver", "stopwatch", "--reaction-time", "80 ms").out
+    assert "reaction time, in quadrature: u = 80 ms" in text
+    assert "(20.300 ± 0.080) s" in text
+
+
+def test_a_zero_without_a_floor_is_not_silently_exact(cli):
+    assert "no floor" in cli("spec", 0, "--accuracy", "1%").err
 
 
 def test_an_unknown_limit_is_never_shown_as_zero(cli):
