@@ -32,7 +32,13 @@ _DEFINITION = re.compile(rf"\s*({NAME})\s*=(.*)", re.DOTALL)
 
 def parse_formula(text: str) -> Formula:
     """The formula that `text` spells, such as "R*I^2"."""
-    check_size(text)
+    if not isinstance(text, str):
+        raise InputError(f'a formula is a text such as "R*I^2", not {type(text).__name__}.')
+    if len(text) > MAX_LENGTH:
+        raise InputError(
+            f"a formula of {len(text)} characters is too long; the limit is {MAX_LENGTH}. "
+            "Split it into several definitions."
+        )
     text = text.strip()
     if not text:
         raise InputError('the formula is empty. Write one such as "R*I^2".')
@@ -41,29 +47,21 @@ def parse_formula(text: str) -> Formula:
 
 def parse_definition(text: str) -> tuple[str, Formula]:
     """The name and the formula of a text such as "P = R*I^2"."""
-    check_size(text)
-    match = _DEFINITION.fullmatch(text)
+    name, formula = split_definition(text)
+    return name, parse_formula(formula)
+
+
+def split_definition(text: str) -> tuple[str, str]:
+    """The name before "=", and the text after it."""
+    match = _DEFINITION.fullmatch(text) if isinstance(text, str) else None
     if match is None:
-        raise InputError(f'"{text}" defines nothing. Write a name, "=" and a formula: "P = R*I^2".')
-    return defined_name(match[1]), parse_formula(match[2])
-
-
-def defined_name(name: str) -> str:
-    """The name on the left of "=", unquoted."""
-    if name in PI:
-        raise InputError(f'"{name}" is 3.14159… in every formula. Choose another name.')
-    return unquote(name)
-
-
-def check_size(text: object) -> None:
-    """Refuse what is not text, or is too long to be meant, before any work is spent on it."""
-    if not isinstance(text, str):
-        raise InputError(f'a formula is a text such as "R*I^2", not {type(text).__name__}.')
-    if len(text) > MAX_LENGTH:
         raise InputError(
-            f"a formula of {len(text)} characters is too long; the limit is {MAX_LENGTH}. "
-            "Split it into several definitions."
+            f'"{str(text)[:80]}" defines nothing. Write a name, "=" and a formula or a value, '
+            'within one pair of quotes: "P = R*I^2".'
         )
+    if match[1] in PI:
+        raise InputError(f'"{match[1]}" is 3.14159… in every formula. Choose another name.')
+    return unquote(match[1]), match[2]
 
 
 class _Branch(NamedTuple):

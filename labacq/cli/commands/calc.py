@@ -1,0 +1,216 @@
+"""`labacq calc`."""
+
+import json
+from collections.abc import Iterable
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from labacq.cli.estimates import say_estimate
+from labacq.cli.notation_options import DecimalComma, Digits, RoundUp, Scale, Style
+from labacq.cli.options import Coverage, Db, Json
+from labacq.cli.output import say, say_json, say_table, warn
+from labacq.errors import InputError
+from labacq.uncertainty.core import Uncertain
+from labacq.uncertainty.estimate import Estimate
+from labacq.uncertainty.formulas.parser import split_definition
+from labacq.uncertainty.methods.calculation import Calculation, calc
+from labacq.uncertainty.methods.monte_carlo import MonteCarlo
+from labacq.uncertainty.notation import Notation
+from labacq.uncertainty.numbers import parse_number
+
+Many = list[str] | None
+_BARS = " ▁▂▃▄▅▆▇█"
+
+
+def command(
+    definitions: Annotated[
+        Many, Argument(metavar="DEFINITION...", help="Formulas and inputs, in any order.")
+    ] = None,
+    method: Annotated[
+        Many,
+        Option(
+            metavar="gum|mc|worst-case|interval|all",
+            help="Repeat it to see methods side by side [default: gum].",
+        ),
+    ] = None,
+    unit: Annotated[Many, Option(metavar="NAME=UNIT", help="The unit of a result.")] = None,
+    correlation: Annotated[
+        Many, Option(metavar="A,B=R", help="A correlation coefficient, or a matrix [[…], […]].")
+    ] = None,
+    covariance: Annotated[
+        Many, Option(metavar="A,B=C", help="A covariance, or a matrix, in the inputs' units.")
+    ] = None,
+    simultaneous: Annotated[
+        Many, Option(metavar="A,B", help="Series whose readings were taken together.")
+    ] = None,
+    correct: Annotated[
+        Many,
+        Option(
+            metavar="NAME.KIND=VALUE", help="Remove a bias: offset, gain, voltmeter or ammeter."
+        ),
+    ] = None,
+    compare: Annotated[
+        Many, Option(metavar="NAME=REFERENCE", help="Compare with a value or another name.")
+    ] = None,
+    tolerance: Annotated[
+        Many, Option(metavar="NAME=LOW..HIGH", help="Judge conformity, with a guard band.")
+    ] = None,
+    target: Annotated[
+        Many, Option(metavar="NAME=U", help="What each input needs for this standard uncertainty.")
+    ] = None,
+    run: Annotated[
+        str | None, Option("--run", metavar="RUN", help="Take inputs from a stored run.")
+    ] = None,
+    coverage: Coverage = 0.95,
+    k: Annotated[
+        float | None, Option("--k", "-k", help="A coverage factor, in place of --coverage.")
+    ] = None,
+    trials: Annotated[
+        float | None, Option(metavar="N", help="Monte Carlo trials [default: until stable].")
+    ] = None,
+    seed: Annotated[int, Option(help="Monte Carlo's seed.")] = 0,
+    shortest: Annotated[
+        bool, Option("--shortest", help="Monte Carlo's shortest interval, not the symmetric one.")
+    ] = False,
+    digits: Digits = 2,
+    style: Style = "plus-minus",
+    scale: Scale = "auto",
+    decimal_comma: DecimalComma = False,
+    round_up: RoundUp = False,
+    db: Db = None,
+    as_json: Json = False,
+) -> None:
+    """Propagate uncertainties through formulas.
+
+    \b
+      labacq calc "P = R*I^2" "R = 15.7 ± 1 ohm" "I = 274 +- 2 mA"
+
+    \b
+    An input's ± figure is a standard uncertainty, unless a word after it says otherwise:
+      "U = 15.24 V ± 0.4 %"           "m = 11.7(17) g"       "n = 3" (exact)
+      "U = 15.24 ± 0.06 V k=2"        "d = 215 ± 5.8 nm dof=24"
+      "e = 0 ± 0.05 V rectangular"    (or triangular, arcsine: a half-width)
+      "T = [2.12, 1.88, 1.98] s"      "N = 120 poisson"      "G = codata G"
+    """
+    calculation = calc(
+        *_given(definitions),
+        inputs=_stored(run, db),
+        units=_by_name(unit),
+        correlation=_links(correlation),
+        covariance=_links(covariance),
+        simultaneous=[_names(names) for names in simultaneous or ()],
+        correct=_corrections(correct),
+        method=",".join(method or ["gum"]),
+        coverage=coverage,
+        k=k,
+        trials=trials,  # type: ignore[arg-type]  # a float lets users write 1e6; calc checks it
+        seed=seed,
+        shortest=shortest,
+        compare=_by_name(compare),
+        tolerance=_by_name(tolerance),
+        target=_by_name(target),
+        notation=Notation(digits, style, scale, decimal_comma, round_up),
+    )
+    if as_json:
+        say_json(calculation)
+        methods = calculation.methods.values()
+        warn(text for each in methods for estimate in each.values() for text in estimate.warnings)
+    else:
+        _say(calculation)
+
+
+def _given(texts: Many) -> list[str]:
+    return [text.strip() for text in texts or ()]
+
+
+def _stored(run: str | None, db: str | None) -> dict[str, Uncertain]:
+    if run is None:
+        return {}
+    from labacq.bench.runs import Run
+    from labacq.store.store import Store
+
+    with Store(db) as store:
+        return dict(Run(store.run(run)).quantities)
+
+
+def _unique(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:
+    found = {}
+    for key, value in pairs:
+        if key in found:
+            shown = key if isinstance(key, str) else ",".join(key)
+            raise InputError(f'one option is given twice for "{shown}". Keep one')
+        found[key] = value
+    return found
+
+
+def _by_name(texts: Many) -> dict[str, str]:
+    return _unique((name, value.strip()) for name, value in map(split_definition, _given(texts)))
+
+
+def _names(text: str) -> tuple[str, ...]:
+    return tuple(name.strip().strip("\"'`") for name in text.split(","))
+
+
+def _links(texts: Many) -> dict[tuple[str, ...], Any]:
+    return _unique(map(_link, _given(texts)))
+
+
+def _link(text: str) -> tuple[tuple[str, ...], Any]:
+    names, _, given = text.partition("=")
+    try:
+        return _names(names), json.loads(given) if "[" in given else parse_number(given)
+    except (ValueError, RecursionError):
+        raise InputError(
+            f'"{text[:80]}" is not of the form "V,I=-0.36" or "x,y=[[1, 0.5], [0.5, 1]]"'
+        ) from None
+
+
+def _corrections(texts: Many) -> dict[str, dict[str, str]]:
+    corrections: dict[str, dict[str, str]] = {}
+    for key, value in _by_name(texts).items():
+        name, _, kind = key.rpartition(".")
+        if not name:
+            raise InputError(f'say which bias of {key} is meant, as in "{key}.offset={value}"')
+        corrections.setdefault(name, {})[kind] = value
+    return corrections
+
+
+def _say(calculation: Calculation) -> None:
+    for position, name in enumerate(calculation.results):
+        if position:
+            say()
+        _say_result(name, [method[name] for method in calculation.methods.values()])
+        if calculation.advice[name]:
+            say()
+            for line in calculation.advice[name]:
+                say(f"  {line}")
+    table = calculation.correlations
+    if any(r for a, row in table.items() for b, r in row.items() if a != b):
+        say()
+        rows = [[name, *(f"{r:6.3f}" for r in row.values())] for name, row in table.items()]
+        say_table(["Correlation", *(f" {name}" for name in table)], rows)
+    for name, comparison in calculation.comparisons.items():
+        say(f"\n{name} against its reference. {comparison}")
+    for name, conformity in calculation.conformity.items():
+        say(f"\n{name} against its tolerance. {conformity}")
+    for name, needs in calculation.requirements.items():
+        say(f"\n{name} to its target, by changing one input:")
+        for each, need in needs.items():
+            say(f"  {each}: {need}")
+
+
+def _say_result(name: str, estimates: list[Estimate]) -> None:
+    first = estimates[0]
+    if len(estimates) > 1:
+        say(f"{name}, by each method:\n")
+        rows = [[each.method, each.text, each.expanded_text] for each in estimates]
+        say_table(["Method", "Result", "Interval"], rows, indent=2)
+        say()
+    say_estimate(name, first)
+    for each in estimates:
+        if isinstance(each, MonteCarlo):
+            tallest = max(each.histogram.counts)
+            bars = "".join(_BARS[-(-8 * count // tallest)] for count in each.histogram.counts)
+            say(f"\n  {bars}\n  {each.expanded_text}\n  {each.verdict}")
+    warn(text for each in estimates[1:] for text in each.warnings if text not in first.warnings)

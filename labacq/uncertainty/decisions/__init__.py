@@ -1,0 +1,1 @@
+"""Reading a result: advice, requirements, comparison, conformity and corrections."""

@@ -1,0 +1,87 @@
+"""What a budget means, in plain words."""
+
+import math
+from collections.abc import Sequence
+
+from labacq.uncertainty.budget import BudgetRow
+from labacq.uncertainty.core import Uncertain
+from labacq.uncertainty.estimate import Estimate
+from labacq.uncertainty.methods.wording import amount
+
+_MORE_READINGS = "More readings would help: four times as many halve this part."
+_REMEDIES = {
+    "scatter": _MORE_READINGS,
+    "floor": (
+        "More readings would not help. A lower range would, if the reading fits in it, or a larger "
+        "signal; failing that, a better instrument."
+    ),
+    "gain": (
+        "More readings would not help, and another range hardly. A more accurate or newly "
+        "calibrated instrument would, or a ratio to a known value on the same range."
+    ),
+    "resolution": "More readings would not help. A lower range or a finer display would.",
+    "certificate": "More readings would not help. Only a better calibration would.",
+    "count": "More counts would help: four times as many halve the relative uncertainty.",
+    "input": "Improve this one first. Repeating the measurement helps only if its error is random.",
+}
+_PARTS = {
+    "scatter": "The scatter of {}",
+    "floor": "The fixed part of the accuracy of {}",
+    "gain": "The proportional part of the accuracy of {}",
+    "resolution": "The resolution of {}",
+}
+
+
+def advise(result: Uncertain | Estimate) -> tuple[str, ...]:
+    """Which term dominates a result's uncertainty, and what would lower it."""
+    estimate = result.estimate() if isinstance(result, Uncertain) else result
+    terms = _terms(estimate.budget)
+    total = sum(terms.values())
+    if not 0 < total < math.inf:
+        return ()
+    ranked = sorted(terms.items(), key=lambda term: -term[1])
+    (name, cause), share = ranked[0][0], ranked[0][1] / total
+    linear = estimate.method == "worst-case"
+    correlated = any(row.kind == "correlation" for row in estimate.budget)
+    whole = "the limit" if linear else "the variance" + " before correlations" * correlated
+    if len(ranked) == 1:
+        advice = [f"{name} is the only source of uncertainty."]
+    elif share > 0.5 + 1e-9:
+        advice = [f"{name} dominates, with {100 * share:.0f} % of {whole}."]
+        if estimate.method == "gum" and not correlated:
+            rest = amount(estimate.u * math.sqrt(1 - share), estimate.unit, estimate.notation)
+            advice[0] += f" Without it, u would be {rest}."
+    else:
+        advice = [
+            f"No single term dominates, so several must improve together. {name} leads, "
+            f"with {100 * share:.0f} % of {whole}."
+        ]
+    if cause != "input" or (len(ranked) > 1 and share > 0.5 + 1e-9):
+        advice.append(_REMEDIES[cause])
+    if estimate.method == "gum" and estimate.dof < 5:
+        advice.append(
+            f"u itself rests on few readings, which raises the coverage factor to {estimate.k:.3g}."
+        )
+    return tuple(advice)
+
+
+def _terms(budget: Sequence[BudgetRow]) -> dict[tuple[str, str], float]:
+    """The shares by what a user could change: an instrument's offset and local errors are one."""
+    terms: dict[tuple[str, str], float] = {}
+    for row in budget:
+        if row.kind != "correlation" and row.share > 0:
+            cause = _cause(row)
+            whole = row.instrument and cause in _PARTS
+            key = (_PARTS[cause].format(row.instrument) if whole else row.source, cause)
+            terms[key] = terms.get(key, 0.0) + row.share
+    return terms
+
+
+def _cause(row: BudgetRow) -> str:
+    if row.distribution in ("poisson", "binomial"):
+        return "count"
+    if row.type == "A" or row.kind == "noise":
+        return "scatter"
+    if row.kind in ("offset", "local"):
+        return "floor"
+    return row.kind if row.kind in _REMEDIES else "input"

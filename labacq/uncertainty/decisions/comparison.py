@@ -1,0 +1,74 @@
+"""Whether a result agrees with a reference, or with another result."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from labacq.errors import InputError
+from labacq.uncertainty.core import Uncertain
+from labacq.uncertainty.estimate import Estimate
+from labacq.uncertainty.inputs import as_input
+from labacq.uncertainty.methods.wording import scalar
+from labacq.uncertainty.notation import DEFAULT, Notation, format_uncertain
+
+# The chance that a normal error exceeds two standard uncertainties.
+_THRESHOLD = math.erfc(2 / math.sqrt(2))
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """The `difference` from a reference, in standard uncertainties (`z`) and in 2u (`en`).
+
+    `p_value` is the chance of so large a difference, of either sign, from the stated errors alone.
+    """
+
+    difference: Estimate
+    z: float
+    en: float
+    p_value: float
+    agrees: bool
+    text: str
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {"difference": self.difference.to_dict()}
+
+    def __str__(self) -> str:
+        return self.text
+
+    __repr__ = __str__
+
+
+def compare(x: Uncertain, reference: Any, *, notation: Notation = DEFAULT) -> Comparison:
+    """Compare `x` with a number, a text such as "343 m/s", or an `Uncertain`.
+
+    Errors that the two share cancel. They agree if |z| is at most 2, or with few degrees of
+    freedom, at most Student's equivalent of 2.
+    """
+    x = scalar(x, "a comparison")
+    other = scalar(as_input(reference, x.unit, "reference"), "a comparison")
+    difference = (x - other.to(x.unit)).estimate(notation=notation)
+    if not 0 < difference.u < math.inf:
+        raise InputError(
+            "the difference has no finite uncertainty above 0, so there is nothing to judge it by"
+        )
+    z = difference.value / difference.u
+    p_value = 2 * tail(abs(z), difference.dof)
+    agrees = p_value >= _THRESHOLD * (1 - 1e-9)
+    scores = f"z = {z:.2f}; En = {z / 2:.2f}; p = {p_value:.2g}"
+    figure = format_uncertain(difference.value, difference.u, difference.unit, notation)
+    text = (
+        f"{'Agrees' if agrees else 'Disagrees'}: the difference is {figure} "
+        f"(standard uncertainty; {scores.replace('.', ',') if notation.decimal_comma else scores})."
+    )
+    if not agrees:
+        text += " Look for a systematic error, or an uncertainty that is too small."
+    return Comparison(difference, z, z / 2, p_value, agrees, text)
+
+
+def tail(z: float, dof: float) -> float:
+    """The chance that an error exceeds z standard uncertainties, on one side."""
+    if not dof < 1e15:
+        return math.erfc(z / math.sqrt(2)) / 2
+    from scipy.special import stdtr
+
+    return float(stdtr(dof, -z))

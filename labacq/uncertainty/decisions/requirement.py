@@ -1,0 +1,80 @@
+"""The reverse question: how good one input must be for a result to reach a target."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from labacq.errors import InputError
+from labacq.uncertainty.core import Uncertain, unit_of
+from labacq.uncertainty.methods.wording import amount, scalar
+from labacq.uncertainty.notation import DEFAULT, Notation
+from labacq.uncertainty.numbers import parse_quantity, quantity_in
+from labacq.uncertainty.units import convert
+from labacq.uncertainty.variance import covariance_of
+
+
+@dataclass(frozen=True, repr=False)
+class Requirement:
+    """The largest standard uncertainty `u`, in the input's `unit`, that meets the `target`.
+
+    `u` is None where no change to this input alone does. `best` is the lowest that the result's
+    standard uncertainty can go that way; like `target`, it is in the result's unit.
+    """
+
+    u: float | None
+    unit: str
+    target: float
+    best: float
+    text: str
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+    def __str__(self) -> str:
+        return self.text
+
+    __repr__ = __str__
+
+
+def require(
+    result: Uncertain, of: Uncertain, target: str | float, *, notation: Notation = DEFAULT
+) -> Requirement:
+    """What the input `of` needs for `result` to have the standard uncertainty `target`.
+
+    The target is a number, a text such as "30 mW", or a fraction of the result such as "2 %".
+    Errors that the input shares with others are scaled with it, as a better meter would do.
+    """
+    result, of = scalar(result, "a target"), scalar(of, "a target")
+    wanted = _target(target, result)
+    own = {source: term for source, term in result.components.items() if source in of.components}
+    rest = {source: term for source, term in result.components.items() if source not in own}
+    # With the input's errors scaled by s, the variance is a·s² + 2·b·s + c.
+    a, b, c = (covariance_of(p, q, ()) for p, q in ((own, own), (own, rest), (rest, rest)))
+    if not math.isfinite(a + c):
+        raise InputError("first order gives no finite uncertainty here, so it cannot be reversed")
+    best = math.sqrt(max(c - b * b / a if b < 0 < a else c, 0))
+    now = amount(of.u, of.unit, notation)
+    u: float | None = None
+    if wanted < best:
+        floor = amount(best, result.unit, notation)
+        text = f"Cannot reach the target alone: at best it leaves u = {floor}."
+    elif a <= 0:
+        u, text = math.inf, "Has no effect to first order, and the target is met already."
+    else:
+        u = of.u * (math.sqrt(max(b * b + a * (wanted * wanted - c), 0)) - b) / a
+        verb = "Needs u of at most" if u < of.u else "May have u up to"
+        text = f"{verb} {amount(u, of.unit, notation)}; it has {now}."
+    return Requirement(u, unit_of(of).step.name, wanted, best, text)
+
+
+def _target(target: str | float, result: Uncertain) -> float:
+    number, unit = parse_quantity(target) if isinstance(target, str) else (target, "")
+    if unit in ("%", "ppm", "ppb") and unit != result.unit:
+        wanted = convert(number, unit, "") * abs(result.value)
+    elif unit:
+        wanted = convert(number, unit, result.unit, difference=True)
+    else:
+        wanted = quantity_in(number, result.unit)
+    if not wanted > 0:
+        raise InputError(f"a target uncertainty must be above 0, not {target}")
+    return float(wanted)

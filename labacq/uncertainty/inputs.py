@@ -1,0 +1,275 @@
+"""Inputs as people write them: `15.7 ± 1 ohm`, `11.7(17) mA`, `0 ± 0.05 V rectangular`."""
+
+import math
+import re
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from labacq.errors import InputError
+from labacq.uncertainty.constants import codata
+from labacq.uncertainty.core import Uncertain, unit_of, with_unit
+from labacq.uncertainty.distributions import (
+    NORMAL,
+    Distribution,
+    binomial,
+    normal,
+    parse_distribution,
+    poisson,
+)
+from labacq.uncertainty.estimate import coverage_factor
+from labacq.uncertainty.leaves import leaf, uncertain
+from labacq.uncertainty.numbers import NUMBER, parse_number, parse_quantity
+from labacq.uncertainty.sources import Ensemble, Source, new_id
+from labacq.uncertainty.units import SUPERSCRIPTS, convert, parse_unit
+
+_LONGEST = 100_000
+# Squares of uncertainties must stay within the range of a float.
+_SMALLEST_U, _LARGEST_U = 1e-150, 1e150
+_FRACTIONS = {"%": 1e-2, "ppm": 1e-6, "ppb": 1e-9}
+_SHAPES = "rectangular|triangular|arcsine|normal|student|poisson|binomial"
+
+_POWER_OF_TEN = re.compile(
+    r"(?<=[0-9)]) ?[×x*·] ?10 ?(?:(?:\^|\*\*) ?([-+−]?[0-9]++)(?![.,^²³]|\*\*|[eE][-+0-9])"
+    r"|(⁻?[⁰¹²³⁴-⁹]+))"
+)
+_QUALIFIER = re.compile(
+    rf"[,;]? \(?(?:(?P<shape>(?i:{_SHAPES}))|(?P<key>k|dof|n|type|coverage) ?= ?"
+    r"(?P<setting>[^ ()]+(?: %)?))\)?$"
+)
+_FIGURE = rf"(?>{NUMBER})"
+_TAIL = r"(?:[eE](?P<power>[-+−]?[0-9]{1,3}))? ?(?P<unit>.*)"
+_BRACKETED = re.compile(rf"\( ?(?P<value>{_FIGURE}) ?± ?(?P<u>{_FIGURE}) ?\){_TAIL}")
+_CONCISE = re.compile(rf"(?P<value>{_FIGURE}) ?\((?P<u>[0-9]+(?:[.,][0-9]+)?)\){_TAIL}")
+_RELATIVE = re.compile(rf"(?P<u>{_FIGURE}) ?(?P<fraction>%|ppm|ppb)(?: (?P<unit>.*))?")
+_SERIES = re.compile(r"\[(?P<readings>[^\[\]]*)\] ?(?P<unit>.*)")
+_CODATA = re.compile(r"(?i:codata)[ :(] ?(?P<name>.+?)")
+_STARTS_AS_INPUT = re.compile(
+    rf"\[|{_CODATA.pattern}|\( ?{_FIGURE} ?±|{_FIGURE} ?(?:$|[^-+*/^ ×·⋅÷−–⁻⁰¹²³⁴-⁹])"
+)
+
+
+@dataclass(frozen=True)
+class Statement:
+    """What a text says about one input, before any correlation ties it to others."""
+
+    value: float
+    u: float = 0.0
+    unit: str = ""
+    distribution: Distribution = NORMAL
+    dof: float = math.inf
+    type: str = "B"
+    readings: tuple[float, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def declare(self, label: str, source_id: str, ensemble: Ensemble | None = None) -> Uncertain:
+        """The input itself."""
+        source = Source(
+            source_id,
+            label,
+            type=self.type,
+            distribution=self.distribution,
+            dof=self.dof,
+            kind="input",
+            u=self.u,
+            unit=parse_unit(self.unit).step.name,
+            ensemble=ensemble,
+        )
+        components = {source: self.u} if self.u else {}
+        warnings = [f"{label}: {warning}" if label else warning for warning in self.warnings]
+        return leaf(
+            self.value, self.unit, components, distribution=self.distribution, warnings=warnings
+        )
+
+
+def parse_input(text: str, label: str = "") -> Uncertain:
+    """The input that `text` states, such as `4.999 ± 0.003 V` or `100 ohm ± 5 % rectangular`."""
+    stated = parse_statement(text)
+    return stated.declare(label, new_id()) if isinstance(stated, Statement) else stated
+
+
+def as_input(item: Any, unit: str = "", label: str = "") -> Uncertain:
+    """`item`, an `Uncertain`, a text or plain numbers. The last two are by default in `unit`."""
+    if isinstance(item, Uncertain):
+        return item
+    x = parse_input(item, label) if isinstance(item, str) else uncertain(item)
+    return x if unit_of(x).name else with_unit(x, unit)
+
+
+def is_input(text: str) -> bool:
+    """Whether `text` is meant as an input rather than as a formula."""
+    return (
+        "+/-" in text
+        or bool(_STARTS_AS_INPUT.match(_tidied(text)))
+        or ("±" in text and not re.search(r"[*/^+]", text.partition("±")[0]))
+    )
+
+
+def parse_statement(text: str) -> Statement | Uncertain:
+    """What `text` states. A CODATA constant, whose error has a lasting identity, comes ready."""
+    written = _tidied(text)
+    if named := _CODATA.fullmatch(written):
+        bracketed = written[len("codata")] == "("
+        return codata(named["name"].removesuffix(")" * bracketed).strip("\"' "))
+    try:
+        body, qualifiers = _without_qualifiers(written)
+        stated = _qualified(_figures(body), qualifiers)
+        if not math.isfinite(stated.value) or (
+            stated.u and not _SMALLEST_U < stated.u < _LARGEST_U
+        ):
+            raise InputError("it is too large or too small to compute with. Use another unit")
+    except InputError as error:
+        raise InputError(f'input "{text.strip()[:80]}": {error}') from None
+    return stated
+
+
+def _tidied(text: str) -> str:
+    """Single spaces, one sign for ±, and powers of ten as exponents."""
+    if not isinstance(text, str):
+        raise InputError(f'an input is a text such as "15.7 ± 1 ohm", not {type(text).__name__}')
+    if len(text) > _LONGEST:
+        raise InputError(f"an input of {len(text)} characters is too long; the limit is {_LONGEST}")
+    raised = {high: low for low, high in SUPERSCRIPTS.items()}
+    text = re.sub(r"\+/?[-−]", "±", " ".join(text.split()))
+    return _POWER_OF_TEN.sub(lambda power: "e" + (power[1] or power[2].translate(raised)), text)
+
+
+def _without_qualifiers(text: str) -> tuple[str, dict[str, str]]:
+    qualifiers: dict[str, str] = {}
+    while last := _QUALIFIER.search(text):
+        key = last["key"] or "distribution"
+        if key in qualifiers:
+            raise InputError(f"{key} is given twice")
+        qualifiers[key] = last["setting"] or last["shape"].lower()
+        text = text[: last.start()]
+    return text, qualifiers
+
+
+def _figures(text: str) -> Statement:
+    """The value, the unit, and in place of u the ± figure as it stands."""
+    if series := _SERIES.fullmatch(text):
+        return _mean_of(_readings(series["readings"]), parse_unit(series["unit"]).name)
+    if match := _BRACKETED.fullmatch(text) or _CONCISE.fullmatch(text):
+        value, figure = _decimal(match["value"]), _decimal(match["u"])
+        if match.re is _CONCISE and match["u"].isdigit():
+            figure = figure.scaleb(int(value.as_tuple().exponent))
+        power = int((match["power"] or "0").replace("−", "-"))
+        unit = parse_unit(match["unit"]).name
+        return Statement(float(value.scaleb(power)), float(figure.scaleb(power)), unit)
+    left, sign, right = (part.strip() for part in text.partition("±"))
+    centre, unit = parse_quantity(left)
+    if not sign:
+        return Statement(centre, 0.0, unit)
+    relative = _RELATIVE.fullmatch(right)
+    if relative and unit not in _FRACTIONS and not (unit and relative["unit"]):
+        fraction = parse_number(relative["u"]) * _FRACTIONS[relative["fraction"]]
+        unit = unit or parse_unit(relative["unit"] or "").name
+        return Statement(centre, fraction * abs(centre), unit)
+    spread, own = parse_quantity(right)
+    if unit and own:
+        spread = convert(spread, own, unit, difference=True)
+    return Statement(centre, spread, unit or own)
+
+
+def _decimal(text: str) -> Decimal:
+    """A number that remembers its last written place."""
+    parse_number(text)
+    if re.search(r"[eE][-+−]?[0-9]{4}", text):
+        raise InputError(f'"{text[:60]}" is too small a number')
+    return Decimal(text.replace("−", "-").replace(",", "."))
+
+
+def _readings(text: str) -> list[Decimal]:
+    text = text.strip()
+    if ";" in text or (" " in text and not re.search(r", | ,", text)):
+        words = text.replace(";", " ").split()
+    elif " " in text and "." not in text and re.search(r"[0-9],[0-9]", text):
+        raise InputError('its commas are ambiguous. Separate the readings with ";"')
+    else:
+        words = text.split(",")
+    if len(words) < 2:
+        raise InputError("a series needs at least two readings, as in [5.01, 4.99] V")
+    return [_decimal(word.strip()) for word in words]
+
+
+def _mean_of(written: list[Decimal], unit: str) -> Statement:
+    """The type A evaluation of JCGM 100, 4.2."""
+    readings = tuple(map(float, written))
+    if max(map(abs, readings)) > _LARGEST_U:
+        raise InputError("it is too large to compute with. Use another unit")
+    n = len(readings)
+    if min(readings) < max(readings):
+        u = float(np.std(readings, ddof=1)) / math.sqrt(n)
+        return Statement(math.fsum(readings) / n, u, unit, NORMAL, n - 1, "A", readings)
+    step = 10.0 ** min(int(each.as_tuple().exponent) for each in written)
+    warning = f"the readings are identical, so u comes from their last digit, {step:g}."
+    shape = parse_distribution("rectangular")
+    u = step / 2 / shape.divisor
+    return Statement(readings[0], u, unit, shape, readings=readings, warnings=(warning,))
+
+
+def _qualified(stated: Statement, qualifiers: dict[str, str]) -> Statement:
+    """The statement with its distribution, and its ± figure turned into a standard uncertainty."""
+    if stated.u < 0:
+        raise InputError("an uncertainty cannot be negative")
+    if not qualifiers:
+        return stated
+    if stated.readings:
+        raise InputError("a series gives its own uncertainty. Add other errors as further inputs")
+    shape = qualifiers.get("distribution", "normal")
+    if shape in ("poisson", "binomial"):
+        return _count(stated, shape, qualifiers)
+    if "n" in qualifiers:
+        raise InputError('n is the number of trials of a count, as in "30 binomial n=100"')
+    if not stated.u:
+        raise InputError('a distribution needs a ± figure above 0, as in "0 ± 0.05 rectangular"')
+    dof = _dof(qualifiers.get("dof", "inf"))
+    if shape == "student" and dof == math.inf:
+        raise InputError('Student\'s distribution needs its degrees of freedom, as in "dof=4"')
+    distribution = _distribution(shape, qualifiers, dof)
+    kind = qualifiers.get("type", "A" if dof < math.inf and distribution == NORMAL else "B")
+    if kind not in ("A", "B"):
+        raise InputError(f'the type of an uncertainty is A or B, not "{kind}"')
+    u = stated.u / distribution.divisor
+    return replace(stated, u=u, distribution=distribution, dof=dof, type=kind)
+
+
+def _dof(text: str) -> float:
+    dof = math.inf if text in ("inf", "∞") else parse_number(text)
+    if dof < 0.1:
+        raise InputError(f"degrees of freedom must be at least 0.1, not {dof:g}")
+    return dof
+
+
+def _distribution(shape: str, qualifiers: dict[str, str], dof: float) -> Distribution:
+    expansions = [key for key in ("k", "coverage") if key in qualifiers]
+    if len(expansions) + (shape not in ("normal", "student")) > 1:
+        raise InputError("give only one of a distribution with limits, k and coverage")
+    if "coverage" in qualifiers:
+        number, unit = parse_quantity(qualifiers["coverage"])
+        return normal(coverage_factor(convert(number, unit, ""), dof))
+    if "k" in qualifiers:
+        return normal(parse_number(qualifiers["k"]))
+    return NORMAL if shape == "student" else parse_distribution(shape)
+
+
+def _count(stated: Statement, shape: str, qualifiers: dict[str, str]) -> Statement:
+    count = stated.value
+    if stated.u or set(qualifiers) != (
+        {"distribution", "n"} if shape == "binomial" else {"distribution"}
+    ):
+        raise InputError('write a count alone, as in "120 poisson" or "30 binomial n=100"')
+    if stated.unit not in ("", "counts"):
+        raise InputError("a count has no unit. Divide it by its time in a formula")
+    if shape == "poisson":
+        distribution, variance = poisson(count), count
+    else:
+        trials = parse_number(qualifiers["n"])
+        if trials < 1 or trials != int(trials) or not 0 <= count <= trials:
+            raise InputError("n must be a whole number above 0, and the count between 0 and n")
+        distribution, variance = binomial(int(trials), count / trials), count * (1 - count / trials)
+    few = f"with so few counts, u = {math.sqrt(variance):.2g} is itself a poor estimate."
+    warnings = (few,) if variance < 5 else ()
+    return replace(stated, u=math.sqrt(variance), distribution=distribution, warnings=warnings)

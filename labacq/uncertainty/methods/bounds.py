@@ -1,0 +1,127 @@
+"""The classical methods: how far a result can move while every error stays within its limit."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from labacq.uncertainty.budget import BudgetRow
+from labacq.uncertainty.core import Uncertain
+from labacq.uncertainty.estimate import Estimate
+from labacq.uncertainty.graph import is_linear
+from labacq.uncertainty.leaves import leaf
+from labacq.uncertainty.methods.box import Box
+from labacq.uncertainty.methods.search import Landscape, extremes
+from labacq.uncertainty.methods.wording import amount, lasting_doubts, position, scalar, span
+from labacq.uncertainty.notation import DEFAULT, Notation, format_uncertain
+
+_CURVATURE = 0.2
+
+
+@dataclass(frozen=True, repr=False)
+class Bounds(Estimate):
+    """Limits, in `interval`. `U` is the farther one's distance from the value.
+
+    `u` is still first order's standard uncertainty. In a worst-case budget, a row's `u` is its part
+    of the limit, and the parts add up.
+    """
+
+    @property
+    def expanded_text(self) -> str:
+        """The two limits."""
+        assert self.interval is not None
+        return f"{span(self.interval, self.U, self.unit, self.notation)}, limits"
+
+
+def worst_case(x: Uncertain, *, notation: Notation = DEFAULT) -> Bounds:
+    """The sum of |∂f/∂x|·Δx. An error that inputs share is combined first, and may cancel."""
+    box = Box(scalar(x, "the worst case"))
+    parts = box.contributions()
+    limit = math.fsum(parts.values())
+    text = f"{format_uncertain(x.value, limit, x.unit, notation)}, worst-case limit"
+    warnings = [*box.warnings(), *_curvature(box, limit)]
+    ends = (x.value - limit, x.value + limit)
+    bounds = _bounds(x, "worst-case", ends, limit, text, warnings, notation)
+    rows = _rows(x, parts, limit) if math.isfinite(limit) else ()
+    return dataclasses.replace(bounds, budget=rows)
+
+
+def interval(x: Uncertain, *, notation: Notation = DEFAULT) -> Bounds:
+    """The lowest and highest values that `x` takes within its inputs' limits, found by search."""
+    box = Box(scalar(x, "the interval method"))
+    warnings = box.warnings()
+    if is_linear(x) or not box.size:
+        limit = math.fsum(box.contributions().values())
+        low, high = x.value - limit, x.value + limit
+    else:
+        low, high, undefined = extremes(Landscape(box.size, box.values, box.slope))
+        if undefined:
+            warnings.append(
+                "The model is undefined for some inputs within their limits. "
+                "These are its extremes where it is defined."
+            )
+        if math.isinf(high - low):
+            warnings.append("The result is unbounded: the model has a pole within the limits.")
+    limit = max(x.value - low, high - x.value)
+    spread = limit if math.isfinite(limit) else x.u
+    value = position(x.value, spread, x.unit, notation)
+    text = f"{value}, within the limits {span((low, high), spread, x.unit, notation)}"
+    return _bounds(x, "interval", (low, high), limit, text, warnings, notation)
+
+
+def _bounds(
+    x: Uncertain,
+    method: str,
+    ends: tuple[float, float],
+    limit: float,
+    text: str,
+    warnings: list[str],
+    notation: Notation,
+) -> Bounds:
+    return Bounds(
+        value=x.value,
+        u=x.u,
+        unit=x.unit,
+        dof=math.inf,
+        k=math.nan,
+        U=limit,
+        coverage=1.0,
+        text=text,
+        warnings=(*lasting_doubts(x), *warnings),
+        interval=ends,
+        method=method,
+        notation=notation,
+    )
+
+
+def _rows(x: Uncertain, parts: dict[Any, float], limit: float) -> tuple[BudgetRow, ...]:
+    """First order's rows, with each source's part of the limit in place of its contribution."""
+    rows: dict[object, BudgetRow] = {}
+    for source, part in parts.items():
+        row = leaf(x.value, x.unit, {source: x.components.get(source, 0.0)}).budget()[0]
+        key = source.id if source.kind == "input" else (row.source, row.kind)
+        total = part + (rows[key].u if key in rows else 0.0)
+        rows[key] = dataclasses.replace(row, u=total, share=total / limit if limit else 0.0)
+    return tuple(sorted(rows.values(), key=lambda row: (-row.u, row.source)))
+
+
+def _curvature(box: Box, limit: float) -> list[str]:
+    """Compare the model with its tangent at a few corners of the limits."""
+    x, advice = box.result, 'Use the interval method ("--method interval").'
+    if not math.isfinite(limit):
+        return [f"The worst case fails here: the model has no finite slope. {advice}"]
+    if is_linear(x) or not box.size:
+        return []
+    slope = box.slope(np.zeros(box.size))
+    others = np.random.default_rng(0).choice([-1.0, 1.0], (box.size, 6))
+    corners = np.column_stack([np.sign(slope), -np.sign(slope), others])
+    bend = float(np.abs(box.values(corners) - x.value - slope @ corners).max())
+    if bend <= _CURVATURE * limit + 1e-14 * abs(x.value):
+        return []
+    how = f"departs from a straight line by {amount(bend, x.unit)}"
+    return [
+        "The worst case is doubtful: within the limits the model "
+        f"{how if math.isfinite(bend) else 'is not defined everywhere'}. {advice}"
+    ]

@@ -1,0 +1,203 @@
+"""`calc`: a model, its results by one or more methods, and what they mean."""
+
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from labacq import jsontext
+from labacq.errors import InputError, unknown
+from labacq.uncertainty import covariance as covariances
+from labacq.uncertainty.core import Uncertain
+from labacq.uncertainty.decisions import comparison
+from labacq.uncertainty.decisions.advice import advise
+from labacq.uncertainty.decisions.comparison import Comparison
+from labacq.uncertainty.decisions.conformity import Conformity, conform, parse_tolerance
+from labacq.uncertainty.decisions.requirement import Requirement, require
+from labacq.uncertainty.estimate import Estimate, check_coverage, coverage_of
+from labacq.uncertainty.formulas import parse_formula
+from labacq.uncertainty.inputs import is_input
+from labacq.uncertainty.methods.bounds import interval, worst_case
+from labacq.uncertainty.methods.linking import Links
+from labacq.uncertainty.methods.model import Model, evaluate_model
+from labacq.uncertainty.methods.monte_carlo import Trials
+from labacq.uncertainty.methods.wording import scalar
+from labacq.uncertainty.notation import DEFAULT, Notation
+
+METHODS = ("gum", "mc", "worst-case", "interval")
+
+
+@dataclass(frozen=True, repr=False)
+class Calculation:
+    """What `calc` found, by the name of each result.
+
+    `methods` holds the estimates of each method that was asked for. `quantities` holds the inputs
+    and results as `Uncertain`s, for further arithmetic.
+    """
+
+    methods: Mapping[str, Mapping[str, Estimate]]
+    quantities: Mapping[str, Uncertain] = field(compare=False)
+    correlations: Mapping[str, Mapping[str, float]]
+    advice: Mapping[str, tuple[str, ...]]
+    comparisons: Mapping[str, Comparison]
+    conformity: Mapping[str, Conformity]
+    requirements: Mapping[str, Mapping[str, Requirement]]
+
+    @property
+    def results(self) -> Mapping[str, Estimate]:
+        """The estimates of the first method."""
+        return next(iter(self.methods.values()))
+
+    def to_dict(self) -> dict[str, Any]:
+        names = ["results", "correlations", "advice", "comparisons", "conformity", "requirements"]
+        names += ["methods"] if len(self.methods) > 1 else []
+        return {name: jsontext.plain(getattr(self, name)) for name in names}
+
+    def __str__(self) -> str:
+        lines = []
+        for name in self.results:
+            estimates = [method[name] for method in self.methods.values()]
+            lines += [f"{name} = {estimate.text}" for estimate in estimates]
+            warnings = dict.fromkeys(text for each in estimates for text in each.warnings)
+            lines += [f"warning: {warning}" for warning in warnings]
+        verdicts = (*self.comparisons.items(), *self.conformity.items())
+        lines += [f"{name}: {verdict}" for name, verdict in verdicts]
+        for name, needs in self.requirements.items():
+            lines += [f"{name}, from {each}: {need}" for each, need in needs.items()]
+        return "\n".join(lines)
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        return "".join(
+            f"<h4>{escape(name)}</h4>{method[name]._repr_html_()}"
+            for name in self.results
+            for method in self.methods.values()
+        )
+
+
+def calc(
+    *definitions: str,
+    inputs: Mapping[str, Any] | None = None,
+    units: Mapping[str, str] | None = None,
+    correlation: Links | None = None,
+    covariance: Links | None = None,
+    simultaneous: Sequence[str] | Sequence[Sequence[str]] = (),
+    correct: Mapping[str, Mapping[str, Any]] | None = None,
+    method: str | Sequence[str] = "gum",
+    coverage: float = 0.95,
+    k: float | None = None,
+    trials: int | None = None,
+    seed: int = 0,
+    shortest: bool = False,
+    compare: Mapping[str, Any] | None = None,
+    tolerance: Mapping[str, str | tuple[Any, Any]] | None = None,
+    target: Mapping[str, str | float] | None = None,
+    notation: Notation = DEFAULT,
+) -> Calculation:
+    """Propagate uncertainties through formulas: `calc("P = R*I^2", "R = 15.7 ± 1 ohm", ...)`.
+
+    Every formula is a result; without a formula, every input is. `method` is one or several of
+    "gum", "mc", "worst-case" and "interval", or "all". `units`, `correct`, `compare`, `tolerance`
+    and `target` are keyed by a quantity's name, `correlation` and `covariance` by tuples of names.
+    """
+    chosen = _methods(method)
+    check_coverage(coverage)
+    if "mc" not in chosen and (trials is not None or shortest):
+        raise InputError('trials and shortest belong to Monte Carlo. Choose the method "mc"')
+    model = evaluate_model(
+        definitions,
+        inputs,
+        units=units,
+        correlation=correlation,
+        covariance=covariance,
+        simultaneous=simultaneous,
+        correct=correct,
+    )
+    named = {**model.inputs, **model.results}
+    results = _results(model)
+    run = None
+    if "mc" in chosen:
+        run = Trials(
+            list(results.values()), trials, seed, coverage if k is None else coverage_of(k)
+        )
+    ways: dict[str, Callable[[int, Uncertain], Estimate]] = {
+        "gum": lambda _, x: x.estimate(coverage, k, notation),
+        "worst-case": lambda _, x: worst_case(x, notation=notation),
+        "interval": lambda _, x: interval(x, notation=notation),
+    }
+    if run is not None:
+        ways["mc"] = lambda index, _: run.estimate(index, shortest, notation)
+    methods = {
+        way: {name: ways[way](index, x) for index, (name, x) in enumerate(results.items())}
+        for way in chosen
+    }
+
+    def compared(x: Uncertain, reference: Any) -> Comparison:
+        if isinstance(reference, str) and not is_input(reference):
+            reference = parse_formula(reference).evaluate(named)
+        return comparison.compare(x, reference, notation=notation)
+
+    def conforming(x: Uncertain, limits: str | tuple[Any, Any]) -> Conformity:
+        lower, upper = parse_tolerance(limits) if isinstance(limits, str) else limits
+        way = "mc" if chosen[0] == "mc" else "gum"
+        return conform(x, lower, upper, coverage=coverage, k=k, method=way, notation=notation)
+
+    def required(x: Uncertain, wanted: str | float) -> dict[str, Requirement]:
+        used = (item for item in model.inputs.items() if _feeds(item[1], x))
+        return {name: require(x, each, wanted, notation=notation) for name, each in used}
+
+    return Calculation(
+        methods,
+        named,
+        _correlations(results, run if chosen[0] == "mc" else None),
+        {name: advise(estimate) for name, estimate in methods[chosen[0]].items()},
+        _for_each(named, compare, compared),
+        _for_each(named, tolerance, conforming),
+        _for_each(named, target, required),
+    )
+
+
+def _methods(method: str | Sequence[str]) -> tuple[str, ...]:
+    names = [name.strip() for name in method.split(",")] if isinstance(method, str) else method
+    for name in names or [""]:
+        if name not in (*METHODS, "all"):
+            raise unknown("method", name, [*METHODS, "all"])
+    return METHODS if "all" in names else tuple(dict.fromkeys(names))
+
+
+def _results(model: Model) -> dict[str, Uncertain]:
+    results = model.results or model.inputs
+    if not results:
+        raise InputError('there is nothing to work out. Try "y = 2*x" and "x = 1.0 ± 0.1"')
+    return {name: scalar(x, f"the result {name}") for name, x in results.items()}
+
+
+def _correlations(results: Mapping[str, Uncertain], run: Trials | None) -> dict[str, Any]:
+    table = {name: dict.fromkeys(results, 1.0) for name in results}
+    for (i, a), (j, b) in itertools.combinations(enumerate(results), 2):
+        r = run.correlation(i, j) if run else covariances.correlation(results[a], results[b])
+        table[a][b] = table[b][a] = r
+    return table
+
+
+def _feeds(each: Uncertain, result: Uncertain) -> bool:
+    return not each.shape and any(source in result.components for source in each.components)
+
+
+def _for_each(
+    named: Mapping[str, Uncertain],
+    asked: Mapping[str, Any] | None,
+    answer: Callable[[Uncertain, Any], Any],
+) -> dict[str, Any]:
+    answers = {}
+    for name, question in (asked or {}).items():
+        if name not in named:
+            raise unknown("quantity", name, named)
+        try:
+            answers[name] = answer(named[name], question)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+    return answers

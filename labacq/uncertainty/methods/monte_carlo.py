@@ -1,0 +1,269 @@
+"""The propagation of distributions (JCGM 101), and its verdict on first order."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from labacq.errors import InputError
+from labacq.uncertainty.core import Uncertain
+from labacq.uncertainty.estimate import Estimate, check_coverage
+from labacq.uncertainty.methods.sampling import Sampler
+from labacq.uncertainty.methods.tally import Floats, Histogram, Moments, Tally
+from labacq.uncertainty.methods.wording import amount, lasting_doubts, percent, scalar, span
+from labacq.uncertainty.notation import DEFAULT, Notation, format_uncertain
+
+MIN_TRIALS, MAX_TRIALS = 100, 10**10
+_BATCH = 2**14
+_FEWEST_BATCHES = 10
+# An adaptive run gives up at this many trials, or at this many drawn numbers.
+_ADAPTIVE_TRIALS, _ADAPTIVE_NUMBERS = 10**7, 2 * 10**8
+# JCGM 101 takes half a unit in u's second digit, which is from 0.5 % to 5 % of u according to the
+# unit. The verdict uses the wider end throughout, so that a change of unit cannot change it.
+_VALID_WITHIN = 0.05
+_KEPT_NUMBERS = 2**21
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class MonteCarlo(Estimate):
+    """The mean and standard deviation of the trials; `U` is half the width of `interval`.
+
+    `first_order_valid` is None where there were too few trials to tell. `end_differences` are the
+    distances between the ends of the symmetric interval and first order's. The budget is first
+    order's.
+    """
+
+    trials: int
+    undefined_trials: int
+    seed: int
+    symmetric: tuple[float, float]
+    shortest: tuple[float, float]
+    histogram: Histogram
+    first_order_valid: bool | None
+    end_differences: tuple[float, float]
+    verdict: str
+
+    @property
+    def expanded_text(self) -> str:
+        """The coverage interval, which need not be centred on the value."""
+        assert self.interval is not None
+        kind = "symmetric" if self.interval == self.symmetric else "shortest"
+        ends = span(self.interval, min(self.u, self.U), self.unit, self.notation)
+        return f"{ends}, {kind} {percent(self.coverage, self.notation)} interval"
+
+    def to_dict(self) -> dict[str, Any]:
+        names = ("trials", "undefined_trials", "seed", "first_order_valid", "verdict")
+        pairs = ("symmetric", "shortest", "end_differences")
+        return (
+            super().to_dict()
+            | {name: getattr(self, name) for name in names}
+            | {name: list(getattr(self, name)) for name in pairs}
+            | {"histogram": self.histogram.to_dict()}
+        )
+
+    def __str__(self) -> str:
+        first, *warnings = super().__str__().splitlines()
+        return "\n".join([first, self.expanded_text, self.verdict, *warnings])
+
+    __repr__ = __str__
+
+
+def monte_carlo(
+    x: Uncertain,
+    *,
+    trials: int | None = None,
+    seed: int = 0,
+    coverage: float = 0.95,
+    shortest: bool = False,
+    notation: Notation = DEFAULT,
+) -> MonteCarlo:
+    """Redo the calculation of `x` on random draws of its inputs.
+
+    Without `trials`, it goes on until u and the interval are stable. `interval` is the symmetric
+    one, unless `shortest` is set.
+    """
+    return Trials([x], trials, seed, coverage).estimate(0, shortest, notation)
+
+
+class _Record:
+    """The trials of one result."""
+
+    def __init__(self, capacity: int) -> None:
+        self.moments = Moments(1)
+        self.tally = Tally(capacity)
+        self.undefined = 0
+        self._batches: list[list[float]] = []
+
+    def add(self, values: Floats, watched_coverage: float | None) -> None:
+        finite = np.isfinite(values)
+        if not finite.all():
+            self.undefined += len(values) - int(finite.sum())
+            values = values[finite]
+        if not len(values):
+            return
+        self.moments.add(values[None])
+        self.tally.add(values)
+        if watched_coverage is not None:
+            ends = np.quantile(values, [(1 - watched_coverage) / 2, (1 + watched_coverage) / 2])
+            self._batches.append([values.mean(), values.std(), *ends])
+
+    @property
+    def stable(self) -> bool:
+        """Whether the batches' means, deviations and ends agree (JCGM 101, 7.9.4)."""
+        if len(self._batches) < 2:
+            return False
+        batches = np.array(self._batches)
+        half_width = (batches[:, 3] - batches[:, 2]).mean() / 2
+        # A long tail must not slacken the tolerance by inflating u.
+        scale = min(self.moments.sd[0], half_width or math.inf)
+        if not 0 < scale < math.inf:
+            return not scale
+        second_digit = 10.0 ** (math.floor(math.log10(scale)) - 1)
+        tolerance = min(second_digit / 2, _VALID_WITHIN * scale / 5)
+        rounding = 4 * np.spacing(abs(self.moments.mean[0]))
+        noise = batches.std(axis=0, ddof=1).max() / math.sqrt(len(batches))
+        return bool(2 * noise <= tolerance + rounding)
+
+
+class Trials:
+    """One finished run, in which all the results saw the same draws."""
+
+    def __init__(
+        self, results: Sequence[Uncertain], trials: int | None, seed: int, coverage: float
+    ) -> None:
+        self._results = [scalar(x, "Monte Carlo") for x in results]
+        self._coverage = check_coverage(coverage)
+        self._seed = _whole(seed, "the seed", 0, 10**15)
+        self._adaptive = trials is None
+        self._sampler = Sampler(self._results, self._seed)
+        self._records = [_Record(_KEPT_NUMBERS // (len(results) + 1)) for _ in results]
+        self._joint = Moments(len(results))
+        self._n = 0
+        with np.errstate(all="ignore"):
+            if trials is None:
+                self._run_until_stable()
+            else:
+                wanted = _whole(trials, "the number of trials", MIN_TRIALS, MAX_TRIALS)
+                while self._n < wanted:
+                    self._run(min(_BATCH, wanted - self._n))
+
+    def _run_until_stable(self) -> None:
+        batch = min(max(10_000, math.ceil(100 / (1 - self._coverage))), _KEPT_NUMBERS // 4)
+        most = min(_ADAPTIVE_TRIALS, _ADAPTIVE_NUMBERS // self._sampler.size)
+        batch = max(min(batch, most // _FEWEST_BATCHES), MIN_TRIALS)
+        for count in range(1, max(most // batch, 2) + 1):
+            self._run(batch)
+            if count % _FEWEST_BATCHES == 0 and all(each.stable for each in self._records):
+                return
+
+    def _run(self, trials: int) -> None:
+        values = self._sampler.run(trials)
+        self._n += trials
+        for record, row in zip(self._records, values, strict=True):
+            record.add(row, self._coverage if self._adaptive else None)
+        if len(values) > 1 and (defined := np.isfinite(values).all(axis=0)).any():
+            self._joint.add(values[:, defined])
+
+    def correlation(self, i: int, j: int) -> float:
+        """The correlation coefficient of two results."""
+        return self._joint.correlation(i, j)
+
+    def probability(self, index: int, low: float, high: float) -> float:
+        """The fraction of trials in which a result lay from `low` to `high`."""
+        return self._records[index].tally.fraction_between(low, high)
+
+    def estimate(self, index: int, shortest: bool, notation: Notation) -> MonteCarlo:
+        """One result, finished."""
+        x, record, coverage = self._results[index], self._records[index], self._coverage
+        if record.moments.n < 2:
+            raise InputError("the model is undefined in nearly every trial. Check its inputs")
+        mean, u = float(record.moments.mean[0]), float(record.moments.sd[0])
+        symmetric, narrowest = record.tally.symmetric(coverage), record.tally.shortest(coverage)
+        interval = narrowest if shortest else symmetric
+        half_width = (interval[1] - interval[0]) / 2
+        linear = x.estimate(coverage)
+        differences = (
+            abs(linear.value - linear.U - symmetric[0]),
+            abs(linear.value + linear.U - symmetric[1]),
+        )
+        valid, verdict = self._verdict(linear, max(differences), record, notation)
+        if valid and self._sampler.students and u > 1.05 * linear.u:
+            verdict += " Monte Carlo's u is larger only as it takes in Student's long tails."
+        figure = format_uncertain(mean, u, x.unit, notation)
+        return MonteCarlo(
+            value=mean,
+            u=u,
+            unit=x.unit,
+            dof=math.inf,
+            k=half_width / u if u else math.nan,
+            U=half_width,
+            coverage=coverage,
+            text=f"{figure}, standard uncertainty (Monte Carlo, {self._n} trials)",
+            budget=linear.budget if 0 < linear.u < math.inf else (),
+            warnings=(*lasting_doubts(x), *self._warnings(x, record)),
+            interval=interval,
+            method="mc",
+            notation=notation,
+            trials=self._n,
+            undefined_trials=record.undefined,
+            seed=self._seed,
+            symmetric=symmetric,
+            shortest=narrowest,
+            histogram=record.tally.histogram(),
+            first_order_valid=valid,
+            end_differences=differences,
+            verdict=verdict,
+        )
+
+    def _verdict(
+        self, linear: Estimate, difference: float, record: _Record, notation: Notation
+    ) -> tuple[bool | None, str]:
+        """The comparison of the two intervals' ends (JCGM 101, 8.2)."""
+        if not math.isfinite(difference):
+            return False, "First order is not valid here: it gives no finite uncertainty."
+        tolerance = _VALID_WITHIN * linear.u + 16 * math.ulp(linear.value)
+        found = (
+            f"its interval's ends are off by up to {amount(difference, linear.unit, notation)}, "
+            f"against a tolerance of {amount(_VALID_WITHIN * linear.u, linear.unit, notation)}"
+        )
+        noise = 2 * record.tally.end_noise(self._coverage)
+        if noise > tolerance / 2 and difference < tolerance + noise:
+            return None, f"There are too few trials to judge first order: {found}."
+        if difference <= tolerance:
+            return True, f"First order is valid here: {found}."
+        return False, f"First order is not valid here: {found}. Quote Monte Carlo's interval."
+
+    def _warnings(self, x: Uncertain, record: _Record) -> list[str]:
+        warnings = []
+        if record.undefined:
+            warnings.append(
+                f"The model has no finite value in {record.undefined} of {self._n} trials "
+                f"({percent(record.undefined / self._n)}). The result leaves them out."
+            )
+        if any(np.nanmin(s.dof) <= 2 for s in self._sampler.students if s in x.components):
+            warnings.append(
+                "An input has 2 degrees of freedom or fewer, so its Student distribution has no "
+                "standard deviation. Quote the interval, not u."
+            )
+        elif self._adaptive and not record.stable:
+            warnings.append(
+                f"Monte Carlo had not settled to two digits after {self._n} trials. The model is "
+                "large, or has long tails, as near a division by zero. Prefer the interval to u, "
+                "or set more trials."
+            )
+        if self._n * (1 - self._coverage) < 100:
+            warnings.append(f"{self._n} trials are too few for this coverage. Set more trials.")
+        return warnings
+
+
+def _whole(number: object, what: str, least: int, most: int) -> int:
+    if (
+        not isinstance(number, numbers.Real)
+        or not least <= float(number) <= most
+        or float(number) % 1
+    ):
+        raise InputError(f"{what} must be a whole number from {least} to {most:.0e}, not {number}")
+    return int(float(number))

@@ -1,0 +1,132 @@
+"""What is kept of a Monte Carlo run's trials, in memory that does not grow with their number."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+# The distribution function is kept at this many of its own quantiles. That resolves a probability
+# to 1.5e-5, which is the sampling noise of a 95 % interval's end at 10⁸ trials.
+_KNOTS = 2**16
+_BINS = 60
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """`counts[i]` trials fell above `edges[i]`, up to and including `edges[i + 1]`."""
+
+    edges: tuple[float, ...]
+    counts: tuple[int, ...]
+
+    def to_dict(self) -> dict[str, object]:
+        return {"edges": list(self.edges), "counts": list(self.counts)}
+
+
+class Moments:
+    """Means and covariances of several results, merged batch by batch."""
+
+    def __init__(self, results: int) -> None:
+        self.n = 0
+        self.mean = np.zeros(results)
+        self._products = np.zeros((results, results))
+
+    def add(self, batch: Floats) -> None:
+        """Take in a batch of shape (results, trials)."""
+        n = batch.shape[1]
+        # Counting from one of the values keeps a constant result exactly constant.
+        deviations = batch - batch[:, :1]
+        centre = deviations.mean(axis=1)
+        deviations -= centre[:, None]
+        shift = centre + batch[:, 0] - self.mean
+        self._products += np.einsum("in,jn->ij", deviations, deviations)
+        self._products += np.outer(shift, shift) * (self.n * n / (self.n + n))
+        self.n += n
+        self.mean += shift * (n / self.n)
+
+    @property
+    def sd(self) -> Floats:
+        return np.sqrt(np.diag(self._products) / max(self.n - 1, 1))
+
+    def correlation(self, i: int, j: int) -> float:
+        scale = math.sqrt(self._products[i, i]) * math.sqrt(self._products[j, j])
+        return float(np.clip(self._products[i, j] / scale, -1, 1)) if scale else 0.0
+
+
+class Tally:
+    """The empirical distribution function of one result.
+
+    Up to `capacity` values wait unsorted. The first lot fixes the knots, at its own quantiles, and
+    every lot adds to the count of values up to each knot.
+    """
+
+    def __init__(self, capacity: int) -> None:
+        self._capacity = max(capacity, _KNOTS)
+        self._waiting: list[Floats] = []
+        self._waiting_size = 0
+        self._knots = np.empty(0)
+        self._counts = np.empty(0, np.int64)
+        self._n = 0
+
+    def add(self, values: Floats) -> None:
+        self._waiting.append(values)
+        self._waiting_size += len(values)
+        if self._waiting_size >= self._capacity:
+            self._fold()
+
+    def _fold(self) -> None:
+        if not self._waiting:
+            return
+        values = np.concatenate(self._waiting)
+        self._waiting, self._waiting_size = [], 0
+        values.sort()
+        if not self._n:
+            ranks = np.linspace(0, len(values) - 1, min(len(values), _KNOTS)).round()
+            self._knots = values[ranks.astype(np.intp)]
+            self._counts = np.zeros(len(self._knots), np.int64)
+        self._knots[-1] = max(self._knots[-1], values[-1])
+        self._counts += np.searchsorted(values, self._knots, side="right")
+        self._n += len(values)
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        """The smallest values up to which these fractions of the trials lie."""
+        self._fold()
+        index = np.searchsorted(self._counts, probabilities * self._n)
+        return self._knots[np.minimum(index, len(self._knots) - 1)]
+
+    def fraction_between(self, low: float, high: float) -> float:
+        """The fraction of trials from `low` to `high`, both included."""
+        below, up_to = self._count_up_to(np.array([np.nextafter(low, -np.inf), high]))
+        return float(up_to - below) / self._n
+
+    def _count_up_to(self, values: Floats) -> NDArray[np.int64]:
+        self._fold()
+        index = np.searchsorted(self._knots, values, side="right")
+        return np.where(index > 0, self._counts[index - 1], 0)
+
+    def symmetric(self, coverage: float) -> tuple[float, float]:
+        """The interval that leaves the same probability on either side."""
+        low, high = self.quantiles(np.array([1 - coverage, 1 + coverage]) / 2)
+        return float(low), float(high)
+
+    def shortest(self, coverage: float) -> tuple[float, float]:
+        starts = np.linspace(0, 1 - coverage, 2001)
+        lows, highs = self.quantiles(starts), self.quantiles(starts + coverage)
+        best = np.argmin(highs - lows)
+        return float(lows[best]), float(highs[best])
+
+    def end_noise(self, coverage: float) -> float:
+        """The standard error of the less certain end of the symmetric interval."""
+        self._fold()
+        tails = np.array([1 - coverage, 1 + coverage]) / 2
+        spread = math.sqrt(tails[0] * tails[1] / self._n)
+        return float(np.max(self.quantiles(tails + spread) - self.quantiles(tails - spread)) / 2)
+
+    def histogram(self) -> Histogram:
+        """Equal bins over the central 99.9 % of the trials, so that a long tail hides nothing."""
+        low, high = self.symmetric(0.999)
+        edges = np.linspace(np.nextafter(low, -np.inf), high, _BINS + 1 if high > low else 2)
+        counts = np.diff(self._count_up_to(edges))
+        return Histogram(tuple(edges.tolist()), tuple(counts.tolist()))
