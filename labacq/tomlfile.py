@@ -63,7 +63,8 @@ def parse_toml(text: str, where: str) -> dict[str, Any]:
 
 def _key_lines(text: str) -> Iterator[str]:
     """The lines that may begin with a dotted key, unlike the rows of a long list of numbers."""
-    return (line for line in text.split("\n") if "," not in line.partition("=")[0])
+    lines = (line.partition("#")[0] for line in text.split("\n"))
+    return (line for line in lines if "," not in line.partition("=")[0])
 
 
 def _depth(tables: dict[str, Any]) -> int:

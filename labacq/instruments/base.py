@@ -216,6 +216,11 @@ class Instrument(ABC):
             )
         return {}
 
+    @classmethod
+    def describe_settings(cls, definition: Definition, function: str) -> dict[str, str]:
+        """What each setting of a function takes, in words."""
+        return {}
+
     def _identify(self) -> tuple[str, str]:
         """Greet the instrument on a new link. Returns its identity text and its serial number."""
         return "", ""

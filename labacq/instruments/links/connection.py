@@ -53,6 +53,12 @@ def _port_name(name: str) -> str:
     return name.upper() if name[:3].upper() == "COM" else name
 
 
+def library_name(visa_library: str | None) -> str:
+    """The VISA library as pyvisa spells it."""
+    library = str(visa_library or os.environ.get("PYVISA_LIBRARY") or "@py")
+    return f"{library}@sim" if library.endswith((".yaml", ".yml")) else library
+
+
 class Connection:
     """All that it takes to open one instrument's link, and to open it again after an outage."""
 
@@ -66,8 +72,7 @@ class Connection:
         self.address = parse_resource(resource)
         self.resource = resource.strip()
         self.settings = settings
-        library = str(visa_library or os.environ.get("PYVISA_LIBRARY") or "@py")
-        self._library = f"{library}@sim" if library.endswith((".yaml", ".yml")) else library
+        self._library = library_name(visa_library)
         if self._library.endswith("@sim"):  # its ASRL1 is not this computer's first port
             self.address = Address(self.address.kind, f"simulated {self.resource}")
         self._trace_path = trace
@@ -96,7 +101,10 @@ class Connection:
             return SerialLink(name, self.settings)
         from labacq.instruments.links.visa import VisaLink
 
-        return VisaLink(self.resource, kind, self._library, self.advice())
+        link = VisaLink(self.resource, kind, self._library, self.advice())
+        if kind == "serial" and "\n" not in self.settings.termination:
+            link.end_replies_at("\r")
+        return link
 
     def advice(self) -> str:
         """What to check when the instrument is out of reach or silent."""

@@ -84,7 +84,7 @@ class Link(ABC):
         return self._take(len(self._buffer)) or self._traced(self._waiting_bytes())
 
     def read_line(self, timeout: float) -> bytes | None:
-        """The next line that is not empty, without its CR or LF. None if it is not whole in time."""
+        """The next line that is not empty, without its CR or LF. None unless whole in time."""
         deadline = monotonic() + timeout
         fresh = self._buffer = self._buffer.lstrip(_ENDINGS)
         while True:

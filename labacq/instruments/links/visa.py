@@ -31,7 +31,7 @@ class VisaLink(Link):
         self.kind = kind
         self._name = resource
         simulated = library.endswith("@sim")
-        manager = _manager(library)
+        manager = resource_manager(library)
         if simulated:
             _check_simulated(manager, resource)
         try:
@@ -40,6 +40,10 @@ class VisaLink(Link):
         except Exception as error:
             reason = " ".join(str(error).split()).rstrip(".")
             raise LinkLost(f"cannot open {resource}: {reason}. {advice}") from None
+
+    def end_replies_at(self, ending: str) -> None:
+        """On a serial port VISA reads up to LF, and would time out on a meter that sends CR."""
+        self._resource.read_termination = ending
 
     def _send(self, data: bytes) -> None:
         try:
@@ -80,7 +84,8 @@ class VisaLink(Link):
             self._resource.close()
 
 
-def _manager(library: str) -> pyvisa.ResourceManager:
+def resource_manager(library: str) -> pyvisa.ResourceManager:
+    """The manager of a VISA library, or an error that says what a library may be."""
     file = library.rpartition("@")[0]
     if library.endswith("@sim") and not Path(file).is_file():
         raise InputError(f"{file}: there is no such pyvisa-sim file")

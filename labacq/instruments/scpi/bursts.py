@@ -141,7 +141,7 @@ class BurstReader:
         return int(number)
 
     def _stamped(self, block: Block, taken: int, end_ns: int) -> Block:
-        """`block` is the oldest of the `taken` readings that came between the clock and `end_ns`."""
+        """`block` is the oldest of `taken` readings that came between the clock and `end_ns`."""
         self._step_ns = max((end_ns - self._clock_ns) / taken, 1.0)
         times = self._clock_ns + (np.arange(1, len(block) + 1) * self._step_ns).astype(np.int64)
         self._clock_ns = int(times[-1])

@@ -1,5 +1,7 @@
 """The `[scpi]` table of a driver file: how one model's SCPI differs from the usual."""
 
+# ruff: noqa: RUF012 (pydantic copies defaults)
+
 import re
 from typing import Annotated, Literal, Self
 
@@ -75,6 +77,7 @@ class Burst(Table):
     """The last one starts the readings."""
     fetch: Command
     finish: list[Command] = []
+    """Back to single readings. Where the memory is drained, the first must only stop the run."""
     ready: Command | None = None
     """Asked until bit 0 of its answer is set, before fetching."""
     waiting: Command | None = None

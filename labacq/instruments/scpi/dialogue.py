@@ -165,8 +165,9 @@ class Dialogue:
         self.link.write_line(query)
 
     def _silence(self, query: str, timeout: float) -> InstrumentError:
+        heard = show(self.link.discard())
         return self.fault(
-            f'did not answer "{query}" within {timeout:.3g} s, and sent {show(self.link.discard())}',
+            f'did not answer "{query}" within {timeout:.3g} s, and sent {heard}',
             f"If this goes on, raise the timeout, and check its trigger and input. {self._advice}",
         )
 

@@ -12,7 +12,7 @@ from labacq.instruments.catalogue import Definition, driver_names, load_definiti
 from labacq.instruments.identity import model_name
 from labacq.instruments.scpi import settings as values
 from labacq.instruments.scpi.bursts import BurstReader
-from labacq.instruments.scpi.dialect import Dialect, dialect_of, functions_of
+from labacq.instruments.scpi.dialect import Burst, Dialect, dialect_of, functions_of
 from labacq.instruments.scpi.dialogue import Dialogue, InstrumentComplaint, identity_fields
 from labacq.instruments.scpi.replies import Replies
 from labacq.instruments.scpi.setup import Configuration
@@ -21,6 +21,7 @@ from labacq.readings import Block, Reading
 _LEAST_PATIENCE = 2.0
 _AUTORANGE_TIME = 2.0
 _CHECK_INTERVAL = 1.0
+_AT_ONCE = 0.0
 _CHECK_SHARE = 0.05
 """Of the time, at most, goes on checking the set-up over a slow link."""
 
@@ -41,7 +42,7 @@ class ScpiMeter(Instrument):
     _unfinished: tuple[str, ...] = ()
     """What ends a burst that is under way."""
     _set_up = False
-    _check_due = 0.0
+    _check_due = _AT_ONCE
 
     @cached_property
     def _dialect(self) -> Dialect:
@@ -69,6 +70,12 @@ class ScpiMeter(Instrument):
                 raise unknown(f"{function} setting of the {model_name(definition)}:", name, offered)
         tables = dialect_of(definition).settings
         return {name: values.check(name, tables[name], given) for name, given in settings.items()}
+
+    @classmethod
+    def describe_settings(cls, definition: Definition, function: str) -> dict[str, str]:
+        tables = dialect_of(definition).settings
+        names = definition["functions"][function].get("settings", [])
+        return {name: values.describe(tables[name]) for name in names}
 
     def _identify(self) -> tuple[str, str]:
         dialect, resource = self._dialect, self.connection.resource
@@ -140,9 +147,10 @@ class ScpiMeter(Instrument):
             if monotonic() >= self._check_due:
                 self._check()
         except LinkFault as fault:
-            self._check_due = 0.0
-            if isinstance(fault, InstrumentComplaint):
+            # A second fault in a row is no accident: the LOCAL key may have been pressed, say.
+            if isinstance(fault, InstrumentComplaint) or self._check_due == _AT_ONCE:
                 self._set_up = False
+            self._check_due = _AT_ONCE
             raise
         return reading
 
@@ -177,18 +185,19 @@ class ScpiMeter(Instrument):
     def _burst(self, n: int) -> Iterator[Block]:
         if self._link is None:
             raise self._not_connected()
-        if self._dialect.burst is None:
+        burst = self._dialect.burst
+        if burst is None:
             return super()._burst(n)
         if self._settings.get("range") == "auto":
             raise InputError(
                 "a burst needs a fixed range, because the meter does not say which range each "
                 "reading was on. Give a range."
             )
-        return self._pieces(n)
+        return self._pieces(burst, n)
 
-    def _pieces(self, n: int) -> Iterator[Block]:
+    def _pieces(self, burst: Burst, n: int) -> Iterator[Block]:
         while n > 0:
-            if n == 1 or self._dialect.burst is None:  # some memories take no fewer than two
+            if n == 1:  # some memories take no fewer than two
                 yield Block.from_readings([self._read()])
                 n -= 1
                 continue
@@ -196,7 +205,7 @@ class ScpiMeter(Instrument):
                 self._restore()
             reader = BurstReader(
                 self._dialogue,
-                self._dialect.burst,
+                burst,
                 self._replies,
                 self._configuration.scale,
                 work=min(self._configuration.work(), self._limit),

@@ -32,7 +32,7 @@ def check(name: str, setting: Setting, given: object) -> Value:
     high = math.inf if setting.max is None else setting.max
     listed = any(math.isclose(number, value) for value in setting.values or [number])
     if not (math.isfinite(number) and listed and low <= number <= high):
-        raise InputError(f"{name} should be {choices(setting)}, not {str(given).strip()}")
+        raise InputError(f"{name} should be {_choices(setting)}, not {str(given).strip()}")
     return number
 
 
@@ -45,8 +45,16 @@ def _number(name: str, given: object) -> float:
     return math.nan
 
 
-def choices(setting: Setting) -> str:
-    """The values that a setting takes, in words."""
+def describe(setting: Setting) -> str:
+    """The values that a setting takes, and its default."""
+    if setting.default is None:
+        return _choices(setting)
+    default = setting.default
+    shown = f"{default:g}" if isinstance(default, float) else str(default).lower()
+    return f"{_choices(setting)} (default {shown})"
+
+
+def _choices(setting: Setting) -> str:
     if setting.codes:
         return "one of " + ", ".join(setting.codes)
     if isinstance(setting.default, bool):

@@ -1,0 +1,89 @@
+"""What a driver offers, and how far it can be trusted, for people and as JSON."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from labacq.accuracy.presentation import TableView, present_table
+from labacq.errors import InputError
+from labacq.instruments.base import unit_of
+from labacq.instruments.catalogue import Driver, driver_names, load_definition
+from labacq.instruments.identity import model_name
+from labacq.instruments.links.settings import LinkSettings
+from labacq.instruments.registry import family
+
+
+@dataclass(frozen=True)
+class FunctionDescription:
+    """One measuring function."""
+
+    unit: str
+    ranges: list[dict[str, float]]
+    settings: dict[str, str]
+    """What each setting takes, in words."""
+
+
+@dataclass(frozen=True)
+class DriverDescription:
+    """One driver."""
+
+    driver: str
+    instrument: str
+    description: str
+    protocol: str
+    source: str
+    tested_against: str
+    link: LinkSettings | None
+    functions: dict[str, FunctionDescription]
+    accuracy: TableView | None
+
+    @property
+    def specified(self) -> list[str]:
+        """The functions that have an accuracy table."""
+        return [section.title for section in self.accuracy.sections] if self.accuracy else []
+
+    def to_dict(self) -> dict[str, Any]:
+        """The whole description as JSON data."""
+        return asdict(self)
+
+    def row(self) -> dict[str, Any]:
+        """What a list of drivers says of this one, as JSON data."""
+        keys = ("driver", "instrument", "description", "protocol", "tested_against")
+        brief = {key: getattr(self, key) for key in keys}
+        return brief | {"functions": list(self.functions), "specified": self.specified}
+
+
+def describe(driver: Driver) -> DriverDescription:
+    """The description of a driver."""
+    definition = load_definition(driver)
+    kind = family(definition["protocol"])
+    figures = ("range", "resolution", "max", "resistance", "burden")
+    functions = {
+        name: FunctionDescription(
+            unit_of(definition, name),
+            [{key: row[key] for key in figures if key in row} for row in table.get("ranges", [])],
+            kind.describe_settings(definition, name),
+        )
+        for name, table in definition.get("functions", {}).items()
+    }
+    return DriverDescription(
+        driver=definition.get("name", ""),
+        instrument=model_name(definition),
+        description=definition.get("description", ""),
+        protocol=definition["protocol"],
+        source=definition.get("source", ""),
+        tested_against=definition.get("tested_against", ""),
+        link=LinkSettings.of(definition["link"]) if "link" in definition else None,
+        functions=functions,
+        accuracy=present_table(definition),
+    )
+
+
+def describe_all() -> tuple[list[DriverDescription], list[str]]:
+    """Every driver that loads, and what is wrong with each that does not."""
+    descriptions, problems = [], []
+    for name in driver_names():
+        try:
+            descriptions.append(describe(name))
+        except InputError as error:
+            problems.append(str(error))
+    return descriptions, problems
