@@ -38,7 +38,10 @@ def find_encoding(stream: IO[bytes]) -> str:
             decoder.decode(piece)
             piece = stream.read(_PIECE) or decoder.decode(b"", final=True).encode()
     except UnicodeDecodeError:
-        return _code_page(piece)
+        text = piece.decode(errors="replace")
+        damaged = text.count("\ufffd")
+        sound = len(text) - len(text.encode("ascii", "ignore")) - damaged
+        return "utf-8" if sound > damaged else _code_page(piece)
     return "utf-8"
 
 
@@ -58,7 +61,7 @@ def _code_page(sample: bytes) -> str:
 def decode_text(data: bytes) -> str:
     """A whole file as text, without its mark and with `\\n` for every line ending.
 
-    Raises `UnicodeError` if the bytes contradict their own mark.
+    Raises `UnicodeError` if some bytes are not of the encoding that the others show.
     """
     stream = io.BytesIO(data)
     encoding = find_encoding(stream)

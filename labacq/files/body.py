@@ -1,21 +1,13 @@
 """Sorting the lines below a header into the table's rows and everything else."""
 
-import re
-
 import numpy as np
 from numpy.typing import NDArray
 
 from labacq.errors import InputError
 from labacq.files.cells import Kind, Texts, as_text, form_of, forms, number_texts
-from labacq.files.layout import COMMENT, Layout, Row
+from labacq.files.layout import COMMENT, SUMMARY, Layout, Row
 from labacq.files.splitting import Rows
 
-_SUMMARY = re.compile(
-    r"(?i)(?:grand |sub-?)?(?:mean|average|avg|median|sum|totals?|count|min(?:imum)?|max(?:imum)?"
-    r"|sd|std\.? ?(?:dev|err)?|st\.?dev|standard (?:deviation|error)|variance|summary|statistics"
-    r"|moyenne|somme|[ée]cart[- ]type|mittelwert|summe|standardabweichung|media|promedio)"
-    r"(?: value)?(?: ?[(\[].*[)\]])?\s*[:=]?"
-)
 _SUMMARY_ROWS = 10  # more rows than this under "Mean" are no summary
 
 
@@ -32,7 +24,7 @@ class Sieve:
         # A label such as "max" marks a summary only where it is the exception.
         first = layout.sample[0]
         self._has_summaries = not (
-            first.labelled and self._kinds[0] == Kind.TEXT and _is_summary(first)
+            first.labelled and self._kinds[0] == Kind.TEXT and first.is_summary
         )
         self._odd: Row | None = None  # the first unexplained line since the last row
         self._ended = False
@@ -84,7 +76,7 @@ class Sieve:
         texts = [as_text(form) for form in known]
         kinds = np.array([form_of(text).kind for text in texts], np.int8)
         special = [
-            bool(self._has_summaries and _SUMMARY.fullmatch(text))
+            bool(self._has_summaries and SUMMARY.fullmatch(text))
             or bool(column == 0 and COMMENT.match(text))
             for text in texts
         ]
@@ -100,14 +92,14 @@ class Sieve:
         self._leave_out(row, 1)
         columns = len(self._kinds) - self._kinds.count(Kind.BLANK)
         remark = row.is_words and len(row.filled) == 1 and columns > 1
-        if not self._odd and (row.is_words if _is_summary(row) else not remark):
+        if not self._odd and (row.is_words if row.is_summary else not remark):
             self._odd = row
 
     def _after_odd_line(self, odd: Row, rows: Rows, which: NDArray[np.intp]) -> None:
         """Rows of numbers follow `odd`: a summary, an unlike table, or the table going on."""
         row = Row(int(rows.lines[which[0]]), rows.row(which[0]))
         self._rows_after_end += len(which)
-        if _is_summary(odd) and odd.is_words:
+        if odd.is_summary and odd.is_words:
             if self._rows_after_end > _SUMMARY_ROWS:
                 raise self._interruption(odd)
         elif not self._ended and not (odd.is_words and self._is_unlike(row)):
@@ -159,6 +151,11 @@ class Sieve:
         self._unled = tail if len(led) else (self._unled + tail)[:4]
 
     @property
+    def ended(self) -> bool:
+        """Whether the table has given way to something else."""
+        return self._ended
+
+    @property
     def warnings(self) -> list[str]:
         """What was done with the lines that are not plainly rows."""
         warnings = []
@@ -181,7 +178,3 @@ class Sieve:
                 f"as data. If they are a summary, pass --lines 1-{line - 1}"
             )
         return warnings
-
-
-def _is_summary(row: Row) -> bool:
-    return any(_SUMMARY.fullmatch(row.cells[index]) for index in row.filled[:2])

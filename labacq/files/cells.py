@@ -109,7 +109,7 @@ def _parse(form: str) -> Form:
 
 def _digits(match: re.Match[str], mark: str) -> Digits | None:
     written = _DIGITS[mark].fullmatch(match["digits"])
-    if not written:
+    if not written or (written["group"] and match["exponent"]):
         return None
     form, span = match.string, range(*match.span("digits"))
     places = [*range(*match.span("sign")), *(i for i in span if form[i] in ("0", mark))]

@@ -43,6 +43,11 @@ class Heading:
         return self.key in _VALUE and self.kind == Kind.NUMBER and not self.counts
 
     @property
+    def is_index(self) -> bool:
+        """It numbers the rows, and its name does not make it a variable, as x would."""
+        return self.counts and (self.key in _VALUE or bool(_COUNTER.fullmatch(self.key)))
+
+    @property
     def is_clock(self) -> bool:
         """Its name says that it holds the time since the start."""
         return self.kind != Kind.TEXT and (self.name == "t" or bool(_CLOCK.fullmatch(self.key)))
@@ -66,7 +71,23 @@ def read_headings(layout: Layout, format: Format) -> list[Heading]:
         numbering = index == 0 or bool(text and _COUNTER.fullmatch(fold(text)))
         counts = numbering and not unit and _counts(layout.cells(index))
         headings.append(Heading(index, text, name, unit, kind, counts))
-    return [replace(h, unit_column=_unit_column(h, headings, layout)) for h in headings]
+    headings = [replace(h, unit_column=_unit_column(h, headings, layout)) for h in headings]
+    # A column of units that stands apart belongs to the one column that is in want of it.
+    wanting = [
+        h
+        for h in headings
+        if h.kind == Kind.NUMBER and not (h.unit or h.unit_column or h.counts or h.is_clock)
+    ]
+    if len(spare := spare_unit_columns(headings)) == len(wanting) == 1:
+        headings[wanting[0].index] = replace(wanting[0], unit_column=spare[0].index)
+    return headings
+
+
+def spare_unit_columns(headings: list[Heading]) -> list[Heading]:
+    """Columns of units that no column of numbers is known to use."""
+    used = {heading.unit_column for heading in headings}
+    units = (h for h in headings if h.kind == Kind.TEXT and _UNIT.fullmatch(h.key))
+    return [heading for heading in units if heading.index not in used]
 
 
 def _counts(cells: list[str]) -> bool:

@@ -7,10 +7,16 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 from labacq.files.cells import Kind, decimal_marks, form_of
-from labacq.files.labels import is_common_unit, read_label
+from labacq.files.labels import is_common_unit, read_label, split_heading
 from labacq.files.splitting import Chunk, split
 
 COMMENT = re.compile(r"(?:#|//|%|!|;)+")
+SUMMARY = re.compile(
+    r"(?i)(?:grand |sub-?)?(?:mean|average|avg|median|sum|totals?|count|min(?:imum)?|max(?:imum)?"
+    r"|sd|std\.? ?(?:dev|err)?|st\.?dev|standard (?:deviation|error)|variance|summary|statistics"
+    r"|moyenne|somme|[ée]cart[- ]type|mittelwert|summe|standardabweichung|media|promedio)"
+    r"(?: value)?(?: ?[(\[].*[)\]])?\s*[:=]?"
+)
 
 
 class Row:
@@ -29,6 +35,10 @@ class Row:
         return self.kinds[0] == Kind.TEXT and bool(COMMENT.match(self.cells[0]))
 
     @property
+    def is_summary(self) -> bool:
+        return any(SUMMARY.fullmatch(self.cells[index]) for index in self.filled[:2])
+
+    @property
     def is_words(self) -> bool:
         """It holds no reading. A column may well be called Overload."""
         if Kind.NUMBER in self.kinds or Kind.TIME in self.kinds:
@@ -43,9 +53,11 @@ class Row:
 @dataclass
 class Layout:
     separator: str
+    start: int  # the line of the first row
     sample: list[Row]  # the table's first rows
     header: Row | None = None
     units: Row | None = None
+    passed_over: Row | None = None  # above the table, though it looks like one of its rows
 
     @property
     def kinds(self) -> list[Kind]:
@@ -83,17 +95,20 @@ def head_rows(head: Chunk, separator: str, missing: Sequence[str]) -> list[Row]:
 def find_layout(head: Chunk, separator: str, missing: Sequence[str]) -> Layout | None:
     """The first table of numbers in `head`; failing that, the largest with labelled rows."""
     rows = head_rows(head, separator, missing)
-    runs = [run for run in _runs(rows, head, separator) if _numbers(run.sample)]
+    runs = _runs(rows, head, separator)
+    runs = [run for run in runs if _numbers(run.sample)] or [run for run in runs if run.header]
     if not runs:
         return None
     plain = (run for run in runs if sum(not row.labelled for row in run.sample) > 1)
     best = next(plain, None) or max(runs, key=_weight)
     # Rows just like the table's belong to it, whatever interrupts them.
     kinds = best.kinds
-    alike = (run for run in runs if run.header or not run.sample[0].labelled)
-    return next(
-        (r for r in alike if r.sample[0].line < best.sample[0].line and r.kinds == kinds), best
-    )
+    for run in runs:
+        if run.start < best.start and run.kinds == kinds:
+            if not (run.header.is_summary if run.header else run.sample[0].labelled):
+                return run
+            best.passed_over = best.passed_over or run.sample[0]
+    return best
 
 
 def _numbers(rows: list[Row]) -> int:
@@ -119,7 +134,7 @@ def _runs(rows: list[Row], head: Chunk, separator: str) -> list[Layout]:
         else:
             if current and len(current.sample) == 1 and current.sample[0].labelled:
                 above = [current.sample[0], *above]  # a header may hold numbers: t, 1, 2, 3
-            current = Layout(separator, [row])
+            current = Layout(separator, row.line, [row])
             _find_header(current, above, head)
             runs.append(current)
             above = []
@@ -141,6 +156,9 @@ def _find_header(run: Layout, above: list[Row], head: Chunk) -> None:
         fitting = [row for row in candidates if _names_columns(row, run)]
         if len(fitting) == 2 and _holds_units(fitting[1], fitting[0], run.sample[0]):
             run.header, run.units = fitting
+            return
+        if len(fitting) == 2 and _is_spoilt_reading(fitting[1], fitting[0]):
+            run.header, run.start = fitting[0], fitting[1].line
             return
         if fitting and (fitting[-1].is_words or fitting[-1] is candidates[-1]):
             run.header = fitting[-1]
@@ -175,8 +193,23 @@ def _holds_units(row: Row, names: Row, first: Row) -> bool:
     ]
     if all(cell[0] in "([" for cell in cells):
         return True
-    if len(names.filled) == 1 and " " in names.cells[names.filled[0]]:
+    if len(names.filled) == 1 and " " in split_heading(names.cells[names.filled[0]])[0]:
         return False  # a title, above a column called T or N
-    common = sum(map(is_common_unit, cells))
-    rest = (cell for cell in cells if not is_common_unit(cell))
-    return 2 * common > len(cells) or all(len(cell) > 2 and read_label(cell) for cell in rest)
+    rest = [cell for cell in cells if not is_common_unit(cell)]
+    if 2 * len(rest) < len(cells):
+        return True
+    # Alone, a word such as "count" or "point" is a name, though it is a unit too.
+    return len(cells) > 1 and all(map(_is_spelt_unit, rest))
+
+
+def _is_spelt_unit(cell: str) -> bool:
+    return len(cell) > 2 and " " not in cell and not cell.endswith(")") and bool(read_label(cell))
+
+
+def _is_spoilt_reading(row: Row, names: Row) -> bool:
+    """Whether `row` is the first reading of a lone column, as `ERR` is below `U (mV)`."""
+    if len(row.filled) > 1 or row.line != names.line + 1:
+        return False
+    cell = row.cells[row.filled[0]]
+    above, here = (split_heading(r.cells[r.filled[0]])[1] for r in (names, row))
+    return not here and (is_common_unit(above) or bool(re.search(r"\d[.,]\d", cell)))

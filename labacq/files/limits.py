@@ -5,6 +5,7 @@ MAX_WORKBOOK_BYTES = 2**30  # unpacked
 MAX_LINE = 2**22  # characters
 MAX_COLUMNS = 16_384
 MAX_CELL = 200  # bytes; a longer cell is cut short, and is never a number
+MAX_ROW_LINES = 100  # that the quoted cells of one row may span
 MAX_CHANNELS = 1000
 MAX_FORMS = 20_000  # ways of writing a number or a date in one column, digits aside
 MAX_CHUNK_CELLS = 2**26  # rows × columns in one piece, reached only by very ragged rows

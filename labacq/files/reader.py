@@ -2,7 +2,7 @@
 
 import codecs
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from contextlib import suppress
 from typing import IO
 
 from labacq.decoding import find_encoding
@@ -11,7 +11,7 @@ from labacq.files.body import Sieve
 from labacq.files.cells import Kind
 from labacq.files.formats import Format, recognise
 from labacq.files.grid import Grid
-from labacq.files.headings import read_headings
+from labacq.files.headings import read_headings, spare_unit_columns
 from labacq.files.layout import Layout, find_layout
 from labacq.files.limits import HEAD_LINES
 from labacq.files.options import TableOptions
@@ -37,16 +37,20 @@ def read_table(source: Source, options: TableOptions | None = None) -> Table:
         first, last = options.line_span or format.span
         layout = _layout(reread, format, options, first, last)
         sieve, grid = Sieve(layout), Grid(width := len(layout.kinds))
-        for chunk in within(reread(), layout.sample[0].line, last):
+        for chunk in within(reread(), layout.start, last):
             rows = split(chunk, layout.separator, options.missing, width)
             grid.append(rows, sieve.keep(rows))
         if not len(grid):
             raise _no_table()
-        warnings = [*_header_warnings(layout), *sieve.warnings]
+        warnings = [*_layout_warnings(layout), *sieve.warnings]
         if format.table_mark and not options.lines:
             warnings += _further_tables(reread(), format.table_mark)
     style = Style(layout.separator, options.decimal_mark, layout.decimal or format.decimal)
     headings = read_headings(layout, format)
+    warnings += [
+        f"column {spare.title} is not used. Put it to the right of the column that it describes"
+        for spare in spare_unit_columns(headings)
+    ]
     return Table(name, grid, headings, style, format, options.date_order, warnings)
 
 
@@ -105,26 +109,32 @@ def _layout(
             return choose_layout(head, options.decimal_mark, options.missing)
         return find_layout(head, separator, options.missing)
 
-    # Lines taken from the middle of a table keep its header, which also settles the separator.
+    # Lines taken from the middle of a table keep its separator and its header.
     whole = None
     if options.lines and first > format.span[0]:
-        try:
+        with suppress(InputError):  # what lies above is what the user chose to leave out
             whole = examine(format.span[0], first)
-        except InputError:
-            whole = None  # what lies above is what the user chose to leave out
     if whole and whole.header and whole.header.line < first:
         part = find_layout(_head(within(reread(), first, last)), whole.separator, options.missing)
-        if part and not part.header and _fits(part, whole):
-            return replace(part, header=whole.header, units=whole.units)
+        if part and not part.header and part.kinds == whole.kinds:
+            if _reaches(whole, within(reread(), whole.start, part.start), options):
+                part.header, part.units = whole.header, whole.units
+            return part
     layout = examine(first, last)
     if not layout:
         raise _no_table()
     return layout
 
 
-def _fits(part: Layout, whole: Layout) -> bool:
-    """Whether `part` goes on from `whole`, with nothing but rows between."""
-    return part.kinds == whole.kinds and whole.sample[-1].line >= part.sample[0].line
+def _reaches(layout: Layout, chunks: Iterable[Chunk], options: TableOptions) -> bool:
+    """Whether one table goes on to the end of `chunks`."""
+    sieve, width = Sieve(layout), len(layout.kinds)
+    try:
+        for chunk in chunks:
+            sieve.keep(split(chunk, layout.separator, options.missing, width))
+    except InputError:
+        return False
+    return not sieve.ended
 
 
 def _no_table() -> InputError:
@@ -134,12 +144,14 @@ def _no_table() -> InputError:
     )
 
 
-def _header_warnings(layout: Layout) -> list[str]:
-    if not layout.header or Kind.NUMBER not in layout.header.kinds:
-        return []
-    return [
-        f'line {layout.header.line} ("{layout.header}") holds numbers, but is read as the header'
-    ]
+def _layout_warnings(layout: Layout) -> Iterator[str]:
+    if (header := layout.header) and Kind.NUMBER in header.kinds:
+        yield f'line {header.line} ("{header}") holds numbers, but is read as the header'
+    if row := layout.passed_over:
+        yield (
+            f'the table is read from line {layout.start}, not from line {row.line} ("{row}"). '
+            "--lines selects other lines"
+        )
 
 
 def _further_tables(chunks: Iterable[Chunk], mark: str) -> list[str]:

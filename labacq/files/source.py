@@ -6,13 +6,14 @@ import re
 import stat
 import sys
 import tempfile
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO
 
 from labacq.errors import InputError
-from labacq.files.limits import MAX_BYTES, MAX_LINE
+from labacq.files.limits import MAX_BYTES, MAX_LINE, MAX_ROW_LINES
 from labacq.files.splitting import Chunk
 
 Source = str | os.PathLike[str] | IO[bytes]
@@ -22,6 +23,7 @@ _PIECE = 2**19
 _THIN_GAP = re.compile("(?<=[0-9])[\u00a0\u2009\u202f’](?=[0-9]{3})")
 _DASH = re.compile("[–‐‑](?=[0-9.,])")
 _LOOKALIKES = {"−": "-", "\u00a0": " ", "\u2009": " ", "\u202f": " ", "\ufeff": "", "\u200b": ""}
+_FULL_WIDTH = re.compile("[０-９（）［］＋－．]")
 
 
 def source_name(source: Source) -> str:
@@ -68,13 +70,13 @@ def _check_size(size: int) -> None:
 def text_chunks(stream: IO[bytes], encoding: str) -> Iterator[Chunk]:
     """The stream from its start. No chunk ends inside a quoted cell of a few lines."""
     stream.seek(0)
-    reader = io.TextIOWrapper(stream, encoding, newline=None)
+    reader = io.TextIOWrapper(stream, encoding, "replace", newline=None)
     line = 1
     try:
         while text := reader.read(_PIECE):
             text += _rest_of_line(reader, line + text.count("\n"))
             quotes = text.count('"')
-            for _ in range(100):
+            for _ in range(MAX_ROW_LINES):
                 if quotes % 2 == 0 or not (more := _rest_of_line(reader, line + text.count("\n"))):
                     break
                 text, quotes = text + more, quotes + more.count('"')
@@ -108,6 +110,7 @@ def tidy(text: str) -> str:
     """Text with typographic signs and spaces as the plain ones that numbers are read with."""
     if not text.isascii():
         text = _DASH.sub("-", _THIN_GAP.sub("'", text))
+        text = _FULL_WIDTH.sub(lambda match: unicodedata.normalize("NFKC", match[0]), text)
         for lookalike, plain in _LOOKALIKES.items():
             text = text.replace(lookalike, plain)
     return text.replace("\x1f", " ")

@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 from labacq.errors import InputError
 from labacq.files.cells import MODES, Texts, as_text
 from labacq.files.labels import COMMON_UNIT
-from labacq.files.limits import MAX_CELL, MAX_CHUNK_CELLS, MAX_COLUMNS
+from labacq.files.limits import MAX_CELL, MAX_CHUNK_CELLS, MAX_COLUMNS, MAX_ROW_LINES
 
 JOINT = "\x1f"
 """Stands between cells that have been separated already. No text that is read holds it."""
 
 _WORDS = re.compile(r"[^-+.,0-9eE \t\n]")
 _SPACED_CELL = re.compile(
-    r'"([^"]*)"|('
+    r'"([^"]*)"(?!\S)|('
     r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?:\d\d\S*(?: [AP]M)?"
     rf"|(?:[-+]?[\d.,][\d.,'eE+-]*|-?OL) ?{COMMON_UNIT}(?: {MODES})*(?!\S)"
     r"|\S+(?: ?(?:\([^()]{0,30}\)|\[[^\[\]]{0,30}\])| / \S+)?)"
@@ -119,7 +119,7 @@ def _unquote(text: str, separator: str) -> tuple[list[int], str]:
     done = 0
     while done < len(lines):
         start = done
-        rest = (lines[i] + "\n" for i in range(start, len(lines)))
+        rest = (line + "\n" for line in lines[start : start + MAX_ROW_LINES])
         reader = csv.reader(rest, delimiter=separator, skipinitialspace=True, strict=True)
         try:
             for row in reader:
@@ -129,6 +129,8 @@ def _unquote(text: str, separator: str) -> tuple[list[int], str]:
                 rows.append(JOINT.join(row).replace("\n", " "))
                 done = start + reader.line_num
         except csv.Error:
+            if done > start:
+                continue  # the row may only have been cut off: try again with it first
             numbers.append(done)
             rows.append(JOINT.join(cell.strip(' "') for cell in lines[done].split(separator)))
             done += 1

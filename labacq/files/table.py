@@ -17,6 +17,7 @@ from labacq.files.grid import Cells, Grid, first_row
 from labacq.files.headings import Heading, fold, match_name
 from labacq.files.limits import MAX_CHANNELS
 from labacq.files.quantities import in_one_unit
+from labacq.files.splitting import JOINT
 from labacq.files.spreadsheet_text import unguard
 from labacq.files.times import as_seconds, row_moments, to_nanoseconds, without_gaps
 from labacq.files.values import Style, read_numbers
@@ -28,6 +29,7 @@ __all__ = ["Column", "Table", "naming"]
 Key = str | int | None
 Selection = NDArray[np.bool_] | None
 
+_CHANNEL = ("channel", "ch", "sensor", "signal", "variable", "quantity", "parameter")
 _EPOCH_SECONDS = (1e9, 4e9)  # a clock that reads this much counts from 1970
 
 
@@ -63,8 +65,16 @@ class Table:
         self._by_key = {heading.key: heading for heading in reversed(headings)}
         self._exported = all(key in self._by_key for key in EXPORT_COLUMNS)
         self._value = next((heading for heading in headings if heading.is_value), None)
+        self._channel_heading = next((h for h in headings if h.key in _CHANNEL), None)
         if self._exported:
-            self._value = self._by_key["value"]
+            self._value, self._channel_heading = self._by_key["value"], self._by_key["channel"]
+        elif self._channel_heading and self._channel_heading.kind == Kind.TEXT:
+            if len(self._defaults) == 1:
+                self._value = self._defaults[0]
+            elif len(self._cells(self._channel_heading, None).distinct()[1]) > 1:
+                warnings.append(
+                    f"rows are read together whatever their {self._channel_heading.title}"
+                )
 
     @property
     def warnings(self) -> list[str]:
@@ -85,7 +95,12 @@ class Table:
     @property
     def measured(self) -> list[str | int]:
         """Keys for all that was measured: not the numbering of the rows, nor their time."""
-        return [*self.channels] or [heading.index + 1 for heading in self._measured]
+        if self.channels:
+            return [*self.channels]
+        if self._value and self._value.unit_column is not None:
+            return [self._value.index + 1]  # a meter's log, whose other numbers are settings
+        kept = [h for h in self._numeric if not h.is_index and not (h.is_clock and h.unit)]
+        return [heading.index + 1 for heading in kept or self._defaults]
 
     def has(self, key: str) -> bool:
         """Whether a column or a channel is called `key`."""
@@ -131,24 +146,27 @@ class Table:
         return [heading for heading in numeric if not self._grid.is_blank(heading.index)]
 
     @cached_property
-    def _measured(self) -> list[Heading]:
+    def _defaults(self) -> list[Heading]:
+        """The columns that could be meant when none is named."""
         if self._value:
             return [self._value]
         uncounted = [h for h in self._numeric if not h.counts] or self._numeric
+        uncounted = uncounted or [h for h in self._headings if h.kind == Kind.TIME]
         return [heading for heading in uncounted if not heading.is_clock] or uncounted
 
     @cached_property
     def _channels(self) -> tuple[NDArray[np.int16] | None, list[str]]:
         """Which channel each row belongs to, and the channels' names."""
-        heading = self._by_key.get("channel")
+        heading = self._channel_heading
         if not heading or not self._value:
             return None, []
         codes, texts = self._cells(heading, None).distinct()
+        certain = self._exported or (heading.key == "channel" and heading.kind == Kind.TEXT)
+        if texts in ([""], ["None"]) or (len(texts) == len(codes) and not certain):
+            return None, []
         if len(texts) > MAX_CHANNELS:
             raise InputError(f"it has more than {MAX_CHANNELS} channels. Take a part with --lines")
-        if len(texts) == 1 and texts[0] in ("", "None"):
-            return None, []
-        return codes, [unguard(text) for text in texts]
+        return codes, texts if self._style.separator == JOINT else [*map(unguard, texts)]
 
     def _channel(self, key: str) -> int | None:
         names = self._channels[1]
@@ -164,9 +182,9 @@ class Table:
     def _find(self, key: Key) -> tuple[Heading, int | None]:
         """The column that `key` means, and the channel if it names one."""
         if key is None:
-            if len(self._measured) != 1:
+            if len(self._defaults) != 1:
                 raise self._which("columns of numbers", self.names)
-            return self._measured[0], 0 if len(self._channels[1]) == 1 else None
+            return self._defaults[0], 0 if len(self._channels[1]) == 1 else None
         text = str(key).strip()
         if isinstance(key, str):
             channel, heading = self._channel(text), match_name(text, self._headings)

@@ -35,7 +35,6 @@ def write_table(
 ) -> int:
     """Write a file, by default in the format of its suffix, and return the number of readings."""
     format = Path(path).suffix[1:].lower() if format is None else format
-    check_format(format, decimal_comma)
     with atomic_write(path) as file:
         return write_stream(readings, file, format, decimal_comma)
 
@@ -44,7 +43,9 @@ def write_stream(
     readings: Readings, file: IO[bytes], format: str, decimal_comma: bool = False
 ) -> int:
     """Write to a binary stream, which need not be seekable, and return the number of readings."""
-    check_format(format, decimal_comma)
+    if format not in FORMATS:
+        raise unknown("format", format, FORMATS)
+    check_decimal_comma(format, decimal_comma)
     if format == "xlsx":
         return write_workbook(readings, file)
     if format == "json":
@@ -64,9 +65,8 @@ def write_stream(
     return count
 
 
-def check_format(format: str, decimal_comma: bool) -> None:
-    if format not in FORMATS:
-        raise unknown("format", format, FORMATS)
+def check_decimal_comma(format: str, decimal_comma: bool) -> None:
+    """Refuse a decimal comma in a format whose numbers have no such style."""
     if decimal_comma and format not in ("csv", "tsv"):
         raise InputError(f"--decimal-comma is for csv and tsv. Leave it out for {format}")
 

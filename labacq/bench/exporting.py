@@ -1,0 +1,91 @@
+"""Writing a stored run as a table or an archive."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any, NamedTuple
+
+from labacq.bench.runs import Run
+from labacq.errors import InputError, unknown
+from labacq.files import writers
+from labacq.files.export_rows import Piece
+
+if TYPE_CHECKING:
+    from labacq.store.store import Store
+
+ARCHIVE = "labacq"
+FORMATS = (*writers.FORMATS, ARCHIVE)
+
+
+class Exported(NamedTuple):
+    run: int
+    format: str
+    n: int
+    warnings: list[str]
+
+
+def export_run(
+    store: Store,
+    reference: int | str,
+    path: str | os.PathLike[str],
+    format: str | None = None,
+    decimal_comma: bool = False,
+) -> Exported:
+    """Write a run in `format`, by default that of the suffix. `-` is standard output, as CSV."""
+    format = format or ("csv" if path == "-" else Path(path).suffix[1:].lower())
+    if format not in FORMATS:
+        error = unknown("format", format, FORMATS)
+        raise InputError(f"{error} End the file's name in one of these, or pass --format")
+    writers.check_decimal_comma(format, decimal_comma)
+    if os.path.realpath(path) == os.path.realpath(store.location):
+        raise InputError(f'"{path}" is the database itself. Give the export another name')
+    if path == "-" and format in ("xlsx", ARCHIVE) and sys.stdout.isatty():
+        raise InputError(f"{format} is not text. Give -o a file name, or send the output to a pipe")
+    run = Run(store.run(reference))
+    if format == ARCHIVE:
+        if path == "-":
+            _stream_archive(store, run.stored.uid, sys.stdout.buffer)
+        else:
+            store.export_archive(run.stored.uid, path)
+        return Exported(run.id, format, run.stored.count, [])
+    if path == "-":
+        count = writers.write_stream(run_readings(run), sys.stdout.buffer, format, decimal_comma)
+    else:
+        count = writers.write_table(run_readings(run), path, format, decimal_comma)
+    return Exported(run.id, format, count, list(_omissions(run, count)))
+
+
+def run_readings(run: Run) -> Iterator[Piece]:
+    """The raw readings with their u, channel by channel, less those of discarded points."""
+    for channel, model in run.models.items():
+        for chunk in run.stored.read(channel):
+            if not chunk.series.discarded:
+                yield Piece(channel, chunk.block, model.u(chunk.block))
+
+
+def run_frame(run: Run) -> Any:
+    """The exported table as a pandas `DataFrame`."""
+    return writers.to_frame(run_readings(run))
+
+
+def _stream_archive(store: Store, uid: str, stream: IO[bytes]) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, f"run.{ARCHIVE}")
+        store.export_archive(uid, path)
+        with path.open("rb") as file:
+            shutil.copyfileobj(file, stream)
+
+
+def _omissions(run: Run, count: int) -> Iterator[str]:
+    """Where the table is not the whole story."""
+    if discarded := run.stored.count - count:
+        yield f"{discarded} readings of discarded points are left out. An archive keeps them"
+    for channel, info in run.instruments.items():
+        entries = (info.accuracy, *info.accuracy.get("certificate", ()))
+        if any(entry.get("correction") for entry in entries):
+            yield f"the values of {channel} are as read, without its calibration correction"

@@ -1,0 +1,45 @@
+"""`labacq export`: a stored run as a table or an archive."""
+
+from typing import Annotated
+
+from typer import Option
+
+from labacq.bench.exporting import export_run
+from labacq.cli.options import Db, Json, RunReference
+from labacq.cli.output import say, say_json, warn
+from labacq.errors import InputError
+
+
+def command(
+    run: RunReference,
+    output: Annotated[
+        str, Option("--output", "-o", metavar="FILE", help="The file, or - for standard output.")
+    ],
+    format: Annotated[
+        str | None,
+        Option(metavar="NAME", help="csv, tsv, xlsx, json or labacq [default: the file's suffix]."),
+    ] = None,
+    decimal_comma: Annotated[
+        bool, Option("--decimal-comma", help="Write 4,99, with semicolons between the cells.")
+    ] = False,
+    db: Db = None,
+    json: Json = False,
+) -> None:
+    """Write a run as a table, or as an archive that moves it to another database.
+
+    \b
+    labacq export 7 -o readings.xlsx
+    labacq export last -o readings.csv --decimal-comma
+    labacq export 7 -o run7.labacq
+    """
+    from labacq.store.store import Store
+
+    if json and output == "-":
+        raise InputError("with -o - the output is the table. For JSON there, pass --format json")
+    with Store(db) as store:
+        exported = export_run(store, run, output, format, decimal_comma)
+    if json:
+        say_json({"file": output, **exported._asdict()})
+    elif output != "-":
+        say(f"Wrote {exported.n} readings of run {exported.run} to {output}")
+    warn(exported.warnings)
