@@ -15,7 +15,7 @@ from labacq.simulation.meter import Meter
 from labacq.simulation.scpi.source import Source
 from labacq.simulation.simulator import Simulator
 
-__all__ = ["SimulatedBench", "bench_names", "open_bench"]
+__all__ = ["SimulatedBench", "bench_names", "simulate_bench"]
 
 
 class SimulatedBench:
@@ -96,7 +96,7 @@ class SimulatedBench:
                 stack.callback(simulator.close)
 
 
-def open_bench(
+def simulate_bench(
     bench: str | os.PathLike[str],
     *,
     seed: int = 0,

@@ -1,9 +1,9 @@
 """What simulated meters are connected to. All values are in base units."""
 
 import math
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from time import monotonic
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -172,13 +172,13 @@ class Discharge(Circuit):
 
     def input_of(self, role: str) -> float:
         if self._opened is None:
-            self._opened = time.monotonic()
+            self._opened = monotonic()
         return super().input_of(role)
 
     def truth(self) -> dict[str, float]:
         load = _parallel(self.given.resistance, self.resistance_of("voltmeter", math.inf))
         tau = load * self.given.capacitance
-        elapsed = 0.0 if self._opened is None else time.monotonic() - self._opened
+        elapsed = 0.0 if self._opened is None else monotonic() - self._opened
         voltage = self.set_point * math.exp(-elapsed / tau)
         return {**self.given.model_dump(), "tau": tau, "voltage": voltage}
 

@@ -37,7 +37,7 @@ class Faults:
 
     def __init__(self, rates: FaultRates, seed: str) -> None:
         self._rates = _checked(rates)
-        self._overflow_rate = self._rates.pop("full-buffer", 0.0)
+        self.overflow_rate = self._rates.pop("full-buffer", 0.0)
         self._total = sum(self._rates.values())
         self._asked: deque[str] = deque()
         self._overflows_asked = 0
@@ -67,7 +67,7 @@ class Faults:
         if self._overflows_asked:
             self._overflows_asked -= 1
             return True
-        return bool(self._overflow_rate) and self._schedule.random() < self._overflow_rate
+        return bool(self.overflow_rate) and self._schedule.random() < self.overflow_rate
 
 
 def _checked(rates: FaultRates) -> dict[str, float]:

@@ -5,6 +5,7 @@ import random
 import zlib
 from collections.abc import Callable, Mapping
 from functools import lru_cache, partial
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,10 +36,13 @@ _TYPICAL = {
     "temp": 23.0,
 }
 _TYPICAL_OTHERWISE = 5.0
+_ANY_FUNCTION = dict.fromkeys(("other", *FUNCTION_UNITS))
 _RECTIFIED = frozenset({"acv", "aci", "acdcv", "acdci"})
 _QUIET_NPLC = 10.0
 _STEP_DOWN_BELOW = 0.1
 _HIGH_IMPEDANCE = 1e10
+_HUGE = 1e30
+"""Any input this large is an overload, even where there is no range."""
 
 
 class Range(NamedTuple):
@@ -89,13 +93,14 @@ class Meter:
         name = definition.get("name") or definition.get("model", "")
         self.label = "-".join(part for part in ("sim", role, name, str(seed)) if part)
         self.datasheet = Datasheet(definition, options=accuracy)
-        self.functions: tuple[str, ...] = tuple(definition.get("functions") or ("other",))
+        self.functions: tuple[str, ...] = tuple(definition.get("functions") or _ANY_FUNCTION)
         self.nplc = _QUIET_NPLC
         self.high_impedance = False
         self.shunted = False
         """The input is short-circuited inside the meter, as by a picoammeter's zero check."""
         self.value = value
         self._chance = random.Random(f"{self.label} noise")
+        self._ranges: dict[str, tuple[Range, ...]] = {}
         self._imperfections: dict[tuple[str, float], Imperfection] = {}
         self.function = function or self.functions[0]
 
@@ -126,8 +131,10 @@ class Meter:
         """Smallest first. A function without ranges has one whose nominal value is NaN."""
         if function not in self.functions:
             raise unknown("function", function, self.functions)
-        rows = self.definition.get("functions", {}).get(function, {}).get("ranges")
-        return tuple(sorted(map(_range, rows))) if rows else (_NO_RANGE,)
+        if function not in self._ranges:  # kept, since a range with a NaN equals only itself
+            rows = self.definition.get("functions", {}).get(function, {}).get("ranges")
+            self._ranges[function] = tuple(sorted(map(_range, rows))) if rows else (_NO_RANGE,)
+        return self._ranges[function]
 
     def fix_range(self, nominal: float) -> None:
         """Stop autoranging, on the range with this nominal value."""
@@ -149,13 +156,13 @@ class Meter:
         value = self._value
         if value is None:
             return self._typical()
-        return value if isinstance(value, float) else _level(value())  # type: ignore[operator]
+        return value if isinstance(value, float) else _level(value())
 
     def measure(self) -> Measurement:
         """Take one reading."""
         level, in_use = self._settle()
         value = math.copysign(math.inf, level)
-        if abs(level) <= 2 * in_use.max and level != value:
+        if abs(level) < min(2 * in_use.max, _HUGE):
             steps = round(self._chance.gauss(*self._analogue(level, in_use)) / in_use.resolution)
             multiply, divide = _step(in_use.resolution)
             shown = steps * multiply / divide
@@ -171,7 +178,7 @@ class Meter:
         level, in_use = self._settle()
         overload = math.copysign(math.inf, level)
         values = np.full(n, overload)
-        if abs(level) <= 2 * in_use.max and level != overload:
+        if abs(level) < min(2 * in_use.max, _HUGE):
             generator = np.random.default_rng(self._chance.getrandbits(64))
             analogue = generator.normal(*self._analogue(level, in_use), n)
             multiply, divide = _step(in_use.resolution)
@@ -196,7 +203,7 @@ class Meter:
             if self.range.resistance != in_use.resistance and self.range.resistance > 0:
                 level = 0.0 if self.shunted else self.true_value()
         if self.range is _NO_RANGE:
-            step = max(_decade(level) * 10.0 ** (1 - self.digits), 1e-300)
+            step = _decade(level) * 10.0 ** (1 - self.digits)
             return level, _NO_RANGE._replace(resolution=step)
         return level, self.range
 
@@ -249,11 +256,11 @@ def _step(resolution: float) -> tuple[float, float]:
 
 def _decade(level: float) -> float:
     """The power of ten at or below |level|."""
-    return 10.0 ** math.floor(math.log10(abs(level))) if 1e-200 < abs(level) < 1e200 else 1.0
+    return 10.0 ** math.floor(math.log10(abs(level))) if abs(level) > 1 / _HUGE else 1.0
 
 
 def _level(value: Any) -> float:
     """±inf is a fair input: an open circuit, to an ohmmeter."""
-    if isinstance(value, bool) or not isinstance(value, int | float | np.number) or value != value:
+    if isinstance(value, bool) or not isinstance(value, float | Real) or value != value:
         raise InputError(f"a simulated input must be a number in base units, not {value!r}")
-    return float(value) if abs(value) < 1e200 else math.copysign(math.inf, 1 if value > 0 else -1)
+    return float(min(max(value, -_HUGE), _HUGE))

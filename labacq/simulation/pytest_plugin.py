@@ -31,9 +31,9 @@ def labacq_sim() -> Iterator[Callable[..., Simulator]]:
 @pytest.fixture
 def labacq_bench() -> Iterator[Callable[..., SimulatedBench]]:
     """Starts simulated benches that last as long as the test: `labacq_bench("resistor")`."""
-    from labacq.simulation.benches import open_bench
+    from labacq.simulation.benches import simulate_bench
 
     with ExitStack() as stack:
         yield lambda bench, **options: stack.enter_context(
-            open_bench(bench, **{"record": True, **options})
+            simulate_bench(bench, **{"record": True, **options})
         )

@@ -85,6 +85,8 @@ class Simulator:
             raise InputError("give a port for a socket or ask for a pty, not both")
         if not self.is_typed:
             device = self.device
+            if device.faults.overflow_rate:
+                self._check_memory()
             link = PtyPort() if self._options.serial else SocketPort(port)
             self._server, self.resource = Server(device, link), link.resource
 
@@ -111,8 +113,8 @@ class Simulator:
     def inject(self, fault: str) -> None:
         """Have a fault strike the next reading or, for `full-buffer`, the next burst."""
         self._linked()
-        if fault == "full-buffer" and not self.device.overwrites:
-            raise InputError(f"{self.label} has no reading memory that could overwrite itself")
+        if fault == "full-buffer":
+            self._check_memory()
         self.device.faults.inject(fault)
 
     def unplug(self, seconds: float | None = None) -> None:
@@ -129,6 +131,10 @@ class Simulator:
         """Stop serving."""
         if self._server is not None:
             self._server.close()
+
+    def _check_memory(self) -> None:
+        if not self.device.overwrites:
+            raise InputError(f"{self.label} has no reading memory that could overwrite itself")
 
     def _linked(self) -> Server:
         if self._server is None:

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from labacq.errors import InputError
 from labacq.readings import FUNCTION_UNITS
 from labacq.simulation.meter import Meter, Range
@@ -12,8 +14,9 @@ from labacq.uncertainty.units import convert
 TYPED_PROTOCOLS = ("manual", "stopwatch")
 
 _STOPWATCH_STEP = 0.01
+_TIME_WORTH_TIMING = 2.0
 _DIGITS_OF_A_DISPLAY = 4
-_UNSTEADINESS_STEPS = 0.15
+_UNSTEADINESS_STEPS = 0.1
 """Parallax and a trembling pointer: enough to tip a reading that lies between two marks."""
 
 
@@ -23,6 +26,9 @@ class Typist:
     def __init__(self, meter: Meter) -> None:
         self._meter = meter
         self._input_unit = meter.unit
+        self._is_stopwatch = meter.definition["protocol"] == "stopwatch"
+        if self._is_stopwatch and meter.value is None:
+            meter.value = _TIME_WORTH_TIMING
         meter.noise_steps, meter.digits = _UNSTEADINESS_STEPS, _DIGITS_OF_A_DISPLAY
 
     def line(self, settings: Mapping[str, Any]) -> str:
@@ -40,15 +46,19 @@ class Typist:
         level, source = meter.true_value(), meter.value
         meter.value = periods * convert(level, self._input_unit or meter.unit, meter.unit)
         try:
-            value = meter.measure().value
+            value, _, scale, _ = meter.measure()
         finally:
             meter.value = source
-        return "OL" if math.isinf(value) else f"{value:.12g}"
+        if math.isinf(value):
+            return "OL" if value > 0 else "-OL"
+        # Trailing zeros are typed too: they tell the resolution.
+        step = np.format_float_positional(scale.resolution, precision=6, fractional=False)
+        return f"{value:.{len(step.partition('.')[2].rstrip('0'))}f}"
 
     def _choose_scale(self, chosen: float | str | None, unit: str) -> None:
         meter, sheet = self._meter, self._meter.datasheet
         nominal = chosen if isinstance(chosen, int | float) else math.nan
-        if nominal in (each.nominal for each in meter.ranges):
+        if any(each.nominal == nominal for each in meter.ranges):
             meter.fix_range(nominal)
         elif math.isnan(nominal):
             nominal = meter.range.nominal
@@ -56,11 +66,12 @@ class Typist:
             sheet.size("resolution", unit),
             sheet.size("division", unit),
             nominal / sheet.options.get("divisions", math.nan),
-            _STOPWATCH_STEP if meter.definition["protocol"] == "stopwatch" else math.nan,
+            _STOPWATCH_STEP if self._is_stopwatch else math.nan,
             meter.range.resolution,
             10.0 ** (math.floor(math.log10(nominal)) - 3) if nominal > 0 else math.nan,
         )
         if step := next((step for step in steps if step > 0), None):
             step /= 2 if sheet.options.get("by_eye") == "quarter" else 1
-            top = max(nominal, meter.range.max) if meter.range.nominal == nominal else math.inf
+            top = nominal if nominal > 0 else math.inf
+            top = meter.range.max if meter.range.nominal == nominal else top
             meter.range, meter.auto = Range(nominal, step, top, meter.range.resistance), False

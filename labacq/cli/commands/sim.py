@@ -14,7 +14,7 @@ from labacq.cli.output import say, say_json, say_table, tell
 from labacq.errors import InputError
 from labacq.instruments.catalogue import driver_names, driver_path
 from labacq.readings import FUNCTION_UNITS
-from labacq.simulation.benches import SimulatedBench, bench_names, open_bench
+from labacq.simulation.benches import SimulatedBench, bench_names, simulate_bench
 from labacq.simulation.faults import FAULTS, FaultRates
 from labacq.simulation.simulator import Simulator, simulate
 from labacq.tomlfile import read_toml
@@ -113,7 +113,7 @@ def _serve_bench(
 ) -> None:
     if function is not None:
         raise InputError("--function is for one instrument: a bench file names each one's function")
-    with open_bench(name, **options) as bench:
+    with simulate_bench(name, **options) as bench:
         if value is not None:
             bench.set_point = quantity_in(value, bench.set_point_unit)
         instruments = {role: _described(each) for role, each in bench.instruments.items()}

@@ -156,7 +156,7 @@ class ScpiDevice(LineDevice):
         self.fault, self.delay, self.second = None, 0.0, ""
         replies = []
         try:
-            for handler, arguments in self._parsed.get(line) or self._parse(line):
+            for handler, arguments in self._parsed.get(line) or self._remembered(line):
                 if (reply := handler(arguments)) is not None:
                     replies.append(reply)
         except Refusal as refusal:
@@ -166,18 +166,20 @@ class ScpiDevice(LineDevice):
             second = self.second.encode("latin-1") + self.terminator if self.second else data
             self.deliver(data, self.fault, self.delay, second)
 
-    def handler_of(self, header: str) -> Handler:
+    def _handler_of(self, header: str) -> Handler:
         """The latest declaration wins, so that a model can overrule its family."""
         for notation in reversed(self._handlers):
             if grammar.header_pattern(notation).fullmatch(header):
                 return self._handlers[notation]
         return _undefined
 
-    def _parse(self, line: str) -> list[tuple[Handler, Arguments]]:
+    def parse(self, line: str) -> list[tuple[Handler, Arguments]]:
+        return [(self._handler_of(header), rest) for header, rest in grammar.commands(line)]
+
+    def _remembered(self, line: str) -> list[tuple[Handler, Arguments]]:
         if len(self._parsed) >= _LINES_REMEMBERED:
             self._parsed.clear()
-        parsed = [(self.handler_of(header), rest) for header, rest in grammar.commands(line)]
-        self._parsed[line] = parsed
+        parsed = self._parsed[line] = self.parse(line)
         return parsed
 
     def _set_remote(self, remote: bool) -> None:

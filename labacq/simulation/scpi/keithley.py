@@ -3,6 +3,7 @@
 import math
 import re
 import time
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,7 +51,7 @@ class _Keithley(Multimeter):
         self.on("TRACe:DATA?", self._buffer)
         self.on("TRACe:POINts:ACTual?", lambda _: str(len(self._buffered())))
         self.setting("TRACe:POINts", "points", 100, self._points)
-        self.choice("TRACe:FEED", "feed", "SENSe[1]", "NONE")
+        self.choice("TRACe:FEED", "feed", "SENSe", "NONE")
         self.choice("TRACe:FEED:CONTrol", "feed_control", "NEVer", "NEXT")
         self.setting(
             "STATus:MEASurement:ENABle", "mask", 0, lambda text: int(grammar.number(text, 0, 65535))
@@ -197,9 +198,13 @@ class Keithley6485(_Keithley):
         self.choice("TRACe:TSTamp:FORMat", "stamps", "ABSolute", "DELTa")
         self.quantity("ARM[:SEQuence]:COUNt", "arms", 1, 1, 1)
 
-    def command(self, line: str) -> None:
+    def reset(self) -> None:
+        super().reset()
+        self.meter.shunted = True
+
+    def change(self, name: str, value: Any) -> None:
+        super().change(name, value)
         self.meter.shunted = self.settings["zero_check"]
-        super().command(line)
 
     def range_text(self, in_use: Range) -> str:
         return f"{1.05 * in_use.nominal:.6E}"

@@ -49,8 +49,8 @@ class TriggeredDevice(ScpiDevice):
         if self.overwrites:
             self.on("R?", self.read_and_erase)
             self.on("DATA:REMove?", self._remove)
-            self.on("STATus:QUEStionable:CONDition?", self._questionable)
-            self.on("STATus:QUEStionable[:EVENt]?", self._questionable)
+            self.on("STATus:QUEStionable:CONDition?", self.questionable)
+            self.on("STATus:QUEStionable[:EVENt]?", self.questionable)
 
     def declare_binary(self, *formats: str) -> None:
         self.choice("FORMat[:DATA]", "format", "ASCii", *formats)
@@ -191,7 +191,7 @@ class TriggeredDevice(ScpiDevice):
         binary = self.settings.get("format", "ASC") != "ASC"
         return self.present(self.memory.remove(count), block=binary)
 
-    def _questionable(self, _: Arguments) -> str:
+    def questionable(self, _: Arguments) -> str:
         self.memory.catch_up()
         return f"{_MEMORY_OVERFLOW_BIT * self.memory.overflowed:+d}"
 
