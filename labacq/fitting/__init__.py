@@ -1,1 +1,1 @@
-"""The fitting package."""
+"""Fits of models to points, whose parameters stay tied to the points' sources of error."""

@@ -1,0 +1,89 @@
+"""Fits with independent errors in x and y: York's iteration for lines, ODRPACK for curves."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from labacq.fitting.models import Predictors
+from labacq.fitting.parameters import Setup
+from labacq.fitting.point_errors import PointErrors
+from labacq.fitting.weights import Vector
+
+
+def york(x: Vector, y: Vector, vx: Any, vy: Any, cross: Any) -> tuple[float, float] | None:
+    """The slope and intercept for these variances and covariances; None if they do not settle.
+
+    The start, the ratio of the spreads, is the same line whichever variable is called x.
+    """
+    x_centre, y_centre = x.mean(), y.mean()
+    x, y = x - x_centre, y - y_centre
+    slope = np.copysign(np.sqrt((y @ y) / (x @ x)), x @ y)
+    correlated = np.any(cross)
+    weight, lever, work = np.empty((3, len(x)))
+    for _ in range(100):
+        np.multiply(vx, slope * slope, out=weight)
+        weight += vy - 2 * slope * cross if correlated else vy
+        np.reciprocal(weight, out=weight)
+        total = weight.sum()
+        x_mean, y_mean = weight @ x / total, weight @ y / total
+        x -= x_mean
+        y -= y_mean
+        x_centre, y_centre = x_centre + x_mean, y_centre + y_mean
+        # Each point's weight times the x of its most likely place on the line.
+        np.multiply(x, -slope, out=work)
+        work += y
+        work *= weight
+        np.multiply(vx, slope, out=lever)
+        if correlated:
+            lever -= cross
+        lever *= work
+        lever += x
+        lever *= weight
+        previous, slope = slope, (lever @ y) / (lever @ x)
+        if not np.isfinite(slope):
+            break
+        if abs(slope - previous) <= 1e-12 * abs(slope):
+            return float(slope), float(y_centre - slope * x_centre)
+    return None
+
+
+def orthogonal(
+    setup: Setup, x: Predictors, y: Vector, errors: PointErrors, start: Vector
+) -> tuple[Vector, list[Vector]] | None:
+    """The free parameters and the adjusted predictors; None where ODRPACK cannot find them."""
+    from odrpack import odr_fit
+
+    vx = np.array([np.broadcast_to(axis.variance, y.shape) for axis in errors.x])
+    vy = np.broadcast_to(errors.y.variance, y.shape)
+    if not vy.all():
+        return None
+    measured = np.array(x)
+    # ODRPACK sizes its steps by the values, so it is given only the shifts, in units of u.
+    ux, origin = np.sqrt(vx), np.zeros(measured.shape).squeeze()
+
+    def place(shifts: Vector) -> list[Vector]:
+        return list(measured + ux * shifts)
+
+    def spread(columns: list[Any]) -> Vector:
+        return np.array([np.broadcast_to(column, y.shape) for column in columns])
+
+    model = setup.model
+    found = odr_fit(
+        lambda s, beta: spread([model.values(place(s), setup.complete(beta))])[0],
+        origin,
+        y,
+        start,
+        weight_y=1 / vy,
+        jac_beta=lambda s, beta: spread(list(setup.curve(place(s))(beta)[1])),
+        jac_x=lambda s, beta: (spread(model.slopes(place(s), setup.complete(beta))) * ux).squeeze(),
+        diff_scheme="central",
+        sstol=1e-14,
+        partol=1e-13,
+        maxit=200,
+    )
+    inside = np.all((setup.unknowns.lower < found.beta) & (found.beta < setup.unknowns.upper))
+    # The last digit of `info` says why it stopped, and five digits mean an error.
+    converged = found.info % 10 in (1, 2, 3) and found.info < 10_000
+    return (found.beta, place(found.delta)) if inside and converged else None

@@ -1,0 +1,176 @@
+"""From what a user calls a model to the model."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from labacq.errors import InputError, unknown
+from labacq.fitting import guesses
+from labacq.fitting.function_model import Basis, FunctionModel, function_name
+from labacq.fitting.models import FormulaModel, Guesser, Model, Polynomial, Predictors
+from labacq.fitting.weights import Vector
+from labacq.uncertainty.formulas import Formula, parse_formula
+
+ModelLike = str | Callable[..., Any] | Sequence[str | Callable[..., Any]]
+
+_POLYNOMIALS = {
+    "constant": {"constant": 0},
+    "line": {"slope": 1, "intercept": 0},
+    "proportional": {"slope": 1},
+}
+_CURVES: dict[str, tuple[str, Guesser]] = {
+    "exponential": ("amplitude*exp(-{t}/tau)", guesses.exponential),
+    "power": ("amplitude*{x}^exponent", guesses.power),
+    "gaussian": ("amplitude*exp(-(({x} - centre)/sigma)^2/2)", guesses.gaussian),
+    "damped-oscillation": (
+        "amplitude*exp(-damping*{t})*cos(2*pi*frequency*{t} + phase)",
+        guesses.damped_oscillation,
+    ),
+}
+MODEL_NAMES = (*_POLYNOMIALS, "polynomial N", *_CURVES, *(f"{name}+offset" for name in _CURVES))
+_POLYNOMIAL = re.compile(r"poly(?:nomial)?[ :-]?(\d{0,9})")
+_HIGHEST_DEGREE = 20
+_MOST_PARAMETERS = 100
+_FAR = 20  # data this many spans from x = 0 would overflow an amplitude stated there
+
+_parsed = lru_cache(maxsize=64)(parse_formula)
+
+
+def check_model(model: str) -> None:
+    """Refuse a text that is neither a model's name nor a formula."""
+    if _powers(model) is None and _curve(model) is None:
+        _formula(model)
+
+
+def build_model(
+    model: ModelLike, x: Mapping[str, Vector], named: Sequence[str], constrained: bool
+) -> Model:
+    """The model for these predictors. `named` are the parameters that the user gave values for.
+
+    `constrained` says that some are fixed or bounded, so they must be fitted just as named.
+    """
+    if callable(model):
+        return FunctionModel(model, list(x), named)
+    if isinstance(model, Sequence) and not isinstance(model, str) and model:
+        return _basis(model, list(x))
+    if not isinstance(model, str):
+        raise InputError(
+            f"a model is a name, a formula, a function or a list of basis functions, not {model!r}"
+        )
+    powers, curve = _powers(model), _curve(model)
+    if powers is None and curve is None:
+        return _formula_model(_formula(model), list(x))
+    if len(x) > 1:
+        raise InputError(
+            f'the model "{model}" takes one predictor. For {", ".join(x)}, write a formula'
+        )
+    ((x_name, values),) = x.items()
+    low, high = float(values.min()), float(values.max())
+    if curve is not None:
+        return _named_curve(*curve, _quoted(x_name), low, high)
+    assert powers is not None
+    if constrained or 0 not in powers.values() or low == high:
+        return Polynomial(model.strip(), powers, _quoted(x_name))
+    # A power of two scales without rounding.
+    width = math.ldexp(1, math.frexp(high / 2 - low / 2)[1])
+    return Polynomial(model.strip(), powers, _quoted(x_name), low / 2 + high / 2, width)
+
+
+def _powers(model: str) -> dict[str, int] | None:
+    name = model.strip().lower()
+    if not (match := _POLYNOMIAL.fullmatch(name)):
+        return _POLYNOMIALS.get(name)
+    if not match[1] or int(match[1]) > _HIGHEST_DEGREE:
+        raise InputError(
+            f'a polynomial needs a degree from 0 to {_HIGHEST_DEGREE}, as in "polynomial 2"'
+        )
+    return {f"c{power}": power for power in range(int(match[1]) + 1)}
+
+
+def _curve(model: str) -> tuple[str, bool] | None:
+    name = model.replace(" ", "").lower()
+    stem = name.removesuffix("+offset")
+    return (stem, stem != name) if stem in _CURVES else None
+
+
+def _formula(model: str) -> Formula:
+    """The right side, where the text starts with `y =`."""
+    if (
+        re.fullmatch(r"\s*[A-Za-z][A-Za-z _-]+(\+\s*offset)?\s*", model)
+        and "x" not in model.split()
+    ):
+        raise unknown("model", model, (*MODEL_NAMES, 'a formula such as "a*x + b"'))
+    return _parsed(re.sub(r"^\s*\w+\s*=", "", model).strip())
+
+
+def _quoted(name: str) -> str:
+    return name if name.isidentifier() else f"({name})"
+
+
+def _formula_model(formula: Formula, predictors: list[str]) -> FormulaModel:
+    if len(predictors) == 1 and predictors[0] not in formula.names:
+        if "x" not in formula.names:
+            also = "" if predictors == ["x"] else f' or "{predictors[0]}"'
+            raise InputError(f'the model "{formula}" must call its predictor "x"{also}')
+        predictors = ["x"]
+    if unused := [name for name in predictors if name not in formula.names]:
+        raise InputError(f'the model "{formula}" does not use the predictor "{unused[0]}"')
+    model = FormulaModel(formula, predictors)
+    if not 0 < len(model.parameters) <= _MOST_PARAMETERS:
+        raise InputError(
+            f"a model needs 1 to {_MOST_PARAMETERS} parameters, as a and b are in a*x + b, "
+            f'and "{formula}" has {len(model.parameters)}'
+        )
+    return model
+
+
+def _named_curve(name: str, offset: bool, x_name: str, low: float, high: float) -> FormulaModel:
+    template, guesser = _CURVES[name]
+    template += " + offset" * offset
+    if name == "power" and low < 0:
+        raise InputError(f"a power law needs {x_name} of 0 or more, not {low:g}")
+    far = "{t}" in template and min(abs(low), abs(high)) > _FAR * (high - low)
+    origin = low if far else 0.0
+
+    def written(x: str) -> str:
+        since = f"({x} {'-' if origin > 0 else '+'} {abs(origin)!r})" if far else x
+        return template.format(x=x, t=since)
+
+    model = FormulaModel(_parsed(written("x")), ["x"])
+    model.name, model.expression = name + "+offset" * offset, written(x_name)
+    model.guesser = lambda x, y: guesser(x - origin, y)
+    model.stated_units = {"phase": "rad"}
+    if far:
+        model.notes = (
+            f"{x_name} is counted from {origin!r}, as the data lie far from 0: "
+            "the parameters describe the curve from there.",
+        )
+    return model
+
+
+def _basis(items: Sequence[str | Callable[..., Any]], predictors: list[str]) -> Model:
+    names = ["x"] if len(predictors) == 1 else []
+
+    def term(item: Any) -> Callable[[Predictors], Any]:
+        if callable(item):
+            return lambda x: item(x[0] if len(x) == 1 else np.array(x))
+        formula = parse_formula(str(item))
+        return lambda x: formula.evaluate(
+            dict(zip((*predictors, *names), (*x, x[0]), strict=False))
+        )
+
+    texts = [f"{function_name(i)}(x)" if callable(i) else f"({i})" for i in items]
+    basis = Basis([term(item) for item in items], texts)
+    if any(map(callable, items)):
+        return basis
+    # As a formula it has exact slopes, and units.
+    model = _formula_model(_parsed(basis.expression), predictors)
+    if extra := [name for name in model.parameters if name not in basis.parameters]:
+        raise InputError(f'a basis function may use only {", ".join(predictors)}, not "{extra[0]}"')
+    return model

@@ -1,0 +1,127 @@
+"""Which of several models do the data prefer?"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from labacq.errors import InputError
+from labacq.fitting.result import Fit, solution_of
+from labacq.uncertainty.tables import text_table
+
+_CLEAR = 4.0  # a difference in AIC that leaves a model about an eighth of the best one's weight
+
+
+@dataclass(frozen=True)
+class RankedModel:
+    """One model's standing. `weight` is its Akaike weight: the weights add up to 1."""
+
+    model: str
+    free_parameters: int
+    chi2: float
+    dof: int
+    p_value: float
+    scatter: float
+    verdict_code: str
+    delta_aic: float
+    weight: float
+
+
+@dataclass(frozen=True, repr=False)
+class ModelComparison:
+    """Models by Akaike's criterion, best first, and the conclusion in words."""
+
+    models: tuple[RankedModel, ...]
+    text: str
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"models": [dataclasses.asdict(row) for row in self.models], "text": self.text}
+
+    def __str__(self) -> str:
+        header = ["Model", "Parameters", "χ²", "dof", "p", "Scatter", "Verdict", "ΔAIC", "Weight"]
+        rows = [
+            [
+                row.model,
+                str(row.free_parameters),
+                _figure(row.chi2, ".4g"),
+                str(row.dof),
+                _figure(row.p_value, ".2g"),
+                _figure(row.scatter, ".3g"),
+                row.verdict_code,
+                _figure(row.delta_aic, ".1f"),
+                f"{100 * row.weight:.0f} %",
+            ]
+            for row in self.models
+        ]
+        return f"{text_table(header, rows)}\n\n{self.text}"
+
+    __repr__ = __str__
+
+
+def _figure(number: float, spec: str) -> str:
+    return format(number, spec) if math.isfinite(number) else "-"
+
+
+def compare_fits(fits: Iterable[Fit]) -> ModelComparison:
+    """Rank fits of different models to the same points. A parameter must earn its place."""
+    fits = list(fits)
+    if len(fits) < 2 or not all(isinstance(each, Fit) for each in fits):
+        raise InputError("a comparison needs two or more fits")
+    for other in fits[1:]:
+        _check_alike(fits[0], other)
+    scores = np.array([_aic(each) for each in fits])
+    if not np.isfinite(scores).any():
+        raise InputError("there are too few points to compare these models. Measure more")
+    deltas = scores - scores.min()
+    weights = np.exp(-deltas / 2) / np.exp(-deltas / 2).sum()
+    order = np.argsort(deltas, kind="stable")
+    rows = tuple(_row(fits[j], float(deltas[j]), float(weights[j])) for j in order)
+    return ModelComparison(rows, _conclusion(rows, fits[order[0]]))
+
+
+def _row(fit: Fit, delta: float, weight: float) -> RankedModel:
+    figures = (fit.chi2, fit.dof, fit.p_value, fit.scatter, fit.verdict.code)
+    return RankedModel(fit.model, fit.n - fit.dof, *figures, delta, weight)
+
+
+def _check_alike(first: Fit, second: Fit) -> None:
+    a, b = solution_of(first), solution_of(second)
+    same = np.array_equal(a.points.y.value, b.points.y.value) and a.noise_known == b.noise_known
+    if not (same and np.allclose(a.points.y.u, b.points.y.u, atol=0)):
+        raise InputError(
+            "only fits to the same points with the same uncertainties can be compared, and "
+            f'"{first.model}" and "{second.model}" differ in those'
+        )
+
+
+def _aic(fit: Fit) -> float:
+    """Where the scatter is estimated too, with the correction for few points."""
+    solution, free = solution_of(fit), fit.n - fit.dof
+    if solution.noise_known:
+        return fit.chi2 + 2 * free
+    if fit.dof < 3:
+        return math.inf
+    # Exact fits differ by rounding alone, which must not decide between them.
+    floor = max(1e-13 * float(np.abs(solution.points.y.value).max()), 1e-150)
+    variance = max(fit.scatter**2 * fit.dof / fit.n, floor**2)
+    return fit.n * math.log(variance) + 2 * (free + 1) * fit.n / (fit.dof - 2)
+
+
+def _conclusion(rows: tuple[RankedModel, ...], best: Fit) -> str:
+    close = [row for row in rows if row.delta_aic < _CLEAR]
+    if len(close) == 1:
+        text = f'The data prefer "{best.model}".'
+    else:
+        names = " and ".join(f'"{row.model}"' for row in close)
+        text = f"The data cannot decide between {names}."
+        counts = sorted(close, key=lambda row: row.free_parameters)
+        if counts[0].free_parameters < counts[1].free_parameters:
+            text += f' "{counts[0].model}" is the simplest.'
+    if best.verdict.rejected:
+        text += " But even the best of these does not agree with the data."
+    return text

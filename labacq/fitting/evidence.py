@@ -1,0 +1,94 @@
+"""The figures on which a verdict rests."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from labacq.fitting.least_squares import EPSILON
+from labacq.fitting.point_errors import without
+from labacq.fitting.solution import Solution
+from labacq.fitting.structure import durbin_watson
+from labacq.uncertainty.terms import Terms, add_scaled
+from labacq.uncertainty.variance import covariance_of, effective_dof
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """NaN stands for a figure that the fit cannot give.
+
+    `p_value` is the chance of a larger χ², and `p_structure` that of a lower `durbin_watson`.
+    `limit_share` is the part of the points' own variance that comes from limits, not from noise.
+    `point_dof` is the typical number of degrees of freedom of a point's own uncertainty.
+    `within_shared` says that the residuals are smaller than the errors that the points share.
+    """
+
+    dof: int
+    noise_known: bool
+    chi2: float = math.nan
+    p_value: float = math.nan
+    durbin_watson: float = math.nan
+    p_structure: float = math.nan
+    limit_share: float = 0.0
+    point_dof: float = math.inf
+    within_shared: bool = False
+
+
+def weigh_evidence(solution: Solution) -> Evidence:
+    """χ² where the points' noise is known, and the test of structure."""
+    dof, known = solution.dof, solution.noise_known
+    if not dof:
+        return Evidence(dof, known, 0.0)
+    statistic, p_structure = _structure(solution)
+    if not known:
+        shared = sum(column @ column for column in solution.state.columns_for(solution.errors))
+        small = bool(solution.state.residuals @ solution.state.residuals < shared)
+        return Evidence(dof, known, math.nan, math.nan, statistic, p_structure, within_shared=small)
+    shape = solution.points.y.shape
+    own = _own_errors(solution)
+    limits = {
+        s: term for s, term in own.items() if s.distribution.name != "normal" or s.kind == "local"
+    }
+    share = float(np.mean(covariance_of(limits, limits, shape) / solution.variance))
+    point_dof = effective_dof(own, shape)
+    chi2 = solution.whitened.chi2
+    p_value = _chance_of_more(chi2, dof, float(np.sum(1 / point_dof)) * (dof / shape[0]) ** 2)
+    typical = float(np.quantile(point_dof, 0.5, method="nearest"))
+    return Evidence(dof, known, chi2, p_value, statistic, p_structure, share, typical)
+
+
+def _own_errors(solution: Solution) -> Terms:
+    """The residuals' errors that are each point's own."""
+    points, common = solution.points, solution.errors.common
+    terms = without(points.y.components, common)
+    for x, slope in zip(points.x.values(), solution.state.slopes, strict=True):
+        factor = -np.broadcast_to(slope, x.shape)
+        add_scaled(terms, without(x.components, common), x.shape, factor, x.shape)
+    return terms
+
+
+def _chance_of_more(chi2: float, dof: int, doubt: float) -> float:
+    """Uncertainties estimated from a few readings each make large values of χ² more common.
+
+    Welch's test of means with unequal variances allows for that; `doubt` sums 1/ν over the points.
+    """
+    from scipy.special import chdtrc, fdtrc
+
+    if doubt < 1e-9 * dof:
+        return float(chdtrc(dof, chi2))
+    scale = dof + 2 * doubt * (dof - 1) / (dof + 2)
+    return float(fdtrc(dof, dof * (dof + 2) / (3 * doubt), chi2 / scale))
+
+
+def _structure(solution: Solution) -> tuple[float, float]:
+    state = solution.state
+    terms = np.abs(state.values) @ state.linearised().norms
+    rounding = EPSILON * (np.linalg.norm(state.problem.y * state.weights.scale) + terms)
+    exact = np.linalg.norm(state.weights.whiten(state.residuals)) <= 1000 * rounding
+    if exact or not np.all(solution.variance):
+        return math.nan, math.nan
+    x = state.placed
+    order = np.argsort(x[0] if len(x) == 1 else state.fitted, kind="stable")
+    return durbin_watson(solution.whitened.residuals[order], solution.whitened.basis[:, order])

@@ -1,0 +1,156 @@
+"""What a formula's structure tells: which parameters enter linearly, and their units."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from labacq.errors import InputError
+from labacq.fitting.weights import Vector
+from labacq.uncertainty.formulas import Call, Name, Node, Number
+from labacq.uncertainty.unit_rules import ROOTS_AND_POWERS
+from labacq.uncertainty.units import ONE, Unit
+
+_SUMS = (np.add, np.subtract, np.negative, np.positive)
+_ALIKE = (*_SUMS, np.absolute, np.hypot, np.maximum, np.minimum, np.arctan2)
+_LOGARITHMS = (np.log, np.log10, np.log2)
+
+
+def linear_names(tree: Node, names: Sequence[str]) -> list[str]:
+    """Those of `names`, taken in order, in all of which at once the formula is linear."""
+    found: list[str] = []
+    for name in names:
+        if _degree(tree, {*found, name}) <= 1:
+            found.append(name)
+    return found
+
+
+def _degree(node: Node, names: Collection[str]) -> float:
+    if not isinstance(node, Call):
+        return float(isinstance(node, Name) and node.name in names)
+    degrees = [_degree(argument, names) for argument in node.arguments]
+    if node.function in _SUMS:
+        return max(degrees)
+    if node.function is np.multiply or (node.function is np.divide and not degrees[1]):
+        return sum(degrees)
+    return math.inf if any(degrees) else 0.0
+
+
+def parameter_units(
+    tree: Node, parameters: Sequence[str], predictors: Mapping[str, Unit], y: Unit
+) -> list[Unit | None]:
+    """The units that make the formula consistent, where there is just one choice.
+
+    Each is a product of powers of the data's units, and every sum and function in the formula is a
+    linear equation for those powers.
+    """
+    known = list(dict.fromkeys(u.step for u in (y, *predictors.values()) if u != ONE))
+    count = len(parameters)
+    axes = np.eye(count + len(known))
+
+    def powers(unit: Unit) -> Vector:
+        return 0 * axes[0] if unit == ONE else axes[count + known.index(unit.step)]
+
+    of_name = dict(zip(parameters, axes, strict=False))
+    of_name |= {name: powers(unit) for name, unit in predictors.items()}
+    analysis = _Analysis(of_name, count)
+    whole = analysis.powers(tree) - powers(y)
+    _refuse_degrees(tree, predictors)
+    matrix, sides = np.hsplit(np.array([whole, *analysis.equations]), [count])
+    inverse = np.linalg.pinv(matrix)
+    solution = -inverse @ sides
+    clashes = np.abs(matrix @ solution + sides).max(axis=0) > 1e-9
+    if any(clash and unit.name != "rad" for clash, unit in zip(clashes, known, strict=True)):
+        return [None] * count
+    solution[:, clashes] = 0
+    decided = np.abs(np.diag(inverse @ matrix) - 1) < 1e-9
+    units = {
+        name: math.prod((u ** round(p, 9) for u, p in zip(known, row, strict=True)), start=ONE)
+        for name, row, sure in zip(parameters, solution.tolist(), decided, strict=True)
+        if sure
+    }
+    for name, scale in _positions(tree, predictors, y):
+        if units.get(name) == scale.step:
+            units[name] = scale
+    return [units.get(name) for name in parameters]
+
+
+@dataclass
+class _Analysis:
+    """Units as powers: first of the `count` parameters' units, then of the data's."""
+
+    of_name: dict[str, Vector]
+    count: int
+    equations: list[Vector] = field(default_factory=list)
+    """What must come out as a plain number."""
+
+    def powers(self, node: Node) -> Vector:
+        plain: Vector = 0 * next(iter(self.of_name.values()))
+        if not isinstance(node, Call):
+            return self.of_name[node.name] if isinstance(node, Name) else plain
+        inner = [self.powers(argument) for argument in node.arguments]
+        function, last = node.function, node.arguments[-1]
+        # In x - 20, ln(x) and x^n, the data are numbers of their own units.
+        only_data = not inner[0][: self.count].any()
+        if function is np.multiply or function is np.divide:
+            return inner[0] + inner[1] if function is np.multiply else inner[0] - inner[1]
+        if function in ROOTS_AND_POWERS:
+            return inner[0] * ROOTS_AND_POWERS[function]
+        if function is np.power and isinstance(last, Number):
+            return inner[0] * last.value
+        if function in _ALIKE:
+            if not (only_data and isinstance(last, Number)):
+                self.equations.append(inner[0] - inner[-1])
+            return plain if function is np.arctan2 else inner[0]
+        if only_data and (function is np.power or function in _LOGARITHMS):
+            inner = inner[1:]
+        self.equations += inner
+        return plain
+
+
+def _calls(node: Node) -> Iterator[Call]:
+    if isinstance(node, Call):
+        yield node
+        for argument in node.arguments:
+            yield from _calls(argument)
+
+
+def _summands(node: Node) -> list[str]:
+    """The names that stand alone in a sum."""
+    if isinstance(node, Call) and node.function in _SUMS:
+        return [name for argument in node.arguments for name in _summands(argument)]
+    return [node.name] if isinstance(node, Name) else []
+
+
+def _positions(tree: Node, predictors: Mapping[str, Unit], y: Unit) -> Iterator[tuple[str, Unit]]:
+    """Names that are places on a scale such as °C, and not differences."""
+    yield from ((name, y) for name in _summands(tree))
+    for call in _calls(tree):
+        if call.function is np.subtract and len(names := _summands(call)) == 2:
+            for first, second in (names, names[::-1]):
+                if first in predictors:
+                    yield second, predictors[first]
+
+
+def _refuse_degrees(tree: Node, predictors: Mapping[str, Unit]) -> None:
+    for call in _calls(tree):
+        if call.function not in (np.sin, np.cos, np.tan):
+            continue
+        for name, unit in predictors.items():
+            if unit.scale != 1 and not unit.dimension and _unscaled(call.arguments[0], name):
+                raise InputError(
+                    f"{name} is in {unit.symbol}, and a model's {call.function.__name__} takes "
+                    f"radians. Convert it to rad, or fit against {call.function.__name__}({name})"
+                )
+
+
+def _unscaled(node: Node, name: str) -> bool:
+    """Whether `name` enters a sum with no factor but a whole number or its reciprocal."""
+    if not isinstance(node, Call):
+        return node == Name(name)
+    factors = [a.value for a in node.arguments if isinstance(a, Number)]
+    simple = node.function in (np.multiply, np.divide) and any(f in (0.5, 2, 3, 4) for f in factors)
+    return (simple or node.function in _SUMS) and any(_unscaled(a, name) for a in node.arguments)

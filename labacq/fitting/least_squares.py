@@ -1,0 +1,215 @@
+"""Weighted least squares on scaled columns: QR, then the SVD of its small triangle."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from labacq.errors import FitError
+from labacq.fitting.weights import Vector, Weights
+
+Curve = Callable[[Vector], tuple[Any, Sequence[Any]]]
+"""Parameters to the model's values and their derivative by each parameter."""
+
+EPSILON = float(np.finfo(float).eps)
+_SETTLED = 1e-7  # a step this small, in standard uncertainties, ends the search
+_MOST_EVALUATIONS = 3000
+_MOST_CELLS = 300_000_000
+
+
+@dataclass(frozen=True)
+class Unknowns:
+    """The parameters to be found. `resolution` is the relative accuracy of their derivatives."""
+
+    names: tuple[str, ...]
+    lower: Vector
+    upper: Vector
+    linear: bool
+    resolution: float
+
+
+class Tangent:
+    """The weighted problem, linearised at one set of parameters."""
+
+    def __init__(self, curve: Curve, target: Vector, weights: Weights, at: Vector) -> None:
+        values, columns = curve(at)
+        rows = np.empty((len(at) + 1, len(target)))
+        for row, column in zip(rows, columns, strict=False):
+            row[:] = column
+        np.subtract(target, values, out=rows[-1])
+        self.at = at
+        self.rows = weights.whiten(rows)
+        squares = np.einsum("ij,ij->i", self.rows, self.rows)
+        self.cost = float(squares[-1]) if np.isfinite(squares).all() else math.inf
+        self.norms: Vector = np.sqrt(squares[:-1])
+        self._triangle: Vector | None = None
+
+    @property
+    def triangle(self) -> Vector:
+        """R of the QR factorisation, with Qᵀ times the residuals as its last column."""
+        if self._triangle is None:
+            self._triangle = np.linalg.qr(self.rows.T, mode="r")[: len(self.at)]
+        return self._triangle
+
+    def inverse(self, unknowns: Unknowns) -> Vector:
+        """B with (J·B) orthonormal, so that B·Bᵀ is the parameters' covariance."""
+        if not self.norms.all():
+            raise _inseparable(unknowns, self.norms == 0, self.at)
+        _, sizes, right = np.linalg.svd(self.triangle[:, :-1] / self.norms)
+        lost = sizes < unknowns.resolution * sizes[0]
+        if lost.any():
+            raise _inseparable(unknowns, np.abs(right[lost]).max(axis=0) > 1e-3, self.at)
+        inverse: Vector = right.T / sizes / self.norms[:, None]
+        return inverse
+
+
+def _inseparable(unknowns: Unknowns, involved: Any, at: Vector) -> FitError:
+    names = [name for name, flag in zip(unknowns.names, involved, strict=True) if flag]
+    advice = (
+        ""
+        if unknowns.linear
+        else f" The search was at {_listed(unknowns, at)}: other starting values may help."
+    )
+    if len(names) == 1:
+        return FitError(
+            f"the data do not determine {names[0]}: the curve does not change with it. "
+            f"Fix it at a known value, or measure over a wider range.{advice}"
+        )
+    return FitError(
+        f"{', '.join(names[:-1])} and {names[-1]} cannot be told apart: a change in one is undone "
+        "by the rest. Fix one at a known value, merge them into one parameter, or measure at more "
+        f"values of x.{advice}"
+    )
+
+
+def _listed(unknowns: Unknowns, values: Vector) -> str:
+    return ", ".join(f"{n} = {v:.6g}" for n, v in zip(unknowns.names, values, strict=True))
+
+
+def minimise(
+    curve: Curve,
+    target: Vector,
+    weights: Weights,
+    start: Vector,
+    unknowns: Unknowns,
+    reach: float = 1.0,
+) -> Tangent:
+    """The problem at its minimum. `reach` limits the first step, relative to the start."""
+    here = Tangent(curve, target, weights, start)
+    if here.cost == math.inf:
+        raise _undefined(here, unknowns)
+    if unknowns.linear:
+        here = _linear(here, curve, target, weights, unknowns)
+    else:
+        here = _levenberg_marquardt(here, curve, target, weights, unknowns, reach)
+    _check_bounds(here.at, unknowns)
+    return here
+
+
+def _undefined(here: Tangent, unknowns: Unknowns) -> FitError:
+    bad = np.flatnonzero(~np.isfinite(here.rows).all(axis=0))
+    where = f"is not finite at point {bad[0] + 1}" if len(bad) else "is too large to compute with"
+    if unknowns.linear:
+        return FitError(f"the model {where}. Check it, or restrict the range of x")
+    return FitError(
+        f"the model {where} with {_listed(unknowns, here.at)}. "
+        "Give other starting values, or restrict the range of x"
+    )
+
+
+def _check_bounds(values: Vector, unknowns: Unknowns) -> None:
+    ends = zip(unknowns.names, values, unknowns.lower, unknowns.upper, strict=True)
+    stuck = [
+        f"{name} ends on its {'lower' if value <= low else 'upper'} bound, "
+        f"{low if value <= low else high:g}"
+        for name, value, low, high in ends
+        if not low < value < high
+    ]
+    if stuck:
+        raise FitError(
+            f"{'; '.join(stuck)}. The best fit lies beyond, so no uncertainty would be valid. "
+            "Widen the bound, or fix the parameter at that value"
+        )
+
+
+def _linear(
+    here: Tangent, curve: Curve, target: Vector, weights: Weights, unknowns: Unknowns
+) -> Tangent:
+    """One exact step, and a second that takes out the rounding errors of the first."""
+    inverse = here.inverse(unknowns)
+    triangle = here.triangle
+    step = np.linalg.solve(triangle[:, :-1] / here.norms, triangle[:, -1]) / here.norms
+    there = Tangent(curve, target, weights, here.at + step)
+    there._triangle = triangle
+    there.at = there.at + inverse @ ((inverse.T @ there.rows[:-1]) @ there.rows[-1])
+    return there
+
+
+def _levenberg_marquardt(
+    here: Tangent, curve: Curve, target: Vector, weights: Weights, unknowns: Unknowns, reach: float
+) -> Tangent:
+    """The trust-region form of the method, with steps cut off at the bounds."""
+    dof = max(len(target) - len(here.at), 1)
+    rounding = EPSILON * _norm(target * weights.scale)
+    scale = np.where(here.norms > 0, here.norms, 1.0)
+    radius = reach * (_norm(scale * here.at) or math.sqrt(here.cost))
+    for _ in range(min(_MOST_EVALUATIONS, max(_MOST_CELLS // here.rows.size, 50))):
+        scale = np.maximum(scale, here.norms)
+        matrix, projected = here.triangle[:, :-1], here.triangle[:, -1]
+        downhill = projected @ matrix
+        held = np.where(downhill < 0, here.at <= unknowns.lower, here.at >= unknowns.upper)
+        left, sizes, right = np.linalg.svd(matrix / scale * ~held)
+        pull = np.where(sizes > EPSILON * sizes[0], projected @ left, 0.0)
+        scatter = math.sqrt(here.cost / dof)
+        if _norm(pull) <= _SETTLED * scatter + rounding:
+            return here
+        step = _step_within(radius, sizes, pull) @ right
+        trial = np.clip(here.at + step / scale, unknowns.lower, unknowns.upper)
+        change = matrix @ (trial - here.at)
+        expected = float(change @ (2 * projected - change))
+        noise = rounding + EPSILON * _norm(here.norms * here.at)
+        if _norm(change) <= noise and _norm(pull) <= 1e-3 * scatter + 100 * noise:
+            return here
+        if np.array_equal(trial, here.at):
+            break
+        there = Tangent(curve, target, weights, trial)
+        gain = (here.cost - there.cost) / expected if expected > 0 else -1.0
+        # So near the minimum that costs differ by rounding alone, the slope is the better guide.
+        unclear = abs(here.cost - there.cost) + abs(expected) < 8 * noise * math.sqrt(here.cost)
+        if unclear and _norm(there.triangle[:, -1]) < _norm(projected):
+            gain = 0.5
+        if gain < 0.25:
+            radius = min(radius, _norm(step)) * (0.5 if gain > 0 else 0.25)
+        elif gain > 0.75:
+            radius = max(radius, 2 * _norm(step))
+        if gain > 1e-4:
+            here = there
+    here.inverse(unknowns)
+    raise FitError(
+        f"the fit did not converge: it stopped at {_listed(unknowns, here.at)}. Give starting "
+        "values nearer the answer, fix or bound a parameter, or check that the model suits the data"
+    )
+
+
+def _step_within(radius: float, sizes: Vector, pull: Vector) -> Vector:
+    """The best step of about that length or less, along the singular vectors."""
+    sizes = np.where(pull == 0, 1.0, sizes)
+    damping = 0.0
+    for _ in range(30):
+        step: Vector = sizes * pull / (sizes**2 + damping)
+        length = _norm(step)
+        if not length > 1.1 * radius:
+            break
+        # Newton's method on 1/length, which is nearly linear in the damping.
+        damping += (length / radius - 1) / float(
+            ((step / length) ** 2 / (sizes**2 + damping)).sum()
+        )
+    return step
+
+
+def _norm(vector: Vector) -> float:
+    return math.sqrt(vector @ vector)

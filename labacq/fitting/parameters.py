@@ -1,0 +1,82 @@
+"""Which parameters are free, where they start, and where they may go."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from labacq.errors import InputError, unknown
+from labacq.fitting.function_model import FunctionModel
+from labacq.fitting.least_squares import Curve, Unknowns
+from labacq.fitting.models import Model, Predictors
+from labacq.fitting.points import in_unit, interval_in
+from labacq.fitting.weights import Vector
+from labacq.uncertainty.core import Uncertain
+from labacq.uncertainty.units import Unit
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A model with the user's choices for its parameters."""
+
+    model: Model
+    units: list[Unit | None]
+    fixed: dict[int, Uncertain]
+    free: list[int]
+    start: dict[str, float]
+    unknowns: Unknowns
+
+    def complete(self, values: Vector) -> Vector:
+        """All the parameters, from the free ones."""
+        theta = np.empty(len(self.model.parameters))
+        theta[self.free] = values
+        for position, value in self.fixed.items():
+            theta[position] = value.value
+        return theta
+
+    def curve(self, x: Predictors) -> Curve:
+        """The model at `x`, as a function of the free parameters."""
+        return lambda values: self.model.linearise(x, self.complete(values), self.free)
+
+
+def set_up(
+    model: Model,
+    units: list[Unit | None],
+    start: Mapping[str, Any],
+    fix: Mapping[str, Any],
+    bounds: Mapping[str, Any],
+) -> Setup:
+    """Check the choices. A bare number is in its parameter's unit."""
+    unit = dict(zip(model.parameters, units, strict=True))
+    for name in (*start, *fix, *bounds):
+        if name not in unit:
+            raise unknown("parameter", name, model.parameters)
+
+    def scalar(name: str, value: Any, what: str) -> Uncertain:
+        result = in_unit(value, unit[name], f"the {what} value of {name}")
+        if result.shape:
+            raise InputError(f"the {what} value of {name} must be one number")
+        return result
+
+    fixed = {model.parameters.index(n): scalar(n, value, "fixed") for n, value in fix.items()}
+    free = [position for position in range(len(unit)) if position not in fixed]
+    if not free:
+        raise InputError("every parameter is fixed, so there is nothing to fit. Free at least one")
+    names = tuple(model.parameters[position] for position in free)
+    ends = {n: interval_in(pair, unit[n], f"the bounds of {n}") for n, pair in bounds.items()}
+    first = {name: scalar(name, value, "starting").value for name, value in start.items()}
+    for name, (low, high) in ends.items():
+        if name in first and not low <= first[name] <= high:
+            raise InputError(
+                f"{name} starts at {first[name]:g}, outside its bounds of {low:g} to {high:g}"
+            )
+    if isinstance(model, FunctionModel):
+        first = model.defaults | first
+    lower, upper = np.array([ends.get(name, (-math.inf, math.inf)) for name in names]).T
+    linear = len(model.linear(names)) == len(names)
+    unknowns = Unknowns(names, lower, upper, linear, model.resolution)
+    return Setup(model, units, fixed, free, {n: first[n] for n in names if n in first}, unknowns)

@@ -1,0 +1,215 @@
+"""The points' errors as the weights need them: each point's own, and those that points share.
+
+This decides only how points are weighted and how χ² is counted. The parameters' uncertainties
+come from the points' full errors, whatever is simplified here.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from labacq.fitting.points import Points
+from labacq.fitting.weights import Vector
+from labacq.uncertainty.core import Uncertain, from_leaf
+from labacq.uncertainty.covariance import split
+from labacq.uncertainty.graph import leaves_of, rebuild
+from labacq.uncertainty.leaves import leaf
+from labacq.uncertainty.nodes import Leaf
+from labacq.uncertainty.sensitivity import Jacobian
+from labacq.uncertainty.sources import Source
+from labacq.uncertainty.terms import Terms
+from labacq.uncertainty.units import ONE
+from labacq.uncertainty.variance import covariance_of
+
+_MOST_CELLS = 10_000_000
+
+
+@dataclass(frozen=True)
+class SharedError:
+    """What one standard error of a source does to each point.
+
+    `rate` is how that grows with the point's value, as a gain error does. `key` is equal for the
+    same error in x and in y.
+    """
+
+    key: object
+    column: Vector
+    rate: Any = None
+
+    def moved(self, shift: Vector) -> Vector:
+        """The column for values that are `shift` away from the measured ones."""
+        return self.column if self.rate is None else self.column + self.rate * shift
+
+
+@dataclass(frozen=True)
+class AxisErrors:
+    """The errors of one variable. `common` are the sources that are the same for many points."""
+
+    variance: Any = 0.0
+    shared: Sequence[SharedError] = ()
+    common: frozenset[Source] = frozenset()
+    simplified: bool = False
+    entangled: Sequence[Vector] = ()
+    """The columns of `shared` that only make up a full matrix of the points' own errors."""
+
+
+@dataclass(frozen=True)
+class PointErrors:
+    """The errors of all variables. `cross` is the covariance of each x's own error with y's."""
+
+    x: Sequence[AxisErrors]
+    y: AxisErrors
+    cross: Sequence[Any]
+
+    @property
+    def in_x(self) -> bool:
+        """Whether a predictor has errors of its own at each point."""
+        return any(np.any(axis.variance) for axis in self.x)
+
+    @property
+    def any_shared(self) -> bool:
+        return any(axis.shared for axis in (*self.x, self.y))
+
+    @property
+    def common(self) -> frozenset[Source]:
+        return self.y.common.union(*(axis.common for axis in self.x))
+
+    def variance(self, slopes: Sequence[Any]) -> Any:
+        """The variance of each residual from its point's own errors."""
+        total = self.y.variance
+        for axis, cross, slope in zip(self.x, self.cross, slopes, strict=True):
+            if np.any(axis.variance):
+                total = total + slope * (slope * axis.variance - 2 * cross)
+        return total
+
+    def columns(
+        self, slopes: Sequence[Any], x_shifts: Sequence[Vector], y_shift: Vector
+    ) -> list[Vector]:
+        """What each shared error does to the residuals, at the model's values.
+
+        At the measured values, a gain error would let the fit shrink the noise by shrinking the
+        curve (Peelle's puzzle).
+        """
+        total = {error.key: error.moved(y_shift) for error in self.y.shared}
+        for axis, slope, shift in zip(self.x, slopes, x_shifts, strict=True):
+            for error in axis.shared:
+                total[error.key] = total.get(error.key, 0.0) - slope * error.moved(shift)
+        return list(total.values())
+
+
+def independent(x_variances: Sequence[Any], y_variance: Any) -> PointErrors:
+    """Errors with nothing shared or correlated."""
+    axes = [AxisErrors(variance) for variance in x_variances]
+    return PointErrors(axes, AxisErrors(y_variance), [0.0] * len(axes))
+
+
+def errors_of(points: Points) -> PointErrors:
+    """Sort the points' errors."""
+    x, y = [_axis(column) for column in points.x.values()], _axis(points.y)
+    common = y.common.union(*(axis.common for axis in x))
+    own = without(points.y.components, common)
+    cross = [covariance_of(column.components, own, column.shape) for column in points.x.values()]
+    return PointErrors(x, y, cross)
+
+
+def without(terms: Terms, sources: frozenset[Source]) -> Terms:
+    """The terms of all other sources."""
+    return {source: term for source, term in terms.items() if source not in sources}
+
+
+def _axis(variable: Uncertain) -> AxisErrors:
+    if not variable.components:
+        return AxisErrors()
+    terms, values = _with_straight_gains(variable).components, variable.value
+    unwieldy = {s for s, term in terms.items() if s.size and _fills_a_matrix(term)}
+    # Equal readings are rounded alike, which matters to a mean but not to the weights.
+    own = {s: term for s, term in terms.items() if s in unwieldy or s.kind == "resolution"}
+    variance, columns = split(leaf(values, ONE, without(terms, frozenset(own))))
+    if own:
+        variance = variance + covariance_of(own, own, values.shape)
+    full_rank = len(columns) + np.count_nonzero(variance) >= len(values)
+    # A few readings can have as many calibration errors as points, and still no known noise.
+    calibration = any(source.kind in ("gain", "offset", "local") for source, _ in columns)
+    if columns and full_rank and not variance.all() and not calibration:
+        return _as_full_matrix(variance, [column for _, column in columns])
+    shared = [
+        SharedError(
+            source if source.size is None and source.ensemble is None else object(),
+            column,
+            _rate(column, values),
+        )
+        for source, column in columns
+    ]
+    simplified = any(source.kind != "resolution" for source in unwieldy)
+    return AxisErrors(variance, shared, frozenset(s for s, _ in columns), simplified)
+
+
+def _fills_a_matrix(term: Jacobian) -> bool:
+    """Whether the term's shared errors, written out as columns, would far outgrow it."""
+    if term.rows * term.columns <= _MOST_CELLS or (term.simple and term.index is None):
+        return False
+    if term.outers:
+        return True
+    used = term.positions if term.simple else term.entries().indices
+    cells = np.count_nonzero(np.bincount(used) > 1) * term.rows
+    return bool(cells > max(_MOST_CELLS, 4 * len(used)))
+
+
+def _as_full_matrix(variance: Vector, columns: list[Vector]) -> AxisErrors:
+    """Errors that are all entangled, as a covariance matrix's: the most that each has alone."""
+    root = np.array(columns)
+    matrix = root.T @ root + np.diag(variance)
+    total = np.diag(matrix)
+    if not total.all():
+        return AxisErrors(total, simplified=True)
+    sizes, vectors = np.linalg.eigh(matrix / np.sqrt(np.outer(total, total)))
+    if sizes[0] < 1e-12 * sizes[-1]:
+        return AxisErrors(total, simplified=True)
+    rest = list((vectors * np.sqrt(sizes - sizes[0])).T[1:] * np.sqrt(total))
+    shared = [SharedError(object(), column) for column in rest]
+    return AxisErrors(sizes[0] * total, shared, entangled=rest)
+
+
+def _rate(column: Vector, values: Vector) -> Any:
+    """The column's slope against the values, where it is a straight line in those it touches."""
+    touched = column != 0
+    c, v = column[touched], values[touched]
+    if c.min() == c.max() or v.min() == v.max():
+        return None
+    centred = v - v.mean()
+    rate = (centred @ c) / (centred @ centred)
+    if np.abs(c - c.mean() - rate * centred).max() > 1e-9 * np.abs(c).max():
+        return None
+    # A value of exactly 0 has no gain error, but the model's value there does.
+    return rate if np.all(touched | (values == 0)) else rate * touched
+
+
+def _with_straight_gains(variable: Uncertain) -> Uncertain:
+    """The variable with each meter's gain error proportional to its readings.
+
+    The error model bends the gain component near zero, so that variances add up to the datasheet's.
+    No meter has that bend. Weights that believed in it would read the gain off the data's
+    curvature, and report a calibration that nobody made.
+    """
+    gains = [source for source in variable.components if source.kind == "gain" and not source.size]
+    if not gains:
+        return variable
+    sums = {source: np.zeros(2) for source in gains}
+    for each in leaves_of(variable):
+        for source in sums.keys() & each.terms.keys():
+            touched = each.value * (each.terms[source] != 0)
+            sums[source] += np.sum(touched * each.terms[source]), np.sum(touched * touched)
+
+    def straightened(each: Leaf) -> Uncertain:
+        straight = {
+            source: each.value * (each.terms[source] != 0) * sums[source][0] / sums[source][1]
+            for source in sums.keys() & each.terms.keys()
+            if sums[source][1]
+        }
+        return leaf(each.value, each.unit, each.terms | straight) if straight else from_leaf(each)
+
+    return rebuild(variable, straightened)

@@ -1,0 +1,177 @@
+"""The points of a fit: whatever the user has, as uncertain arrays of one length."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from labacq.errors import InputError
+from labacq.fitting.weights import Vector
+from labacq.uncertainty.core import Uncertain, as_uncertain, compute, unit_of, with_unit
+from labacq.uncertainty.distributions import NORMAL, RECTANGULAR
+from labacq.uncertainty.leaves import checked_correlation, leaf
+from labacq.uncertainty.numbers import parse_number, parse_quantity
+from labacq.uncertainty.sensitivity import Jacobian
+from labacq.uncertainty.sources import Ensemble, Source, new_id
+from labacq.uncertainty.units import ONE, Unit
+
+_LARGEST = 1e150  # beyond it, squares overflow
+
+
+@dataclass(frozen=True)
+class Points:
+    """The predictors by name, and the response."""
+
+    x: dict[str, Uncertain]
+    y: Uncertain
+    y_name: str
+
+    @property
+    def x_values(self) -> list[Vector]:
+        return [column.value for column in self.x.values()]
+
+
+def in_unit(quantity: Any, unit: Unit | None, what: str) -> Uncertain:
+    """Finite numbers, text such as "5 ms", or uncertain numbers. Bare ones are in `unit` already."""
+    try:
+        if isinstance(quantity, str):
+            number, written = parse_quantity(quantity)
+            quantity = with_unit(as_uncertain(number), written)
+        result = as_uncertain(quantity)
+        if unit is not None:
+            result = result.to(unit) if result.unit else with_unit(result, unit)
+    except InputError as error:
+        raise InputError(f"{what}: {error}") from None
+    if not np.all(np.abs(result.value) < _LARGEST):
+        position = int(np.argmin(np.abs(result.value) < _LARGEST))
+        where = f" at point {position + 1}" if result.shape else ""
+        raise InputError(
+            f"{what} is {np.ravel(result.value)[position]:g}{where}. "
+            f"A fit needs finite numbers below {_LARGEST:g}"
+        )
+    return result
+
+
+def interval_in(pair: Any, unit: Unit | None, what: str) -> tuple[float, float]:
+    """A lower and an upper end, either of which may be None."""
+    if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:
+        raise InputError(f"{what} must be a pair (low, high), with None for an open end")
+    low, high = (
+        limit
+        if end is None or (isinstance(end, float) and end == limit)
+        else float(in_unit(end, unit, what).value)
+        for end, limit in zip(pair, (-math.inf, math.inf), strict=True)
+    )
+    if not low < high:
+        raise InputError(f"{what}: the low end, {low:g}, must be below the high end, {high:g}")
+    return low, high
+
+
+def named_predictors(x: Any, name: str) -> dict[str, Any]:
+    """One column, a mapping of columns, or a table whose columns become x1, x2, ..."""
+    if isinstance(x, Mapping):
+        if not x:
+            raise InputError("a fit needs at least one predictor")
+        return {str(key): column for key, column in x.items()}
+    if isinstance(x, np.ndarray | Uncertain) and len(x.shape) == 2:
+        if x.shape[1] > x.shape[0]:
+            raise InputError(f"{name} needs a row for each point, and has the shape {x.shape}")
+        return {f"{name}{k + 1}": x[:, k] for k in range(x.shape[1])}
+    return {name: x}
+
+
+def gather(
+    x: Mapping[str, Any], y: Any, y_name: str, ux: Any, uy: Any, correlation: Any, limits: bool
+) -> Points:
+    """The points, with `ux` and `uy` added to any errors that they have."""
+    response = _column(y, y_name)
+    predictors = {name: _column(column, name) for name, column in x.items()}
+    for name, column in predictors.items():
+        if len(column) != len(response):
+            raise InputError(f"{name} has {len(column)} values and {y_name} has {len(response)}")
+    if not isinstance(ux, Mapping):
+        if ux is not None and len(x) > 1:
+            raise InputError(f"with several predictors, give ux by name: {', '.join(x)}")
+        ux = dict.fromkeys(x, ux)
+    if stray := [name for name in ux if name not in x]:
+        raise InputError(f'ux names "{stray[0]}", and the predictors are {", ".join(x)}')
+    pair = None
+    if correlation is not None:
+        if len(x) > 1 or any(u is None or np.ndim(u) > 1 for u in (*ux.values(), uy)):
+            raise InputError("a correlation of x and y needs one predictor, and both ux and uy")
+        pair = _pair(correlation, len(response))
+    for name, column in predictors.items():
+        predictors[name] = _with_errors(column, ux.get(name), name, limits, pair, 0)
+    return Points(predictors, _with_errors(response, uy, y_name, limits, pair, 1), y_name)
+
+
+def restrict(points: Points, x_range: Any) -> Points:
+    """The points whose first predictor lies in the range, ends included."""
+    first = next(iter(points.x.values()))
+    low, high = interval_in(x_range, unit_of(first), "the range of x")
+    rows = np.flatnonzero((low <= first.value) & (first.value <= high))
+    if not len(rows):
+        raise InputError(
+            f"no point lies between {low:g} and {high:g}: "
+            f"the data run from {first.value.min():g} to {first.value.max():g}"
+        )
+    x = {name: column[rows] for name, column in points.x.items()}
+    return Points(x, points.y[rows], points.y_name)
+
+
+def _column(values: Any, name: str) -> Uncertain:
+    if np.ma.is_masked(values):
+        raise InputError(f"{name} has masked values. Leave those points out of every column")
+    column = in_unit(values, None, name)
+    if len(column.shape) != 1 or not len(column):
+        raise InputError(f"{name} must be a list of values, and has the shape {column.shape}")
+    return column
+
+
+def _pair(correlation: Any, n: int) -> Ensemble:
+    r = in_unit(correlation, ONE, "the correlation").value
+    if np.shape(r) not in ((), (n,)) or np.any(np.abs(r) > 1):
+        raise InputError("the correlation of x and y is from -1 to 1: one number, or one a point")
+    one = np.ones(np.shape(r))
+    return Ensemble((new_id(), new_id()), np.array([[one, r], [r, one]]))
+
+
+def _with_errors(
+    column: Uncertain, given: Any, name: str, limits: bool, pair: Ensemble | None, member: int
+) -> Uncertain:
+    if given is None:
+        return column
+    n, what = len(column), f"the uncertainty of {name}"
+    if isinstance(given, str) and given.strip().endswith("%"):
+        given = np.abs(column.value) * parse_number(given.strip()[:-1]) / 100
+    u = in_unit(given, unit_of(column).step, what).value
+    distribution = RECTANGULAR if limits else NORMAL
+    if np.shape(u) == (n, n) and not limits:
+        term = _matrix_root(u)
+    elif np.shape(u) not in ((), (n,)):
+        raise InputError(f"{what} has the shape {np.shape(u)}, which does not suit {n} points")
+    elif np.min(u) < 0:
+        raise InputError(f"{what} cannot be negative, as {np.min(u):g} is")
+    elif not np.any(u):
+        return column
+    else:
+        term = u / distribution.divisor if limits else u
+    identity = new_id() if pair is None else pair.ids[member]
+    source = Source(identity, what[4:], size=n, distribution=distribution, ensemble=pair)
+    if not column.components and not column.warnings:
+        return leaf(column.value, unit_of(column), {source: term}, distribution=distribution)
+    errors = leaf(np.zeros(n), ONE, {source: term}, distribution=distribution)
+    return compute(np.add, (column, errors), unit_of(column))
+
+
+def _matrix_root(covariance: Vector) -> Any:
+    from scipy.sparse import csr_array
+
+    u, correlation = checked_correlation(covariance)
+    sizes, vectors = np.linalg.eigh(correlation)
+    root = u[:, None] * vectors * np.sqrt(np.maximum(sizes, 0))
+    return Jacobian(len(u), len(u), sparse=csr_array(root))

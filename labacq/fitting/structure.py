@@ -1,0 +1,35 @@
+"""Do neighbouring residuals lean the same way? Durbin and Watson's test."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from labacq.fitting.weights import Vector
+
+_FEWEST_DOF = 4
+
+
+def durbin_watson(residuals: Vector, basis: Vector) -> tuple[float, float]:
+    """The statistic of residuals in order, and the chance of one so low from independent errors.
+
+    `basis` holds orthonormal rows that span what the fit took out. The chance comes from the beta
+    distribution with the statistic's exact mean and variance for that basis.
+    """
+    n = len(residuals)
+    dof = n - len(basis)
+    statistic = float(np.sum(np.diff(residuals) ** 2) / (residuals @ residuals))
+    if dof < _FEWEST_DOF:
+        return statistic, math.nan
+    from scipy.special import betainc
+
+    steps = np.diff(basis)
+    bends = np.diff(steps, prepend=0, append=0)
+    inner = steps @ steps.T
+    first = 2 * (n - 1) - np.trace(inner)
+    second = 6 * n - 8 - 2 * np.sum(bends**2) + np.sum(inner**2)
+    mean = first / dof / 4
+    variance = 2 * (second - first**2 / dof) / (dof * (dof + 2)) / 16
+    size = mean * (1 - mean) / variance - 1
+    return statistic, float(betainc(mean * size, (1 - mean) * size, statistic / 4))

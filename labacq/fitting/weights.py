@@ -1,0 +1,43 @@
+"""Weighting by a covariance matrix that is a diagonal plus a few outer products."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector = NDArray[np.float64]
+
+
+class Weights:
+    """W with WᵀW = V⁻¹, for V = diag(variance) + Σ column·columnᵀ, in linear time and space.
+
+    W divides by each point's own uncertainty and then shrinks the directions of the shared errors
+    (Woodbury's identity, as a symmetric root). It acts on the last axis of an array.
+    """
+
+    def __init__(self, variance: Any, columns: Sequence[Vector] = ()) -> None:
+        self.variance = variance
+        self.scale = 1 / np.sqrt(variance)
+        self.directions: Vector | None = None
+        if len(columns):
+            left, sizes, _ = np.linalg.svd((np.array(columns) * self.scale).T, full_matrices=False)
+            kept = sizes > 1e-12 * sizes[0]
+            self.directions = left.T[kept]
+            self._shrinkage = 1 - 1 / np.hypot(1, sizes[kept])
+
+    def whiten(self, rows: Vector) -> Vector:
+        """W times each row."""
+        return self._shrunk(rows * self.scale)
+
+    def transposed(self, rows: Vector) -> Vector:
+        """Wᵀ times each row."""
+        result: Vector = self._shrunk(rows) * self.scale
+        return result
+
+    def _shrunk(self, rows: Vector) -> Vector:
+        if self.directions is None:
+            return rows
+        return rows - ((rows @ self.directions.T) * self._shrinkage) @ self.directions
