@@ -51,6 +51,7 @@ def upgrade() -> None:
         sa.Column("unit", sa.Text, nullable=False),
         sa.Column("point", sa.Integer),
         sa.Column("discarded", sa.Boolean, nullable=False),
+        sa.Column("checksum", sa.BigInteger, nullable=False),
         sqlite_with_rowid=False,
     )
     op.create_table(

@@ -254,6 +254,7 @@ def _series_row(lane: Lane, series: SeriesInfo) -> Row:
         "unit": series.unit,
         "point": series.point,
         "discarded": False,
+        "checksum": codec.series_checksum(series, lane.size),
     }
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from labacq.readings import Block
+from labacq.readings import Block, SeriesInfo
 from labacq.store.faults import Damaged
 
 MAX_BLOCK = 65_536
@@ -25,7 +25,7 @@ _SETTING_TYPES = ("<f8", "<f8", "<u4")  # range, resolution, flags
 def encode(block: Block, start: int) -> bytes:
     """The bytes of 1 to `MAX_BLOCK` readings, the first of which is at offset `start`."""
     least, width, steps = _pack_times(block.time_ns)
-    columns = block.range, block.resolution, block.flags
+    columns: list[NDArray[Any]] = [block.range, block.resolution, block.flags]
     settings = list(map(_pack_setting, columns, _SETTING_TYPES))
     first = int(block.time_ns[0])
     header = _HEADER.pack(_FORMAT, width, len(block), first, least, *map(len, settings))
@@ -42,6 +42,14 @@ def decode(data: bytes, function: str, unit: str, start: int) -> Block:
         return _unpack(body, function, unit)
     except (ValueError, TypeError, struct.error, zlib.error):
         raise Damaged(f"the block at reading {start} fails its check") from None
+
+
+def series_checksum(series: SeriesInfo, start: int) -> int:
+    """Guards a series' row. Its sign repeats `discarded`, so that SQL alone can change both."""
+    point = "" if series.point is None else series.point
+    fields = (series.channel, series.index, start, series.function, series.unit, point)
+    checksum = 1 + zlib.crc32("\n".join(map(str, fields)).encode())
+    return -checksum if series.discarded else checksum
 
 
 def _checksum(body: bytes | memoryview, function: str, unit: str, start: int) -> int:

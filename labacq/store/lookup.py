@@ -9,14 +9,14 @@ import sqlalchemy as sa
 
 from labacq.errors import InputError, unknown
 from labacq.readings import InstrumentInfo, SeriesInfo
-from labacq.store import schema
+from labacq.store import codec, schema
 from labacq.store.batch import DETAILS, STATUSES, Row, instrument_document
 from labacq.store.claim import Claim
 from labacq.store.database import Database
 from labacq.store.documents import storable, unseal
 from labacq.store.faults import Damaged
 from labacq.store.runs import RunInfo, RunPage, StoredRun
-from labacq.store.schema import channels, documents, runs
+from labacq.store.schema import blocks, channels, documents, runs
 
 SILENCE_NS = 30 * 10**9
 """A run written from elsewhere counts as interrupted after this long without a heartbeat."""
@@ -129,7 +129,9 @@ def _describe(
     ).label("ended_ns")
     plain = runs.c["id", "uid", "name", "note", "started_ns", "version"]
     query = sa.select(*plain, status.label("status"), ended).where(runs.c.id.in_(ids))
-    rows = connection.execute(query.order_by(runs.c.id.desc())).mappings()
+    rows = connection.execute(query.order_by(runs.c.id.desc())).mappings().all()
+    if not all(isinstance(row["started_ns"], int) for row in rows):
+        raise Damaged("a run has no start time")
     return [{**row, "counts": counts[row["id"]]} for row in rows]
 
 
@@ -137,6 +139,7 @@ def _load(database: Database, connection: sa.Connection, fields: Row) -> StoredR
     run_id, counts = fields["id"], fields["counts"]
     bodies = connection.execute(sa.select(documents).filter_by(run_id=run_id)).all()
     texts = {row.name: unseal(row.body) for row in bodies}
+    _check_counts(connection, run_id, counts)
     spans = _spans(connection, run_id, counts)
     events = schema.events
     last_event = connection.scalar(sa.select(sa.func.max(events.c.number)).filter_by(run_id=run_id))
@@ -154,6 +157,15 @@ def _load(database: Database, connection: sa.Connection, fields: Row) -> StoredR
     )
 
 
+def _check_counts(connection: sa.Connection, run_id: int, counts: dict[str, int]) -> None:
+    """A count that is too low would hide readings without any block failing its check."""
+    last = sa.select(blocks.c.start + blocks.c.size).order_by(blocks.c.start.desc()).limit(1)
+    for number, (name, count) in enumerate(counts.items()):
+        end = connection.scalar(last.where(blocks.c.run_id == run_id, blocks.c.channel == number))
+        if (end or 0) != count:
+            raise Damaged(f'run {run_id}, channel "{name}", does not have its {count} readings')
+
+
 def _spans(
     connection: sa.Connection, run_id: int, counts: dict[str, int]
 ) -> dict[tuple[str, int], tuple[SeriesInfo, range]]:
@@ -164,6 +176,8 @@ def _spans(
     for row in reversed(connection.execute(query).all()):
         name = names[row.channel]
         series = SeriesInfo(name, row.number, row.function, row.unit, row.point, row.discarded)
+        if row.checksum != codec.series_checksum(series, row.start):
+            raise Damaged(f"a series of run {run_id} fails its check")
         spans.append((series, range(row.start, ends[name])))
         ends[name] = row.start
     if any(ends.values()) or any(span.start > span.stop for _, span in spans):

@@ -162,7 +162,7 @@ class StoredRun(RunInfo):
                 series, span = self._spans.get((channel, row.series), (None, range(0)))
                 if series is None or not span.start <= row.start <= start < span.stop:
                     break
-                if row.data is not None:
+                if row.data is not None or (first, last) == (_EARLIEST, _LATEST):
                     block = self._decode(row.data, series, row.start, row.size)
                     chunks.append(Chunk(series, start, block[start - row.start : stop - row.start]))
                 start = row.start + row.size

@@ -24,6 +24,7 @@ _FIND = (
 _RESIZE = channels.update().where(
     channels.c.run_id == sa.bindparam("run"), channels.c.channel == sa.bindparam("lane")
 )
+_DISCARD = series.update().values(discarded=True, checksum=-sa.func.abs(series.c.checksum))
 
 
 class Saver:
@@ -109,4 +110,4 @@ def _write_rows(connection: sa.Connection, run_id: int, batches: Sequence[Batch]
         resized = [{"run": run_id, "lane": lane, "size": size} for lane, size in sizes.items()]
         connection.execute(_RESIZE, resized)
     for key in (key for batch in batches for key in batch.discards):
-        connection.execute(series.update().filter_by(run_id=run_id, **key).values(discarded=True))
+        connection.execute(_DISCARD.filter_by(run_id=run_id, **key))

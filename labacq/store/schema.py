@@ -66,6 +66,7 @@ series = Table(
     Column("unit", Text, nullable=False),
     Column("point", Integer),
     Column("discarded", Boolean, nullable=False),
+    Column("checksum", BigInteger, nullable=False),
     sqlite_with_rowid=False,
 )
 blocks = Table(

@@ -16,7 +16,7 @@ from labacq.store.faults import as_failure
 
 # A reading waits for at most max(INTERVAL, PATIENCE) + PATIENCE, well inside 0.25 s.
 INTERVAL = 0.05
-PATIENCE = 0.07
+PATIENCE = 0.06
 CLOSING_PATIENCE = 10.0
 _PACE_EVERY = 512 * FIELDS
 
