@@ -14,6 +14,17 @@ ENTRY_POINT_GROUP = "labacq.protocols"
 
 BUILT_IN = {
     "scpi": "labacq.instruments.scpi.meter:ScpiMeter",
+    "es51922": "labacq.instruments.families.handhelds:Es51922Meter",
+    "fs9721": "labacq.instruments.families.handhelds:Fs9721Meter",
+    "metex14": "labacq.instruments.families.metex:MetexMeter",
+    "fluke-28x": "labacq.instruments.families.flukes:Fluke28xMeter",
+    "fluke-45": "labacq.instruments.families.flukes:Fluke45Meter",
+    "ticc": "labacq.instruments.families.printers:Ticc",
+    "alge": "labacq.instruments.families.printers:AlgeTimer",
+    "hp-talk-only": "labacq.instruments.families.printers:TalkOnlyCounter",
+    "serial-line": "labacq.instruments.families.printers:NumberPrinter",
+    "manual": "labacq.instruments.families.manual:ManualInstrument",
+    "stopwatch": "labacq.instruments.families.stopwatch:Stopwatch",
 }
 
 

@@ -14,13 +14,14 @@ from labacq.readings import FUNCTION_UNITS, Block, Flag
 from labacq.simulation.simulator import simulate
 
 MODELS = [name for name in driver_names() if load_definition(name)["protocol"] == "scpi"]
+COMMAND_DRIVEN = [*MODELS, "fluke-287", "fluke-289", "fluke-45", "metex-14"]
 WITH_MEMORY = [name for name in MODELS if "burst" in load_definition(name)["scpi"]]
 
 
 def hurried(driver):
     """The definition without the pause that protects a real meter."""
     definition = load_definition(driver)
-    definition["scpi"].pop("pause", None)
+    definition.get("scpi", {}).pop("pause", None)
     return definition
 
 
@@ -28,8 +29,8 @@ def sim_file(driver):
     return data_folder("sim_instruments") / f"{driver}.yaml"
 
 
-def resources():
-    for driver in MODELS:
+def resources(drivers=MODELS):
+    for driver in drivers:
         for resource in yaml.load(sim_file(driver).read_text(), yaml.BaseLoader)["resources"]:
             yield driver, resource
 
@@ -38,6 +39,20 @@ def top_range(driver):
     """A fixed range of the default function that the simulator's default input fits."""
     ranges = next(iter(load_definition(driver)["functions"].values())).get("ranges")
     return ranges[-1]["range"] if ranges else None
+
+
+@pytest.mark.parametrize(("driver", "resource"), list(resources(COMMAND_DRIVEN)))
+def test_every_command_driven_model_reads_from_its_pyvisa_sim_file(driver, resource, tmp_path):
+    library = shutil.copy(sim_file(driver), tmp_path)
+    with open_instrument(hurried(driver), resource, visa_library=library) as meter:
+        function = next(iter(meter.definition["functions"]))
+        assert meter.configure(function)["function"] == function
+        readings = list(meter.stream(2))
+        meter.reconnect()
+        for reading in (*readings, meter.read()):
+            assert reading[1:3] == (function, FUNCTION_UNITS[function])
+            assert reading.valid
+            assert reading.value == pytest.approx(readings[0].value, rel=0.5)
 
 
 @pytest.mark.parametrize(("driver", "resource"), list(resources()))

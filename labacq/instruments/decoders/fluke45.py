@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from labacq.instruments.decoders.framing import BadFrame, LineDecoder, displayed, valueless
 from labacq.readings import FUNCTION_UNITS, Flag, Reading
 
-QUERY = "MEAS1?;FUNC1?;RANGE1?;MOD?;AUTO?"
+QUERY = "MEAS1?;FUNC1?;RANGE1?;MOD?;AUTO?;RATE?"
 """One reading and all that qualifies it, in one exchange so that they belong together."""
 DONE = "=>"
 REFUSALS = {"?>": "command not understood", "!>": "command could not be carried out"}
@@ -23,7 +23,7 @@ _DECIBELS, _WATTS = 8, 16
 _NUMBER = r"[-+]\d{1,9}(?:\.\d{0,9})?E[-+]\d"
 _REPLY = re.compile(
     rf"(?P<value>{_NUMBER})(?: (?P<unit>[A-Z]+))?(?:, ?{_NUMBER}(?: [A-Z]+)?)?"
-    r"(?:;(?P<function>[A-Z]+)(?:;(?P<range>\d);(?P<modifiers>\d\d?);(?P<auto>[01]))?)?",
+    r"(?:;(?P<function>[A-Z]+)(?:;(?P<range>\d);(?P<modifiers>\d\d?);(?P<auto>[01]);(?P<rate>[SMF]))?)?",
     re.ASCII,
 )
 _ECHO_OR_SETTING = re.compile(r"[*A-Z][A-Z0-9?;,. *]*|\d\d?", re.IGNORECASE)
@@ -65,4 +65,10 @@ class Fluke45Decoder(LineDecoder):
         else:
             reading = displayed(reply["value"], 0, function, unit, flags)
         ranges = dict(enumerate(self.ranges.get(function, ()), 1))
-        return reading._replace(range=ranges.get(int(reply["range"] or 0), math.nan))
+        nominal = ranges.get(int(reply["range"] or 0), math.nan)
+        return reading._replace(range=_when_slow(nominal) if reply["rate"] == "S" else nominal)
+
+
+def _when_slow(nominal: float) -> float:
+    """At the slow rate 300 mV becomes 100 mV, 3 V becomes 1 V, and so on."""
+    return float(f"{nominal:e}".replace("3.000000e", "1e"))

@@ -9,6 +9,7 @@ from typing import ClassVar, NamedTuple
 from labacq.readings import FUNCTION_UNITS, Flag, Reading
 
 _QUOTED = 60  # bytes of a bad frame that a message shows
+_NUMBER_PARTS = tuple(bytes([byte]) for byte in b"0123456789.,-")
 _DIGITS_AS_ZERO = bytes.maketrans(b"123456789", b"000000000")
 
 
@@ -40,6 +41,8 @@ class Decoder(ABC):
     def __init__(self) -> None:
         self._pending = b""
         self._cut = False
+        self.known_ranges: dict[str, dict[float, float]] = {}
+        """For each function, the model's nominal range by its resolution."""
 
     @property
     def pending(self) -> bytes:
@@ -56,7 +59,7 @@ class Decoder(ABC):
             self._pending, self._cut, start = b"", False, end.end()
             try:
                 if reading := self._take(frame, cut, found):
-                    found.append(reading)
+                    found.append(self._on_known_range(reading))
             except BadFrame as fault:
                 self.forget()
                 found.append(Rejected(str(fault), frame))
@@ -68,6 +71,14 @@ class Decoder(ABC):
         self._pending, self._cut = b"", mid_frame
         self.forget()
 
+    def take_over(self, previous: "Decoder") -> None:
+        """Carry on in the stream where another decoder stopped."""
+        self._pending, self._cut = previous._pending, previous._cut
+
+    def stall(self) -> list[Reading | Rejected]:
+        """The stream has fallen silent: give up a frame that the next one could falsify."""
+        return []
+
     def starts_mid_frame(self, capture: bytes) -> bool:
         """Whether a recording begins with the end of a frame that could pass for a whole one."""
         return False
@@ -78,6 +89,13 @@ class Decoder(ABC):
     @abstractmethod
     def _take(self, frame: bytes, cut: bool, found: list[Reading | Rejected]) -> Reading | None:
         """The reading of the bytes between two frame ends. `cut`: their start was not kept."""
+
+    def _on_known_range(self, reading: Reading) -> Reading:
+        """A chip that counts to 2200 V sits in a meter whose top range is 1000 V."""
+        ranges = self.known_ranges.get(reading.function, {})
+        if reading.resolution not in ranges or reading.range in ranges.values():
+            return reading
+        return reading._replace(range=ranges[reading.resolution])
 
     def _keep(self, data: bytes) -> None:
         self._pending += data
@@ -115,6 +133,13 @@ class LineDecoder(Decoder):
     @abstractmethod
     def parse(self, line: str) -> Reading | None:
         """The reading of a line, None if it is not meant to hold one, or `BadFrame`."""
+
+    def stall(self) -> list[Reading | Rejected]:
+        unfinished = self.pending
+        if not unfinished.endswith(_NUMBER_PARTS):
+            return []
+        self.restart(mid_frame=True)
+        return [Rejected("a line that stopped within a number", unfinished)]
 
     def starts_mid_frame(self, capture: bytes) -> bool:
         lines = capture[: 8 * self.longest].translate(_DIGITS_AS_ZERO).splitlines()

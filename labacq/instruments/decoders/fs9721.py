@@ -54,7 +54,7 @@ class Fs9721Decoder(FixedDecoder):
         }
         lit |= {symbol for symbol, bit in self._last_byte.items() if frame[13] >> bit & 1}
         function, unit = _function(lit)
-        flags = sum(flag for symbol, flag in FLAGS.items() if symbol in lit)
+        flags: int = sum(flag for symbol, flag in FLAGS.items() if symbol in lit)
         flags |= Flag.MIN_MAX if lit & {"min", "max"} else 0
         shown, negative = _digits(frame), bool(frame[1] & 0b1000)
         if shown.replace(".", "") == " 0L ":

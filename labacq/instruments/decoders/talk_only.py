@@ -11,7 +11,7 @@ UNITS = {
 }  # fmt: skip
 
 # Commas group the digits in threes on both sides of the point; stars stand for unresolved ones.
-LINE = re.compile(
+_LINE = re.compile(
     r" *(?P<digits>[-+]?\d{1,3}(?:,\d{3}){0,4}\.(?:\d{3},){0,5}\d{0,3})[*,]* +(?P<unit>\w+) *",
     re.ASCII,
 )
@@ -23,11 +23,23 @@ class TalkOnlyDecoder(LineDecoder):
     def __init__(self, function: str | None = None) -> None:
         super().__init__()
         self._timed = "interval" if function == "interval" else "period"
+        self._before = "", ""
 
     def parse(self, line: str) -> Reading:
-        fields = LINE.fullmatch(line)
+        fields = _LINE.fullmatch(line)
         if not fields or fields["unit"] not in UNITS:
             raise BadFrame("not a frequency or a time")
         unit, exponent = UNITS[fields["unit"]]
         function = "freq" if unit == "Hz" else self._timed
-        return displayed(fields["digits"].replace(",", ""), exponent, function)
+        digits = fields["digits"].replace(",", "")
+        (before, before_unit), self._before = self._before, (digits, fields["unit"])
+        if before_unit == fields["unit"] and _run_together(before, digits):
+            raise BadFrame("the value jumped, as when two lines run together")
+        return displayed(digits, exponent, function)
+
+
+def _run_together(before: str, digits: str) -> bool:
+    """Digits left by a broken line lengthen the next. A true jump would also move the point."""
+    (old_whole, old_decimals), (whole, decimals) = before.split("."), digits.split(".")
+    longer = len(whole) > len(old_whole) and len(decimals) == len(old_decimals)
+    return longer and abs(float(digits)) > 1.5 * abs(float(before))

@@ -3,7 +3,7 @@
 import re
 from decimal import Decimal
 
-from labacq.instruments.decoders.framing import BadFrame
+from labacq.instruments.decoders.framing import BadFrame, Decoder
 from labacq.instruments.decoders.timing import TimerDecoder, seconds
 from labacq.readings import Reading
 
@@ -16,12 +16,24 @@ _HEADER = re.compile(r"# *(period|timestamp|time interval|time1) ")
 
 
 class TiccDecoder(TimerDecoder):
-    """All five output modes. Only the banner tells period mode from timestamp mode."""
+    """All five output modes. Period mode looks like timestamp mode: the banner or `mode` says."""
 
-    def __init__(self, function: str | None = None, start: str = "A", stop: str = "B") -> None:
+    def __init__(
+        self,
+        function: str | None = None,
+        start: str = "A",
+        stop: str = "B",
+        mode: str = "timestamp",
+    ) -> None:
         super().__init__(function, start, stop)
-        self._prints_periods = False
+        self._prints_periods = mode == "period"
+        self._saw_banner = False
         self._uptime = Decimal(0)
+
+    def take_over(self, previous: Decoder) -> None:
+        super().take_over(previous)
+        if isinstance(previous, TiccDecoder) and previous._saw_banner:
+            self._prints_periods, self._saw_banner = previous._prints_periods, True
 
     def parse(self, line: str) -> Reading | None:
         line = line.strip()
@@ -59,5 +71,5 @@ class TiccDecoder(TimerDecoder):
         if "reference lost" in line.lower():
             raise BadFrame("the TICC has lost its 10 MHz reference; restore it and reconnect")
         if header := _HEADER.match(line):
-            self._prints_periods = header[1] == "period"
+            self._prints_periods, self._saw_banner = header[1] == "period", True
             self.forget()  # the board has restarted, and its clock with it

@@ -12,7 +12,10 @@ from labacq.simulation.meter import Measurement, Meter
 _DIALS = {
     "dcv": "V_DC", "acv": "V_AC", "dci": "A_DC", "aci": "A_AC", "res": "OHMS",
     "cap": "CAPACITANCE", "freq": "V_AC", "temp": "TEMPERATURE", "diode": "DIODE_TEST",
+    "acdcv": "V_AC_PLUS_DC", "acdci": "A_AC_PLUS_DC", "continuity": "CONTINUITY",
+    "conductance": "CONDUCTANCE", "duty": "V_AC",
 }  # fmt: skip
+_SHOWN_AS = {"diode": "dcv", "continuity": "res"}
 _WORDS_28X = {meaning: word for word, meaning in reversed(fluke28x.UNITS.items())}
 _WORDS_45 = {function: word for word, function in fluke45.FUNCTIONS.items()}
 _SECONDS_A_READING = {"S": 0.4, "M": 0.2, "F": 0.05}
@@ -58,7 +61,7 @@ class Fluke28xDevice(LineDevice):
 
 def _fields(measurement: Measurement) -> tuple[str, str, int, int, str, str]:
     """Value, unit, power of ten, decimals, state and attribute."""
-    function = "dcv" if measurement.function == "diode" else measurement.function
+    function = _SHOWN_AS.get(measurement.function, measurement.function)
     unit = _WORDS_28X[function, FUNCTION_UNITS[function]]
     attribute = "GOOD_DIODE" if measurement.function == "diode" else "NONE"
     shown = show(measurement, range(-9, 7, 3), 4)

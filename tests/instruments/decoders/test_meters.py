@@ -148,10 +148,10 @@ def test_fluke_28x_rejects(data):
 @pytest.mark.parametrize(
     ("reply", "expected"),
     [
-        (b"+12.345E+0;VDC;2;0;1", (12.345, "dcv", "V", 30, 1e-3, Flag.AUTO)),
-        (b"-0.0020E+0;VDC;1;36;0", (-0.002, "dcv", "V", 3, 1e-4, Flag.HOLD | Flag.REL)),
-        (b"-1E+9;VDC;1;0;0", (math.nan, "dcv", "V", 3, math.nan, Flag.OVERLOAD | Flag.NEGATIVE)),
-        (b"-3.01E+0;VAC;1;8;0", (-3.01, "other", "dB", math.nan, 0.01, 0)),
+        (b"+12.345E+0;VDC;2;0;1;M", (12.345, "dcv", "V", 30, 1e-3, Flag.AUTO)),
+        (b"-0.0020E+0;VDC;1;36;0;M", (-0.002, "dcv", "V", 3, 1e-4, Flag.HOLD | Flag.REL)),
+        (b"-1E+9;VDC;1;0;0;M", (math.nan, "dcv", "V", 3, math.nan, Flag.OVERLOAD | Flag.NEGATIVE)),
+        (b"-3.01E+0;VAC;1;8;0;M", (-3.01, "other", "dB", math.nan, 0.01, 0)),
     ],
 )
 def test_fluke_45(reply, expected):
@@ -163,6 +163,11 @@ def test_talk_only_lines():
     assert one(TalkOnlyDecoder(), b"9.999,978,4** MHz\r\n")[:2] == (9_999_978.4, "freq")
     assert one(TalkOnlyDecoder("interval"), b"1,250.5 us\r\n")[:2] == (1.2505e-3, "interval")
     assert isinstance(one(TalkOnlyDecoder(), b"9.999,98,4 MHz\r\n"), Rejected)
+
+
+def test_talk_only_tells_run_together_lines_from_a_crossing_of_ten():
+    found = TalkOnlyDecoder().feed(b"9.999 MHz\n10.001 MHz\n9.999 MHz\n99.999 MHz\n9.999 MHz\n")
+    assert [isinstance(item, Rejected) for item in found] == [False, False, False, True, False]
 
 
 @pytest.mark.parametrize(

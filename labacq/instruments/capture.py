@@ -1,0 +1,173 @@
+"""Readings out of recorded bytes: a raw capture of a port, or a trace."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from labacq.errors import InputError, unknown
+from labacq.instruments.base import unit_of
+from labacq.instruments.catalogue import Definition, Driver, load_definition
+from labacq.instruments.decoders.framing import Decoder, Rejected
+from labacq.instruments.decoders.talk_only import TalkOnlyDecoder
+from labacq.instruments.families.family import DecodingFamily
+from labacq.instruments.links.trace import Entry, entries
+from labacq.instruments.registry import family
+from labacq.readings import Reading, flag_names
+
+_MOST_WARNINGS = 10
+_BLOCK = re.compile(rb"[\r\n]*#(\d)")
+
+
+@dataclass(frozen=True)
+class Capture:
+    """What a recording holds."""
+
+    readings: tuple[Reading, ...]
+    rejected: tuple[Rejected, ...]
+
+    @property
+    def warnings(self) -> list[str]:
+        """The first few rejections, and a count of the others."""
+        warnings = [f"left out, {item}" for item in self.rejected[:_MOST_WARNINGS]]
+        if (more := len(self.rejected) - _MOST_WARNINGS) > 0:
+            warnings.append(f"left out {more} more pieces")
+        if not self.readings:
+            warnings.append("no reading was found. Check the driver, and the port's baud rate.")
+        return warnings
+
+    def to_dict(self) -> dict[str, Any]:
+        names = ("value", "unit", "function", "range", "resolution")
+        rows = [
+            {name: getattr(reading, name) for name in names} | {"flags": flag_names(reading.flags)}
+            for reading in self.readings
+        ]
+        return {"readings": rows, "rejected": len(self.rejected), "warnings": self.warnings}
+
+
+def decode_capture(
+    contents: bytes,
+    driver: Driver,
+    function: str | None = None,
+    settings: dict[str, Any] | None = None,
+    resource: str | None = None,
+) -> Capture:
+    """Decode a recording. `resource` picks one instrument from a trace of several."""
+    definition = load_definition(driver)
+    kind = family(definition["protocol"])
+    setup = kind.check_setup(definition, function, None, dict(settings or {}))
+    trace = _one_instrument(entries(contents), resource)
+    if issubclass(kind, DecodingFamily):
+        if trace is not None:
+            contents = b"".join(entry.data for entry in trace if not entry.sent)
+        found = _decode_stream(kind.decoder(definition, setup), contents)
+    elif definition["protocol"] != "scpi":
+        raise InputError(f'the driver "{definition["name"]}" has no frames to decode')
+    elif trace is None:
+        found = list(_scpi_lines(definition, function, contents))
+    else:
+        found = list(_scpi_exchanges(definition, function, trace))
+    return Capture(
+        tuple(item for item in found if isinstance(item, Reading)),
+        tuple(item for item in found if isinstance(item, Rejected)),
+    )
+
+
+def _one_instrument(trace: list[Entry] | None, resource: str | None) -> list[Entry] | None:
+    if trace is None:
+        if resource:
+            raise InputError("a raw capture holds one instrument: leave the resource out")
+        return None
+    resources = list(dict.fromkeys(entry.resource for entry in trace))
+    if resource is None and len(resources) > 1:
+        raise InputError(f"the trace holds several resources; give one of: {', '.join(resources)}")
+    if resource is not None and resource not in resources:
+        raise unknown("resource of this trace", resource, resources)
+    return [entry for entry in trace if resource in (None, entry.resource)]
+
+
+def _decode_stream(decoder: Decoder, stream: bytes) -> list[Reading | Rejected]:
+    decoder.restart(decoder.starts_mid_frame(stream))
+    found = decoder.feed(stream)
+    if decoder.pending.strip():
+        found.append(Rejected("the recording ends within a frame", decoder.pending))
+    return found
+
+
+def _scpi_lines(
+    definition: Definition, function: str | None, stream: bytes
+) -> Iterator[Reading | Rejected]:
+    """Every line that has the form of a reading. A counter may also have been printing."""
+    from labacq.instruments.scpi.replies import CaptureReader
+
+    reader, printed = CaptureReader(definition, function), TalkOnlyDecoder(function)
+    counter = "period" in definition["functions"] and "dcv" not in definition["functions"]
+    for line in filter(bytes.strip, stream.splitlines()):
+        if readings := reader.readings(line):
+            yield from readings
+        elif counter:
+            yield from printed.feed(line + b"\n")
+        else:
+            yield Rejected("not a reading", line)
+
+
+def _scpi_exchanges(
+    definition: Definition, function: str | None, trace: list[Entry]
+) -> Iterator[Reading | Rejected]:
+    """The replies to requests for readings. A range that is read back looks just the same."""
+    from labacq.instruments.scpi.dialect import dialect_of
+    from labacq.instruments.scpi.replies import Replies, Scale
+
+    dialect, functions = dialect_of(definition), definition["functions"]
+    burst, binary = dialect.burst, None
+    selections = {
+        dialect.select.replace("{function}", table["command"]): name
+        for name, table in functions.items()
+    }
+    function = function or next(iter(functions))
+    for command, reply in _exchanges(trace):
+        function = selections.get(command, function)
+        if burst and burst.binary and command in (burst.binary.arm[0], burst.binary.finish[0]):
+            binary = burst.binary if command == burst.binary.arm[0] else None
+        single = command == dialect.read.replace("{function}", functions[function]["command"])
+        if not single and not (burst and command.split()[:1] == burst.fetch.split()[:1]):
+            continue
+        replies = Replies(dialect, function, unit_of(definition, function))
+        text = reply.strip(b"\r\n") if reply.endswith((b"\r", b"\n")) else b""
+        if single:
+            yield replies.reading(text, Scale()) or Rejected(f'no reading for "{command}"', reply)
+            continue
+        block = (
+            replies.from_binary(_block_data(reply), binary, Scale())
+            if binary
+            else replies.from_text(_block_data(text), Scale())
+        )
+        if block:
+            yield from map(block.reading, range(len(block)))
+        else:
+            yield Rejected(f'no readings for "{command}"', reply)
+
+
+def _exchanges(trace: list[Entry]) -> Iterator[tuple[str, bytes]]:
+    """Each command with all that came before the next one."""
+    command, reply = "", bytearray()
+    for entry in trace:
+        if entry.sent:
+            yield command, bytes(reply)
+            command, reply = entry.data.decode("latin-1").strip(), bytearray()
+        else:
+            reply += entry.data
+    yield command, bytes(reply)
+
+
+def _block_data(reply: bytes) -> bytes:
+    """Without the header of an IEEE 488.2 block; nothing if it is shorter than it announces."""
+    header = _BLOCK.match(reply)
+    if header is None:
+        return reply
+    start = header.end() + int(header[1])
+    length = reply[header.end() : start]
+    if not length:
+        return reply[start:-1]
+    whole = length.isdigit() and len(reply) >= start + int(length)
+    return reply[start : start + int(length)] if whole else b""

@@ -1,0 +1,1 @@
+"""The protocol families other than SCPI: streaming, polled and typed instruments."""

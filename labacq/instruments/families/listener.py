@@ -1,0 +1,86 @@
+"""The thread that drains a talking instrument's port, so that no frame waits there and ages."""
+
+import threading
+import time
+from collections import deque
+from contextlib import suppress
+from typing import NamedTuple
+
+from labacq.errors import LinkLost
+from labacq.instruments.links.link import Interrupted, Link
+
+SILENCE = 0.5
+"""Seconds without a byte that count as a break in the stream."""
+BACKLOG = 1 << 23
+"""Bytes kept for a caller who falls behind. Beyond that the oldest go, and the loss is reported."""
+
+_JOINING = 0.05  # seconds: bytes that come so soon after opening may be the end of a frame
+_OVERHEAD = 200  # bytes of memory that an arrival takes besides its data
+
+
+class Arrival(NamedTuple):
+    """Bytes as they came. No bytes at all mark the start of a silence."""
+
+    data: bytes
+    time_ns: int
+    mid_stream: bool = False
+    """What came before these bytes is unknown."""
+
+
+class Listener:
+    """Only its own thread touches the link until `stop` returns."""
+
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        self._stopping = link.interrupted = threading.Event()
+        self._news = threading.Condition()
+        self._arrivals: deque[Arrival] = deque()
+        self._size = 0
+        self._dropped = 0
+        self._failure: Exception | None = None
+        self._thread = threading.Thread(target=self._listen, name="labacq listener", daemon=True)
+        self._thread.start()
+
+    def take(self, timeout: float) -> tuple[Arrival | None, int]:
+        """The oldest arrival, if any comes in time, and how many bytes before it were dropped."""
+        with self._news:
+            if not self._arrivals and not self._failure and timeout > 0:
+                self._news.wait(timeout)
+            if not self._arrivals:
+                if self._failure and timeout > 0:
+                    raise LinkLost(str(self._failure))
+                return None, 0
+            dropped, self._dropped = self._dropped, 0
+            return self._oldest(), dropped
+
+    def stop(self) -> None:
+        """End the thread."""
+        self._stopping.set()
+        self._thread.join()
+
+    def _oldest(self) -> Arrival:
+        arrival = self._arrivals.popleft()
+        self._size -= len(arrival.data) + _OVERHEAD
+        return arrival
+
+    def _listen(self) -> None:
+        try:
+            with suppress(Interrupted):
+                data = self._link.receive(_JOINING)
+                self._add(Arrival(data, time.time_ns(), mid_stream=bool(data)))
+                while not self._stopping.is_set():
+                    before, data = data, self._link.receive(SILENCE)
+                    if data or before:
+                        self._add(Arrival(data, time.time_ns()))
+        except Exception as failure:  # whatever it is, the reader must hear of it
+            with self._news:
+                self._failure = failure
+                self._news.notify()
+
+    def _add(self, arrival: Arrival) -> None:
+        with self._news:
+            self._arrivals.append(arrival)
+            self._size += len(arrival.data) + _OVERHEAD
+            while self._size > BACKLOG:
+                self._dropped += len(self._oldest().data)
+            self._news.notify()

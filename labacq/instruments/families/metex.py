@@ -1,0 +1,51 @@
+"""Metex meters and their kin, which send their display when they receive a D."""
+
+import time
+from typing import Any
+
+from labacq.instruments.base import Setup
+from labacq.instruments.catalogue import Definition
+from labacq.instruments.decoders.framing import Decoder
+from labacq.instruments.decoders.metex14 import Metex14Decoder
+from labacq.instruments.families.polled import PolledInstrument
+from labacq.readings import Reading
+
+_FRAME = Metex14Decoder.length
+_QUIET = 0.3  # seconds; a frame takes 0.23 s at the slowest baud rate
+_DISPLAYS = 4  # of the models that have more than one
+
+
+class MetexMeter(PolledInstrument):
+    """There is no identity to ask for, so only silence shows that no reply is outstanding."""
+
+    _frames = 1
+    """In one reply. The first is the main display."""
+
+    @classmethod
+    def _new_decoder(cls, definition: Definition, setup: Setup) -> Decoder:
+        return Metex14Decoder()
+
+    def _resynchronise(self) -> tuple[str, str]:
+        self.link.write(b"D")
+        deadline = time.monotonic() + self._wait + 2 * _DISPLAYS * _QUIET
+        heard = self.link.receive(self._wait)
+        while heard and (more := self.link.receive(min(_QUIET, self._wait))):
+            heard = (heard + more)[-2 * _DISPLAYS * _FRAME :]
+            if time.monotonic() > deadline:
+                raise self._silence("D", heard)
+        frames = sum(isinstance(item, Reading) for item in Metex14Decoder().feed(heard))
+        if not heard or not (frames or self._identity):
+            raise self._silence("D", heard)
+        if self._identity is None and heard.count(b"\r") >= _DISPLAYS:
+            self._frames = _DISPLAYS
+        return "", ""
+
+    def _request_reading(self) -> bytes:
+        self.link.write(b"D")
+        reply = self.link.read_exactly(self._frames * _FRAME, self._wait)
+        if reply is None:
+            raise self._silence("D")
+        return reply[:_FRAME]
+
+    def _apply(self, setup: Setup) -> dict[str, Any]:
+        return self._follow_dial(setup, self._first_reading())

@@ -1,0 +1,86 @@
+"""Instruments that send one reply for each request."""
+
+import time
+from abc import abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from labacq.errors import LinkFault
+from labacq.instruments.catalogue import Definition
+from labacq.instruments.decoders.framing import Rejected
+from labacq.instruments.families.family import DecodingFamily
+from labacq.instruments.links.connection import Connection
+from labacq.instruments.links.link import Interrupted, show
+from labacq.readings import Reading
+
+
+class PolledInstrument(DecodingFamily):
+    """After any fault the next request waits until no earlier reply can still be on its way."""
+
+    def __init__(
+        self, definition: Definition, connection: Connection | None, **common: Any
+    ) -> None:
+        super().__init__(definition, connection, **common)
+        self._decoder = self.decoder(definition, self._default_setup())
+        self._in_step = False
+
+    @abstractmethod
+    def _resynchronise(self) -> tuple[str, str]:
+        """Read past every earlier reply. Returns the identity text and the serial number."""
+
+    @abstractmethod
+    def _request_reading(self) -> bytes:
+        """Ask for one reading, and return its frame."""
+
+    def _identify(self) -> tuple[str, str]:
+        identity = self._resynchronise()
+        self._in_step = True
+        return identity
+
+    def _read(self) -> Reading:
+        with self._exchange():
+            frame = self._request_reading()
+            arrived = time.time_ns()
+            self._decoder.restart()
+            found = self._decoder.feed(frame)
+            if len(found) != 1 or isinstance(found[0], Rejected):
+                problem = found[0] if found else f"no reading in {show(frame)}"
+                raise LinkFault(f"{self.name}: {problem}")
+            return found[0]._replace(time_ns=arrived)
+
+    def _first_reading(self) -> Reading:
+        """A reading to learn the set-up from. One bad reply should not prevent a run."""
+        for _ in range(2):
+            try:
+                return self._read()
+            except Interrupted:
+                raise
+            except LinkFault:
+                continue
+        return self._read()
+
+    @contextmanager
+    def _exchange(self) -> Iterator[None]:
+        """Around a request and its reply, which counts only if nothing else came with it."""
+        if self.link.discard().strip() or not self._in_step:
+            self._in_step = False
+            self._recognise(*self._resynchronise())
+        self._in_step = False
+        yield
+        if surplus := self.link.surplus():
+            raise LinkFault(f"{self.name} sent more than was asked for: {show(surplus)}")
+        self._in_step = True
+
+    def _line(self, command: str, deadline: float, heard: bytes = b"") -> bytes:
+        """The next line of the reply to `command`."""
+        line = self.link.read_line(deadline - time.monotonic())
+        if line is None:
+            raise self._silence(command, heard)
+        return line
+
+    def _silence(self, command: str, heard: bytes = b"") -> LinkFault:
+        return LinkFault(
+            f'{self.name} gave no whole reply to "{command}" in {self._wait:g} s; it sent '
+            f"{show(heard + self.link.discard())}. {self.connection.advice()}"
+        )

@@ -1,0 +1,133 @@
+"""Instruments that talk unasked."""
+
+import time
+from collections import deque
+from typing import Any
+
+from labacq.errors import LinkFault
+from labacq.instruments.base import Setup
+from labacq.instruments.catalogue import Definition
+from labacq.instruments.decoders.framing import Rejected
+from labacq.instruments.families.family import DecodingFamily
+from labacq.instruments.families.listener import Arrival, Listener
+from labacq.instruments.links.connection import Connection
+from labacq.instruments.links.link import Interrupted, show
+from labacq.readings import Reading
+
+_ONE_FAULT = 2.0  # seconds
+_SLICE = 0.05  # seconds between looks for an interruption
+
+
+class StreamingInstrument(DecodingFamily):
+    """Bytes are stamped as they arrive, and decoded when a reading is asked for."""
+
+    streams = True
+
+    def __init__(
+        self, definition: Definition, connection: Connection | None, **common: Any
+    ) -> None:
+        super().__init__(definition, connection, **common)
+        self._decoder = self.decoder(definition, self._default_setup())
+        self._listener: Listener | None = None
+        self._found: deque[Reading | Rejected] = deque()
+        self._joining = False
+        self._heard = b""
+
+    def _identify(self) -> tuple[str, str]:
+        self._decoder.restart()
+        self._listener = Listener(self.link)
+        return "", ""
+
+    def _apply(self, setup: Setup) -> dict[str, Any]:
+        previous, self._decoder = self._decoder, self.decoder(self.definition, setup)
+        self._decoder.take_over(previous)
+        if setup is not self._setup:
+            self._found.clear()
+        return super()._apply(setup)
+
+    def _next_reading(self) -> Reading:
+        deadline = time.monotonic() + self._wait
+        while not self._found:
+            self._hear(deadline)
+        item = self._found.popleft()
+        if isinstance(item, Rejected):
+            raise self._damage(item, min(deadline, time.monotonic() + _ONE_FAULT))
+        return item
+
+    def _damage(self, first: Rejected, deadline: float) -> LinkFault:
+        """One fault for a run of bad frames, so that a banner is not taken for a dead link."""
+        more = 0
+        while not (self._found and isinstance(self._found[0], Reading)):
+            if self._found:
+                self._found.popleft()
+                more += 1
+            elif time.monotonic() < deadline and not self.interrupted.is_set():
+                self._decode_next(_SLICE)
+            else:
+                break
+        message = f"{self.name}: {first}" + f", and {more} more" * bool(more)
+        return LinkFault(message if self._found else f"{message}. {self.connection.advice()}")
+
+    def _read(self) -> Reading:
+        self._catch_up()
+        # The last frame before a long silence says nothing about the present.
+        newest = self._found[-1] if self._found else None
+        if isinstance(newest, Reading) and time.time_ns() - newest.time_ns > self._wait * 1e9:
+            self._found.clear()
+        return self._next_reading()
+
+    def _review(self, reading: Reading) -> Reading:
+        """A last look at each reading, in the order of the stream."""
+        return reading
+
+    def _catch_up(self) -> None:
+        """Decode all that has arrived, and keep only the newest."""
+        now = time.time_ns()
+        while True:
+            arrival = self._decode_next(0.0)
+            while len(self._found) > 1:
+                self._found.popleft()
+            if arrival is None or arrival.time_ns > now:
+                return
+
+    def _hear(self, deadline: float) -> None:
+        """Decode one more arrival, or raise if the wait is over."""
+        if self.interrupted.is_set():
+            self.interrupted.clear()
+            raise Interrupted("the wait for the instrument was interrupted")
+        left = deadline - time.monotonic()
+        if left <= 0:
+            heard, self._heard = self._heard, b""
+            raise LinkFault(
+                f"no reading from {self.name} in {self._wait:g} s; it sent {show(heard)}. "
+                f"{self.connection.advice()}"
+            )
+        self._decode_next(min(left, _SLICE))
+
+    def _decode_next(self, timeout: float) -> Arrival | None:
+        if self._listener is None:
+            raise self._not_connected()
+        arrival, dropped = self._listener.take(timeout)
+        if arrival is None:
+            return None
+        if dropped:
+            reason = f"{dropped} bytes were not collected in time and are lost, before"
+            self._found.append(Rejected(reason, arrival.data))
+        if dropped or arrival.mid_stream:
+            self._decoder.restart(mid_frame=True)
+            self._joining = True
+        self._heard = (self._heard + arrival.data)[-80:]
+        for item in self._decoder.feed(arrival.data) if arrival.data else self._decoder.stall():
+            if isinstance(item, Reading):
+                self._found.append(self._review(item._replace(time_ns=arrival.time_ns)))
+                self._heard = b""
+            elif not self._joining:  # the frame that was under way is no loss
+                self._found.append(item)
+            self._joining = False
+        return arrival
+
+    def _drop_link(self) -> None:
+        listener, self._listener = self._listener, None
+        if listener:
+            listener.stop()
+        super()._drop_link()
