@@ -5,7 +5,7 @@ devices:
   meter:
     eom:
       GPIB INSTR: {q: "\r", r: "\n"}
-      ASRL INSTR: {q: "\r", r: "\n"}
+      ASRL INSTR: {q: "\r", r: "\r"}
     error:
       error_queue:
         - {q: "SYST:ERR?", default: '0,"No error"', command_error: '-113,"Undefined header"'}

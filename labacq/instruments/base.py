@@ -66,7 +66,7 @@ class Instrument(ABC):
         """All that the errors of the readings depend on, as the instrument is set up now."""
         identity, name = self._names()
         return InstrumentInfo(
-            driver=self.definition.get("name", self.definition["model"]),
+            driver=self.definition.get("name") or self.definition["model"],
             identity=identity,
             name=name,
             resource=self._connection.resource if self._connection else "",

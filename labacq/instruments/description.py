@@ -4,11 +4,11 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from labacq.accuracy.presentation import TableView, present_table
+from labacq.accuracy.table import read_table
 from labacq.errors import InputError
 from labacq.instruments.base import unit_of
 from labacq.instruments.catalogue import Driver, driver_names, load_definition
 from labacq.instruments.identity import model_name
-from labacq.instruments.links.settings import LinkSettings
 from labacq.instruments.registry import family
 
 
@@ -32,14 +32,13 @@ class DriverDescription:
     protocol: str
     source: str
     tested_against: str
-    link: LinkSettings | None
+    link: dict[str, Any]
+    """The driver's own `[link]` table."""
     functions: dict[str, FunctionDescription]
     accuracy: TableView | None
-
-    @property
-    def specified(self) -> list[str]:
-        """The functions that have an accuracy table."""
-        return [section.title for section in self.accuracy.sections] if self.accuracy else []
+    specified: list[str]
+    """The functions whose accuracy the driver knows, given a time base if it needs one."""
+    needs_time_base: bool
 
     def to_dict(self) -> dict[str, Any]:
         """The whole description as JSON data."""
@@ -48,8 +47,8 @@ class DriverDescription:
     def row(self) -> dict[str, Any]:
         """What a list of drivers says of this one, as JSON data."""
         keys = ("driver", "instrument", "description", "protocol", "tested_against")
-        brief = {key: getattr(self, key) for key in keys}
-        return brief | {"functions": list(self.functions), "specified": self.specified}
+        brief = {key: getattr(self, key) for key in (*keys, "specified", "needs_time_base")}
+        return brief | {"functions": list(self.functions)}
 
 
 def describe(driver: Driver) -> DriverDescription:
@@ -60,11 +59,13 @@ def describe(driver: Driver) -> DriverDescription:
     functions = {
         name: FunctionDescription(
             unit_of(definition, name),
-            [{key: row[key] for key in figures if key in row} for row in table.get("ranges", [])],
+            [{key: row[key] for key in figures if key in row} for row in own.get("ranges", [])],
             kind.describe_settings(definition, name),
         )
-        for name, table in definition.get("functions", {}).items()
+        for name, own in definition.get("functions", {}).items()
     }
+    table = read_table(definition)
+    timed = table.needs_time_base or bool(table.time_base)
     return DriverDescription(
         driver=definition.get("name", ""),
         instrument=model_name(definition),
@@ -72,9 +73,11 @@ def describe(driver: Driver) -> DriverDescription:
         protocol=definition["protocol"],
         source=definition.get("source", ""),
         tested_against=definition.get("tested_against", ""),
-        link=LinkSettings.of(definition["link"]) if "link" in definition else None,
+        link=definition.get("link", {}),
         functions=functions,
         accuracy=present_table(definition),
+        specified=[name for name in functions if timed or name in table.functions],
+        needs_time_base=table.needs_time_base and not table.time_base,
     )
 
 

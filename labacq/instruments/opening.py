@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from labacq.errors import InputError, unknown
@@ -76,10 +76,11 @@ def _library(visa_library: str | None, definition: Definition) -> str | None:
 
 
 def _check_options(kind: type[Instrument], options: Mapping[str, Any]) -> None:
-    constructors = [base for base in kind.__mro__ if issubclass(base, Instrument)]
+    takers: list[Callable[..., Instrument]] = [open_instrument]
+    takers += [base for base in kind.__mro__ if issubclass(base, Instrument)]
     known = {
         name
-        for function in (open_instrument, *constructors)
+        for function in takers
         for name, parameter in inspect.signature(function).parameters.items()
         if parameter.kind is parameter.KEYWORD_ONLY
     }

@@ -6,9 +6,11 @@ import atexit
 import math
 import numbers
 import os
+import signal
+import sys
 import threading
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, Self
 
 from labacq.errors import InputError, InstrumentError
@@ -60,6 +62,7 @@ class Source:
         self._dialogue: Dialogue | None = None
         self._on = False
         self._maybe_on = False
+        self._guards = ExitStack()
 
     def check(self, level: float) -> float:
         """`level`, if it is within the limits."""
@@ -95,13 +98,13 @@ class Source:
 
     def close(self) -> None:
         """Switch the output off, over a new link if need be. Fails if it may still be on."""
-        atexit.unregister(self.close)
         try:
             if self._maybe_on:
                 self._insist_on_off()
         finally:
             self._drop_link()
             self._connection.close()
+            self._guards.close()
 
     def __enter__(self) -> Self:
         try:
@@ -110,6 +113,8 @@ class Source:
             self.close()
             raise
         atexit.register(self.close)
+        self._guards.callback(atexit.unregister, self.close)
+        self._guards.enter_context(_orderly_signals())
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -158,6 +163,23 @@ class Source:
         dialogue, self._dialogue, self._on = self._dialogue, None, False
         if dialogue:
             dialogue.link.close()
+
+
+@contextmanager
+def _orderly_signals() -> Iterator[None]:
+    """Have `kill` or a closed terminal unwind the program; by default they end it on the spot."""
+    names = ("SIGTERM", "SIGHUP", "SIGBREAK")
+    present = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    unhandled = [number for number in present if signal.getsignal(number) == signal.SIG_DFL]
+    with suppress(ValueError):  # only the main thread may
+        for number in unhandled:
+            signal.signal(number, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        with suppress(ValueError):
+            for number in unhandled:
+                signal.signal(number, signal.SIG_DFL)
 
 
 def _is_number(value: object) -> bool:

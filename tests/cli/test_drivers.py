@@ -7,6 +7,8 @@ def test_the_list_says_which_functions_have_a_table(cli):
     rows = {row["driver"]: row for row in cli("drivers", "--json").json["drivers"]}
     assert rows["siglent-sdm3055"]["specified"] == ["dcv"]
     assert rows["rigol-dm3058"]["specified"] == []
+    assert rows["keysight-53220a"]["needs_time_base"]
+    assert rows["stopwatch"]["specified"] == rows["stopwatch"]["functions"]
     assert "keithley-2000" in cli("drivers").out
 
 

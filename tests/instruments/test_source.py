@@ -69,12 +69,14 @@ def test_any_exit_switches_off(supply, failure):
     assert supply.commands[-1] == "OUTP OFF"
 
 
-def test_a_script_that_never_closes_it_still_switches_off(supply):
+@pytest.mark.parametrize("ending", ["", "signal.raise_signal(signal.SIGTERM)"])
+def test_a_script_that_ends_or_is_terminated_still_switches_off(supply, ending):
     script = (
-        "import sys; from labacq.instruments.source import Source\n"
-        "Source(sys.argv[1], limits=(0, 5)).__enter__().set(1)"
+        "import signal, sys; from labacq.instruments.source import Source\n"
+        f"Source(sys.argv[1], limits=(0, 5)).__enter__().set(1); {ending}"
     )
-    subprocess.run([sys.executable, "-c", script, supply.resource], check=True)
+    status = subprocess.run([sys.executable, "-c", script, supply.resource]).returncode
+    assert status == (143 if ending else 0)
     assert "OUTP ON" in supply.commands
     assert supply.commands[-1] == "OUTP OFF"
 

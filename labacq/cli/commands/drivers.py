@@ -12,6 +12,7 @@ from labacq.instruments.description import (
     describe,
     describe_all,
 )
+from labacq.instruments.links.settings import LinkSettings
 from labacq.uncertainty.notation import format_quantity
 
 
@@ -48,6 +49,8 @@ def _list(json: bool) -> None:
 
 def _coverage(driver: DriverDescription) -> str:
     specified = driver.specified
+    if driver.needs_time_base:
+        return "needs --time-base"
     if specified and set(specified) >= set(driver.functions):
         return "all functions"
     return " ".join(specified) or "none"
@@ -55,15 +58,15 @@ def _coverage(driver: DriverDescription) -> str:
 
 def _show(driver: DriverDescription) -> None:
     say(f"{driver.driver}: {driver.instrument}")
-    link = driver.link
+    link = LinkSettings.of(driver.link)
     for title, text in (
         ("", driver.description),
         ("Protocol: ", driver.protocol),
         ("Written from: ", driver.source),
         ("Tested against: ", driver.tested_against or "not stated"),
-        ("Serial port, if any: ", link),
-        ("LAN socket: port ", link and link.port),
-        ("If it is silent: ", link and link.hint),
+        ("Serial port: ", "baud" in driver.link and link),
+        ("LAN socket: port ", link.port),
+        ("If it is silent: ", link.hint),
     ):
         if text:
             say(f"{title}{text}")
