@@ -35,6 +35,7 @@ _CURVES: dict[str, tuple[str, Guesser]] = {
 }
 MODEL_NAMES = (*_POLYNOMIALS, "polynomial N", *_CURVES, *(f"{name}+offset" for name in _CURVES))
 _POLYNOMIAL = re.compile(r"poly(?:nomial)?[ :-]?(\d{0,9})")
+_WORDS = re.compile(r"[A-Za-z]{3,}([ _-][A-Za-z]{3,})*( *\+ *offset)?")
 _HIGHEST_DEGREE = 20
 _MOST_PARAMETERS = 100
 _FAR = 20  # data this many spans from x = 0 would overflow an amplitude stated there
@@ -42,10 +43,13 @@ _FAR = 20  # data this many spans from x = 0 would overflow an amplitude stated 
 _parsed = lru_cache(maxsize=64)(parse_formula)
 
 
-def check_model(model: str) -> None:
-    """Refuse a text that is neither a model's name nor a formula."""
-    if _powers(model) is None and _curve(model) is None:
-        _formula(model)
+def names_in(model: str) -> set[str]:
+    """The names that a model uses: its parameters and predictors."""
+    if (powers := _powers(model)) is not None:
+        return set(powers)
+    if (curve := _curve(model)) is not None:
+        return set(_named_curve(*curve, "x", 0.0, 1.0).parameters)
+    return set(_formula(model).names)
 
 
 def build_model(
@@ -101,10 +105,7 @@ def _curve(model: str) -> tuple[str, bool] | None:
 
 def _formula(model: str) -> Formula:
     """The right side, where the text starts with `y =`."""
-    if (
-        re.fullmatch(r"\s*[A-Za-z][A-Za-z _-]+(\+\s*offset)?\s*", model)
-        and "x" not in model.split()
-    ):
+    if _WORDS.fullmatch(model.strip()):
         raise unknown("model", model, (*MODEL_NAMES, 'a formula such as "a*x + b"'))
     return _parsed(re.sub(r"^\s*\w+\s*=", "", model).strip())
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ def fit(
     start: Mapping[str, Any] | None = None,
     fix: Mapping[str, Any] | None = None,
     bounds: Mapping[str, Any] | None = None,
-    x_range: tuple[Any, Any] | None = None,
+    x_range: Sequence[Any] | None = None,
     distance: str = "vertical",
     method: str = "odr",
     weighted: bool = True,

@@ -20,7 +20,7 @@ class PlotData:
     """The points shown, of `n` in all, and the curve with its band.
 
     `ux` and `uy` are whole standard uncertainties, or half-widths where `limits` is set.
-    `u_residual` holds only what is each point's own. With several predictors, x is the fitted value.
+    `u_residual` holds only what is each point's own. With several predictors, x is the fit.
     """
 
     x_name: str

@@ -36,7 +36,7 @@ class Points:
 
 
 def in_unit(quantity: Any, unit: Unit | None, what: str) -> Uncertain:
-    """Finite numbers, text such as "5 ms", or uncertain numbers. Bare ones are in `unit` already."""
+    """Finite numbers, text such as "5 ms", or uncertain numbers. Bare ones are in `unit`."""
     try:
         if isinstance(quantity, str):
             number, written = parse_quantity(quantity)
@@ -105,8 +105,8 @@ def gather(
             raise InputError("a correlation of x and y needs one predictor, and both ux and uy")
         pair = _pair(correlation, len(response))
     for name, column in predictors.items():
-        predictors[name] = _with_errors(column, ux.get(name), name, limits, pair, 0)
-    return Points(predictors, _with_errors(response, uy, y_name, limits, pair, 1), y_name)
+        predictors[name] = with_errors(column, ux.get(name), name, limits, pair, 0)
+    return Points(predictors, with_errors(response, uy, y_name, limits, pair, 1), y_name)
 
 
 def restrict(points: Points, x_range: Any) -> Points:
@@ -140,9 +140,15 @@ def _pair(correlation: Any, n: int) -> Ensemble:
     return Ensemble((new_id(), new_id()), np.array([[one, r], [r, one]]))
 
 
-def _with_errors(
-    column: Uncertain, given: Any, name: str, limits: bool, pair: Ensemble | None, member: int
+def with_errors(
+    column: Uncertain,
+    given: Any,
+    name: str,
+    limits: bool,
+    pair: Ensemble | None = None,
+    member: int = 0,
 ) -> Uncertain:
+    """The column with further errors, which may be that member of a correlated pair."""
     if given is None:
         return column
     n, what = len(column), f"the uncertainty of {name}"

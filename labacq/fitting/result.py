@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -35,6 +37,7 @@ class Fit:
 
     parameters: dict[str, Uncertain]
     _propagation: Propagation
+    _notes: tuple[str, ...] = ()
 
     @property
     def model(self) -> str:
@@ -136,7 +139,7 @@ class Fit:
         solution = self._solution
         points, errors, setup = solution.points, solution.errors, solution.setup
         found = [w for variable in (points.y, *points.x.values()) for w in variable.warnings]
-        found += setup.model.notes
+        found += [*self._notes, *setup.model.notes]
         if bare := [
             n for n, unit in zip(self.parameters, setup.units, strict=True) if unit is None
         ]:
@@ -168,7 +171,7 @@ class Fit:
     def band(
         self, x: Any, coverage: float = 0.95, new_reading: bool = False
     ) -> tuple[Vector, Vector]:
-        """The low and high edge of the confidence band, or with `new_reading` of the prediction band."""
+        """The edges of the confidence band, or with `new_reading` of the prediction band."""
         curve = self.predict(x, new_reading)
         reach = np.vectorize(coverage_factor, otypes=[float])(coverage, curve.dof) * curve.u
         return curve.value - reach, curve.value + reach
@@ -254,3 +257,8 @@ class Fit:
 def solution_of(fit: Fit) -> Solution:
     """The points and plain numbers behind a fit. For labacq's own use."""
     return fit._solution
+
+
+def with_notes(fit: Fit, notes: Iterable[str]) -> Fit:
+    """The fit with further warnings, such as on how its points were chosen."""
+    return dataclasses.replace(fit, _notes=(*fit._notes, *notes))

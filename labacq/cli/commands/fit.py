@@ -1,0 +1,183 @@
+"""`labacq fit`: test a law against a file or a run, and get its constants."""
+
+import dataclasses
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from labacq.bench.datasets import Dataset, open_dataset
+from labacq.bench.fit_answers import Answers, answer
+from labacq.bench.fits import FitRequest, compare_models
+from labacq.cli.accuracy_options import with_accuracy_options
+from labacq.cli.estimates import say_estimate
+from labacq.cli.notation_options import DecimalComma, Digits, RoundUp, Scale, Style
+from labacq.cli.options import Coverage, Db, Json
+from labacq.cli.output import say, say_json, tell, warn
+from labacq.cli.pairs import parse_pairs
+from labacq.cli.table_options import with_table_options
+from labacq.errors import InputError
+from labacq.files.options import TableOptions
+from labacq.fitting.result import Fit
+from labacq.fitting.solution import DISTANCES, METHODS
+from labacq.report.figures import check_figure_path, save_figure
+from labacq.uncertainty.estimate import Estimate, check_coverage
+from labacq.uncertainty.notation import DEFAULT, Notation
+
+Text = str | None
+Texts = list[str] | None
+
+
+def _flag(name: str, metavar: str, help: str) -> Any:
+    return Option(name, metavar=metavar, help=help)
+
+
+@with_table_options
+@with_accuracy_options
+def command(
+    source: Annotated[str, Argument(metavar="FILE_OR_RUN", help="A table, -, or a run's id.")],
+    x: Annotated[
+        Texts, _flag("--x", "X", "A column or an expression, as 1/d. Repeat for more predictors.")
+    ] = None,
+    y: Annotated[Text, _flag("--y", "Y", "A column or an expression, as ln(A).")] = None,
+    ux: Annotated[Text, _flag("--ux", "U", "The uncertainty of x, written as for --uy.")] = None,
+    uy: Annotated[
+        Text,
+        _flag(
+            "--uy",
+            "U",
+            "The uncertainty of y: a column, a number, a percentage or an expression. "
+            "If Y is an expression of one column, it is that column's.",
+        ),
+    ] = None,
+    u: Annotated[Texts, _flag("--u", "COLUMN=U", "The uncertainty of any column used.")] = None,
+    correlation: Annotated[
+        Text, _flag("--correlation", "R", "Of each point's ux and uy: a number or a column.")
+    ] = None,
+    limits: Annotated[
+        bool, Option("--limits", help="The uncertainties given are worst-case half-widths.")
+    ] = False,
+    model: Annotated[
+        Texts, _flag("--model", "M", "A name or a formula [default: line]. Repeat to compare.")
+    ] = None,
+    start: Annotated[Texts, _flag("--start", "NAME=VALUE", "A starting value.")] = None,
+    fix: Annotated[Texts, _flag("--fix", "NAME=VALUE", 'A known value, as "g=9.81±0.01".')] = None,
+    bounds: Annotated[
+        Texts, _flag("--bounds", "NAME=LOW:HIGH", "Keep a parameter within these.")
+    ] = None,
+    x_range: Annotated[
+        Text, _flag("--x-range", "LOW:HIGH", "Fit only these x. Either end may be left out.")
+    ] = None,
+    distance: Annotated[
+        str, _flag("--distance", "|".join(DISTANCES), "What is minimised.")
+    ] = DISTANCES[0],
+    method: Annotated[str, _flag("--method", "|".join(METHODS), "For errors in x.")] = METHODS[0],
+    weighted: Annotated[
+        bool, Option("--weighted/--no-weighted", help="Weight the points by their uncertainties.")
+    ] = True,
+    rescale: Annotated[
+        bool, Option("--rescale", help="Scale the points' own uncertainties to a reduced χ² of 1.")
+    ] = False,
+    predict: Annotated[Texts, _flag("--predict", "X", "Give the curve at this x.")] = None,
+    invert: Annotated[Texts, _flag("--invert", "Y", "Give the x for this reading of y.")] = None,
+    near: Annotated[Text, _flag("--near", "X", "Which x, where --invert finds several.")] = None,
+    derive: Annotated[
+        Texts, _flag("--derive", "NAME=FORMULA", 'A result of the parameters: "g = 4*pi^2/slope".')
+    ] = None,
+    plot: Annotated[
+        Path | None, _flag("--plot", "FILE", "Save a figure as .png, .svg or .pdf.")
+    ] = None,
+    coverage: Coverage = 0.95,
+    digits: Digits = DEFAULT.digits,
+    style: Style = DEFAULT.style,
+    scale: Scale = DEFAULT.scale,
+    decimal_comma: DecimalComma = False,
+    round_up: RoundUp = False,
+    db: Db = None,
+    json: Json = False,
+    *,
+    accuracy: dict[str, Any],
+    table_options: TableOptions,
+) -> None:
+    """Fit a model to a file or a run, and say whether the law agrees with the data.
+
+    Models: line, proportional, constant, "polynomial N", exponential, power, gaussian,
+    damped-oscillation (the last four also with +offset), or a formula such as "a*x^2 + b".
+
+    \b
+    labacq fit spring.csv --x F --y L --uy 0.5 --plot spring.png
+    labacq fit decay.csv --x t --y "ln(N)" --uy "sqrt(N)"
+    labacq fit last --x t --y voltage --model exponential --model exponential+offset
+    """
+    check_coverage(coverage)
+    notation = Notation(digits, style, scale, decimal_comma, round_up)
+    if plot is not None:
+        check_figure_path(plot)
+    dataset = open_dataset(source, db, table_options, accuracy)
+    request = FitRequest(
+        *_variables(dataset, x, y),
+        ux=ux,
+        uy=uy,
+        u=parse_pairs("--u", u),
+        correlation=correlation,
+        start=parse_pairs("--start", start),
+        fix=parse_pairs("--fix", fix),
+        bounds={n: _ends("--bounds", str(v)) for n, v in parse_pairs("--bounds", bounds).items()},
+        x_range=None if x_range is None else _ends("--x-range", x_range),
+        distance=distance,
+        method=method,
+        weighted=weighted,
+        rescale=rescale,
+        limits=limits,
+    )
+    found, ranking = compare_models(dataset, request, model or ["line"])
+    answers = answer(found, predict or (), invert or (), near, derive or (), coverage, notation)
+    if plot is not None:
+        from labacq.report.fit_figure import fit_figure
+
+        save_figure(fit_figure(found), plot)
+    if json:
+        say_json(found.to_dict(coverage, notation) | answers.to_dict() | {"comparison": ranking})
+    else:
+        if ranking is not None:
+            say(f"{ranking}\n")
+        _say_fit(found, found.estimates(coverage, notation=notation), answers)
+    warn(found.warnings)
+    if plot is not None:
+        tell(f"Saved {plot}")
+
+
+def _variables(dataset: Dataset, x: Texts, y: Text) -> tuple[list[str], str]:
+    """With neither named, a log is fitted against time, and a table of two columns in order."""
+    if x and y:
+        return x, y
+    names = dataset.names
+    if dataset.run is not None and names[1:] == ["t", "time"]:
+        return x or ["t"], y or names[0]
+    if dataset.run is None and len(names) == 2 and not (x or y):
+        return names[:1], names[1]
+    raise InputError(f"say what to fit with --x and --y. The columns are: {', '.join(names)}")
+
+
+def _ends(flag: str, text: str) -> tuple[Text, Text]:
+    low, colon, high = (part.strip() for part in text.partition(":"))
+    if not colon:
+        raise InputError(f'{flag} takes a range such as 0:10, 0: or :10, not "{text.strip()}"')
+    return low or None, high or None
+
+
+def _say_fit(found: Fit, parameters: dict[str, Estimate], answers: Answers) -> None:
+    shown = dict(parameters | answers.results)
+    for each in answers.predictions:
+        where = each.x if "=" in each.x else f"{answers.x_name} = {each.x}"
+        shown[f"{answers.y_name} at {where}"] = each.curve
+        shown[f"a new reading at {where}"] = each.new_reading
+    shown |= {f"{answers.x_name} at {answers.y_name} = {i.y}": i.x for i in answers.inversions}
+    say(f"{found.equation}, fitted to {found.n} points\n")
+    for name, estimate in shown.items():
+        budget = len(estimate.budget) > 1 and (name in parameters or name in answers.results)
+        own = tuple(warning for warning in estimate.warnings if warning not in found.warnings)
+        say_estimate(name, dataclasses.replace(estimate, warnings=own), budget)
+        say()
+    for line in found.summary:
+        say(line)
