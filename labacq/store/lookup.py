@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import sqlalchemy as sa
@@ -130,8 +131,9 @@ def _describe(
     plain = runs.c["id", "uid", "name", "note", "started_ns", "version"]
     query = sa.select(*plain, status.label("status"), ended).where(runs.c.id.in_(ids))
     rows = connection.execute(query.order_by(runs.c.id.desc())).mappings().all()
-    if not all(isinstance(row["started_ns"], int) for row in rows):
-        raise Damaged("a run has no start time")
+    times = (row["started_ns"] for row in rows), (row["ended_ns"] or 0 for row in rows)
+    if not all(isinstance(time_ns, int) for time_ns in chain(*times)):
+        raise Damaged("a run's times are unreadable")
     return [{**row, "counts": counts[row["id"]]} for row in rows]
 
 
@@ -176,7 +178,7 @@ def _spans(
     for row in reversed(connection.execute(query).all()):
         name = names[row.channel]
         series = SeriesInfo(name, row.number, row.function, row.unit, row.point, row.discarded)
-        if row.checksum != codec.series_checksum(series, row.start):
+        if row.checksum != codec.series_checksum(series, row.start) or row.point == "":
             raise Damaged(f"a series of run {run_id} fails its check")
         spans.append((series, range(row.start, ends[name])))
         ends[name] = row.start
