@@ -1,0 +1,121 @@
+"""Any number of readings as a few that can be drawn, with every peak among them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labacq.accuracy.model import ErrorModel
+from labacq.errors import InputError
+from labacq.readings import Block
+
+if TYPE_CHECKING:
+    from labacq.store.runs import Chunk
+
+FEWEST = 4
+_BATCH = 65536
+
+Index = NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Real readings that stand for `n`: the first, the last, and each stretch's lowest and highest.
+
+    `value` is as read. The `flagged` arrays mark each stretch's first reading that is not valid.
+    """
+
+    function: str
+    unit: str
+    n: int
+    offset: Index
+    time_ns: Index
+    series: Index
+    value: NDArray[np.float64]
+    u: NDArray[np.float64]
+    flagged_offset: Index
+    flagged_ns: Index
+
+    @property
+    def decimated(self) -> bool:
+        """Whether any reading is left out."""
+        return len(self.offset) + len(self.flagged_offset) < self.n
+
+
+def decimate(chunks: Iterable[Chunk], model: ErrorModel, most: int = 2000) -> list[Trace]:
+    """A trace of at most `most` valid readings for each function and unit, the longest first.
+
+    Discarded series are left out. Memory does not grow with the readings, and the result does not
+    depend on how they were cut into chunks.
+    """
+    if most < FEWEST:
+        raise InputError(f"a trace needs at least {FEWEST} points, not {most}")
+    sieves: dict[tuple[str, str], _Sieve] = {}
+    for chunk in chunks:
+        if len(chunk.block) and not chunk.series.discarded:
+            sieves.setdefault((chunk.block.function, chunk.block.unit), _Sieve(most)).add(chunk)
+    return sorted((sieve.trace(model) for sieve in sieves.values()), key=lambda trace: -trace.n)
+
+
+class _Sieve:
+    """Stretches double in length as readings come, so each is a union of earlier ones."""
+
+    def __init__(self, most: int) -> None:
+        self._most = most
+        self._n = 0
+        self._unsifted = 0
+        self._blocks: list[Block] = []
+        self._places: list[Index] = []  # rows: rank in the trace, offset, series
+
+    def add(self, chunk: Chunk) -> None:
+        steps = np.arange(len(chunk.block))
+        series = np.full(len(steps), chunk.series.index)
+        self._blocks.append(chunk.block)
+        self._places.append(np.stack([self._n + steps, chunk.offset + steps, series]))
+        self._n += len(steps)
+        self._unsifted += len(steps)
+        if self._unsifted >= _BATCH:
+            self._sift()
+
+    def trace(self, model: ErrorModel) -> Trace:
+        block, (_, offset, series) = self._sift()
+        valid = block.valid
+        shown = block[valid]
+        return Trace(
+            *(block.function, block.unit, self._n),
+            *(offset[valid], shown.time_ns, series[valid]),
+            *(shown.value, model.u(shown)),
+            *(offset[~valid], block.time_ns[~valid]),
+        )
+
+    def _sift(self) -> tuple[Block, Index]:
+        block, places = Block.join(self._blocks), np.concatenate(self._places, axis=1)
+        if self._n > self._most:
+            doublings = ((self._n - 1) // (self._most // 2 - 1)).bit_length()
+            kept = _telling(block, places[0] >> doublings)
+            block, places = block[kept], places[:, kept]
+        self._blocks, self._places, self._unsifted = [block], [places], 0
+        return block, places
+
+
+def _telling(block: Block, stretch: Index) -> Index:
+    """The rows worth keeping, in order."""
+    valid = block.valid
+    good, bad = np.flatnonzero(valid), np.flatnonzero(~valid)
+    kept = [bad[_starts(stretch[bad])]]
+    if len(good):
+        value, starts = block.value[good], _starts(stretch[good])
+        sizes = np.diff(starts, append=len(good))
+        for extreme in (np.minimum, np.maximum):
+            ties = good[value == np.repeat(extreme.reduceat(value, starts), sizes)]
+            kept.append(ties[_starts(stretch[ties])])
+        kept.append(good[[0, -1]])
+    return np.unique(np.concatenate(kept))
+
+
+def _starts(stretch: NDArray[Any]) -> Index:
+    return np.flatnonzero(np.diff(stretch, prepend=-1))
