@@ -73,7 +73,6 @@ def test_decisions(cli):
         ("calc", "y", "=", "x"),
         (*POWER, "--method", "best"),
         (*POWER, "--unit", "W"),
-        (*POWER, "--unit", "P=W", "--unit", "P=mW"),
         (*POWER, "--correlation", "R,I"),
         (*POWER, "--covariance", "R,I=[[1, 2], [2, 1]]"),
         (*POWER, "--covariance", 'R,I=[{"a": 1}]'),
@@ -89,3 +88,24 @@ def test_bad_input_is_explained(cli, arguments):
     outcome = cli(*arguments)
     assert (outcome.status, outcome.out) == (2, "")
     assert outcome.err.startswith("error: ")
+
+
+def test_a_stored_run_keeps_its_meters_errors(cli):
+    acquire = (
+        "acquire",
+        "--driver",
+        "keysight-34401a",
+        "--resource",
+        "sim",
+        "--range",
+        10,
+        "-n",
+        5,
+    )
+    first = cli(*acquire, "--json").json
+    ((name, channel),) = first["channels"].items()
+    found = cli("calc", f'd = "{name}" - "{name}"', f'y = 2*"{name}"', "--run", "last", "--json")
+    results = found.json["results"]
+    assert results["d"]["u"] == 0
+    assert results["y"]["u"] == approx(2 * channel["estimate"]["u"])
+    assert any(row["instrument"] for row in results["y"]["budget"])

@@ -1,7 +1,6 @@
 """`labacq calc`."""
 
 import json
-from collections.abc import Iterable
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -10,16 +9,17 @@ from labacq.cli.estimates import say_estimate
 from labacq.cli.notation_options import DecimalComma, Digits, RoundUp, Scale, Style
 from labacq.cli.options import Coverage, Db, Json
 from labacq.cli.output import say, say_json, say_table, warn
+from labacq.cli.pairs import parse_pairs
 from labacq.errors import InputError
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.estimate import Estimate
-from labacq.uncertainty.formulas.parser import split_definition
 from labacq.uncertainty.methods.calculation import Calculation, calc
 from labacq.uncertainty.methods.monte_carlo import MonteCarlo
 from labacq.uncertainty.notation import Notation
 from labacq.uncertainty.numbers import parse_number
 
 Many = list[str] | None
+_MOST_IN_FULL = 12
 _BARS = " ▁▂▃▄▅▆▇█"
 
 
@@ -96,7 +96,7 @@ def command(
     calculation = calc(
         *_given(definitions),
         inputs=_stored(run, db),
-        units=_by_name(unit),
+        units=_by_name("--unit", unit),
         correlation=_links(correlation),
         covariance=_links(covariance),
         simultaneous=[_names(names) for names in simultaneous or ()],
@@ -104,18 +104,17 @@ def command(
         method=",".join(method or ["gum"]),
         coverage=coverage,
         k=k,
-        trials=trials,  # type: ignore[arg-type]  # a float lets users write 1e6; calc checks it
+        trials=trials,
         seed=seed,
         shortest=shortest,
-        compare=_by_name(compare),
-        tolerance=_by_name(tolerance),
-        target=_by_name(target),
+        compare=_by_name("--compare", compare),
+        tolerance=_by_name("--tolerance", tolerance),
+        target=_by_name("--target", target),
         notation=Notation(digits, style, scale, decimal_comma, round_up),
     )
     if as_json:
         say_json(calculation)
-        methods = calculation.methods.values()
-        warn(text for each in methods for estimate in each.values() for text in estimate.warnings)
+        _warn(calculation)
     else:
         _say(calculation)
 
@@ -131,21 +130,13 @@ def _stored(run: str | None, db: str | None) -> dict[str, Uncertain]:
     from labacq.store.store import Store
 
     with Store(db) as store:
-        return dict(Run(store.run(run)).quantities)
+        stored = Run(store.run(run.strip()))
+        warn(stored.warnings)
+        return stored.quantities
 
 
-def _unique(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:
-    found = {}
-    for key, value in pairs:
-        if key in found:
-            shown = key if isinstance(key, str) else ",".join(key)
-            raise InputError(f'one option is given twice for "{shown}". Keep one')
-        found[key] = value
-    return found
-
-
-def _by_name(texts: Many) -> dict[str, str]:
-    return _unique((name, value.strip()) for name, value in map(split_definition, _given(texts)))
+def _by_name(flag: str, texts: Many) -> dict[str, str]:
+    return {name: str(value) for name, value in parse_pairs(flag, texts).items()}
 
 
 def _names(text: str) -> tuple[str, ...]:
@@ -153,7 +144,7 @@ def _names(text: str) -> tuple[str, ...]:
 
 
 def _links(texts: Many) -> dict[tuple[str, ...], Any]:
-    return _unique(map(_link, _given(texts)))
+    return dict(map(_link, _given(texts)))
 
 
 def _link(text: str) -> tuple[tuple[str, ...], Any]:
@@ -168,7 +159,7 @@ def _link(text: str) -> tuple[tuple[str, ...], Any]:
 
 def _corrections(texts: Many) -> dict[str, dict[str, str]]:
     corrections: dict[str, dict[str, str]] = {}
-    for key, value in _by_name(texts).items():
+    for key, value in _by_name("--correct", texts).items():
         name, _, kind = key.rpartition(".")
         if not name:
             raise InputError(f'say which bias of {key} is meant, as in "{key}.offset={value}"')
@@ -177,6 +168,22 @@ def _corrections(texts: Many) -> dict[str, dict[str, str]]:
 
 
 def _say(calculation: Calculation) -> None:
+    if len(calculation.results) <= _MOST_IN_FULL:
+        _say_in_full(calculation)
+    else:
+        for name in calculation.results:
+            for method in calculation.methods.values():
+                say(f"{name} = {method[name].text}")
+        _warn(calculation)
+    _say_decisions(calculation)
+
+
+def _warn(calculation: Calculation) -> None:
+    methods = calculation.methods.values()
+    warn(text for each in methods for estimate in each.values() for text in estimate.warnings)
+
+
+def _say_in_full(calculation: Calculation) -> None:
     for position, name in enumerate(calculation.results):
         if position:
             say()
@@ -190,6 +197,9 @@ def _say(calculation: Calculation) -> None:
         say()
         rows = [[name, *(f"{r:6.3f}" for r in row.values())] for name, row in table.items()]
         say_table(["Correlation", *(f" {name}" for name in table)], rows)
+
+
+def _say_decisions(calculation: Calculation) -> None:
     for name, comparison in calculation.comparisons.items():
         say(f"\n{name} against its reference. {comparison}")
     for name, conformity in calculation.conformity.items():

@@ -8,7 +8,7 @@ from labacq.errors import InputError
 from labacq.uncertainty.core import Uncertain, unit_of
 from labacq.uncertainty.methods.wording import amount, scalar
 from labacq.uncertainty.notation import DEFAULT, Notation
-from labacq.uncertainty.numbers import parse_quantity, quantity_in
+from labacq.uncertainty.numbers import parse_quantity
 from labacq.uncertainty.units import convert
 from labacq.uncertainty.variance import covariance_of
 
@@ -68,13 +68,13 @@ def require(
 
 
 def _target(target: str | float, result: Uncertain) -> float:
-    number, unit = parse_quantity(target) if isinstance(target, str) else (target, "")
+    number, unit = parse_quantity(str(target))
     if unit in ("%", "ppm", "ppb") and unit != result.unit:
         wanted = convert(number, unit, "") * abs(result.value)
     elif unit:
         wanted = convert(number, unit, result.unit, difference=True)
     else:
-        wanted = quantity_in(number, result.unit)
+        wanted = number
     if not wanted > 0:
         raise InputError(f"a target uncertainty must be above 0, not {target}")
     return float(wanted)

@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from labacq import jsontext
 from labacq.errors import InputError, unknown
 from labacq.uncertainty import covariance as covariances
@@ -19,9 +21,8 @@ from labacq.uncertainty.formulas import parse_formula
 from labacq.uncertainty.inputs import is_input
 from labacq.uncertainty.methods.bounds import interval, worst_case
 from labacq.uncertainty.methods.linking import Links
-from labacq.uncertainty.methods.model import Model, evaluate_model
+from labacq.uncertainty.methods.model import MAX_DEFINITIONS, Model, evaluate_model
 from labacq.uncertainty.methods.monte_carlo import Trials
-from labacq.uncertainty.methods.wording import scalar
 from labacq.uncertainty.notation import DEFAULT, Notation
 
 METHODS = ("gum", "mc", "worst-case", "interval")
@@ -89,7 +90,7 @@ def calc(
     method: str | Sequence[str] = "gum",
     coverage: float = 0.95,
     k: float | None = None,
-    trials: int | None = None,
+    trials: float | None = None,
     seed: int = 0,
     shortest: bool = False,
     compare: Mapping[str, Any] | None = None,
@@ -99,7 +100,8 @@ def calc(
 ) -> Calculation:
     """Propagate uncertainties through formulas: `calc("P = R*I^2", "R = 15.7 ± 1 ohm", ...)`.
 
-    Every formula is a result; without a formula, every input is. `method` is one or several of
+    Every formula is a result; without a formula, every input is. An array, such as a sweep's
+    channel, gives the results `R[0]`, `R[1]` and so on. `method` is one or several of
     "gum", "mc", "worst-case" and "interval", or "all". `units`, `correct`, `compare`, `tolerance`
     and `target` are keyed by a quantity's name, `correlation` and `covariance` by tuples of names.
     """
@@ -116,8 +118,8 @@ def calc(
         simultaneous=simultaneous,
         correct=correct,
     )
-    named = {**model.inputs, **model.results}
     results = _results(model)
+    named = {**model.inputs, **model.results, **results}
     run = None
     if "mc" in chosen:
         run = Trials(
@@ -140,8 +142,9 @@ def calc(
             reference = parse_formula(reference).evaluate(named)
         return comparison.compare(x, reference, notation=notation)
 
-    def conforming(x: Uncertain, limits: str | tuple[Any, Any]) -> Conformity:
-        lower, upper = parse_tolerance(limits) if isinstance(limits, str) else limits
+    def conforming(x: Uncertain, limits: Any) -> Conformity:
+        paired = isinstance(limits, tuple | list) and len(limits) == 2
+        lower, upper = limits if paired else parse_tolerance(str(limits))
         way = "mc" if chosen[0] == "mc" else "gum"
         return conform(x, lower, upper, coverage=coverage, k=k, method=way, notation=notation)
 
@@ -172,7 +175,18 @@ def _results(model: Model) -> dict[str, Uncertain]:
     results = model.results or model.inputs
     if not results:
         raise InputError('there is nothing to work out. Try "y = 2*x" and "x = 1.0 ± 0.1"')
-    return {name: scalar(x, f"the result {name}") for name, x in results.items()}
+    if sum(np.size(x.value) for x in results.values()) > MAX_DEFINITIONS:
+        raise InputError(
+            f"there are more than {MAX_DEFINITIONS} results, counting each element of an array. "
+            "Use arithmetic on the Uncertain arrays themselves"
+        )
+    scalars = {}
+    for name, x in results.items():
+        if x.shape:
+            scalars |= {f"{name}[{i}]": each for i, each in enumerate(x.reshape(-1))}
+        else:
+            scalars[name] = x
+    return scalars
 
 
 def _correlations(results: Mapping[str, Uncertain], run: Trials | None) -> dict[str, Any]:

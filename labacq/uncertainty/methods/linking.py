@@ -31,9 +31,11 @@ def link(
     for names, given in sorted(covariance.items(), key=lambda item: np.isscalar(item[1])):
         matrices.append((names, _from_covariance(stated, names, given)))
     matrices += [(names, _from_correlation(stated, names, r)) for names, r in correlation.items()]
-    one_set = bool(simultaneous) and isinstance(simultaneous[0], str)
-    for names in [simultaneous] if one_set else simultaneous:  # type: ignore[assignment]
-        matrices.append((names, _from_readings(stated, names)))
+    sets = [each for each in simultaneous if not isinstance(each, str)]
+    bare = [each for each in simultaneous if isinstance(each, str)]
+    matrices += [
+        (names, _from_readings(stated, names)) for names in ([bare, *sets] if bare else sets)
+    ]
     pairs = _pairs(matrices)
     inputs = {}
     for group in _groups(stated, pairs):

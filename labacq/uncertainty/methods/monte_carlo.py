@@ -18,13 +18,13 @@ from labacq.uncertainty.notation import DEFAULT, Notation, format_uncertain
 
 MIN_TRIALS, MAX_TRIALS = 100, 10**10
 _BATCH = 2**14
+_LARGEST_BATCH = 2**19
 _FEWEST_BATCHES = 10
 # An adaptive run gives up at this many trials, or at this many drawn numbers.
 _ADAPTIVE_TRIALS, _ADAPTIVE_NUMBERS = 10**7, 2 * 10**8
 # JCGM 101 takes half a unit in u's second digit, which is from 0.5 % to 5 % of u according to the
 # unit. The verdict uses the wider end throughout, so that a change of unit cannot change it.
 _VALID_WITHIN = 0.05
-_KEPT_NUMBERS = 2**21
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -74,7 +74,7 @@ class MonteCarlo(Estimate):
 def monte_carlo(
     x: Uncertain,
     *,
-    trials: int | None = None,
+    trials: float | None = None,
     seed: int = 0,
     coverage: float = 0.95,
     shortest: bool = False,
@@ -91,9 +91,9 @@ def monte_carlo(
 class _Record:
     """The trials of one result."""
 
-    def __init__(self, capacity: int) -> None:
+    def __init__(self, coverage: float) -> None:
         self.moments = Moments(1)
-        self.tally = Tally(capacity)
+        self.tally = Tally(coverage)
         self.undefined = 0
         self._batches: list[list[float]] = []
 
@@ -132,14 +132,14 @@ class Trials:
     """One finished run, in which all the results saw the same draws."""
 
     def __init__(
-        self, results: Sequence[Uncertain], trials: int | None, seed: int, coverage: float
+        self, results: Sequence[Uncertain], trials: float | None, seed: int, coverage: float
     ) -> None:
         self._results = [scalar(x, "Monte Carlo") for x in results]
         self._coverage = check_coverage(coverage)
         self._seed = _whole(seed, "the seed", 0, 10**15)
         self._adaptive = trials is None
         self._sampler = Sampler(self._results, self._seed)
-        self._records = [_Record(_KEPT_NUMBERS // (len(results) + 1)) for _ in results]
+        self._records = [_Record(coverage) for _ in results]
         self._joint = Moments(len(results))
         self._n = 0
         with np.errstate(all="ignore"):
@@ -151,7 +151,7 @@ class Trials:
                     self._run(min(_BATCH, wanted - self._n))
 
     def _run_until_stable(self) -> None:
-        batch = min(max(10_000, math.ceil(100 / (1 - self._coverage))), _KEPT_NUMBERS // 4)
+        batch = min(max(10_000, math.ceil(100 / (1 - self._coverage))), _LARGEST_BATCH)
         most = min(_ADAPTIVE_TRIALS, _ADAPTIVE_NUMBERS // self._sampler.size)
         batch = max(min(batch, most // _FEWEST_BATCHES), MIN_TRIALS)
         for count in range(1, max(most // batch, 2) + 1):
@@ -181,6 +181,8 @@ class Trials:
         if record.moments.n < 2:
             raise InputError("the model is undefined in nearly every trial. Check its inputs")
         mean, u = float(record.moments.mean[0]), float(record.moments.sd[0])
+        if not math.isfinite(mean + u):
+            raise InputError("some trials are too large to compute with. Check the inputs' units")
         symmetric, narrowest = record.tally.symmetric(coverage), record.tally.shortest(coverage)
         interval = narrowest if shortest else symmetric
         half_width = (interval[1] - interval[0]) / 2

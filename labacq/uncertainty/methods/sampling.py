@@ -13,7 +13,8 @@ from labacq.uncertainty.methods.narrowing import narrowed
 from labacq.uncertainty.methods.tally import Floats
 from labacq.uncertainty.nodes import Leaf
 from labacq.uncertainty.sources import Source
-from labacq.uncertainty.variance import standard_uncertainty
+from labacq.uncertainty.terms import Shape, Terms, add_scaled, plain
+from labacq.uncertainty.variance import covariance_of, standard_uncertainty
 
 # How many numbers are drawn at once, whatever the size of the model.
 _NUMBERS = 2**20
@@ -41,16 +42,11 @@ class Sampler:
             for leaf in joined
             if leaf.distribution.name != "normal"
         }
-        self.students = [
-            source
-            for source in {
-                source: None
-                for leaf, terms in joined.items()
-                for source in terms
-                if leaf not in self._u
-            }
-            if np.isfinite(source.dof).any()
-        ]
+        for leaf in self._u:
+            if leaf.distribution.name == "rectangular":
+                self._terms[leaf] = _tightened(joined[leaf], leaf.shape)
+        linear = {source: None for leaf in joined if leaf not in self._u for source in joined[leaf]}
+        self.students = [source for source in linear if np.isfinite(source.dof).any()]
         self.size = sum(np.size(leaf.value) for leaf in self._terms)
         self.size += sum(source.size or 1 for source in self._shared)
 
@@ -108,3 +104,24 @@ class Sampler:
                     factors[key] = np.sqrt(dof / self._rng.chisquare(dof, shape))
             widened[source] = normals[source][: source.size] * factors[key]
         return widened
+
+
+def _tightened(terms: Terms, shape: Shape) -> Terms:
+    """A reading's terms with the same total, and a little more weight on those that it shares.
+
+    Normal errors with the correlation ρ become rectangular ones with r = (6/π)·asin(ρ/2). Left
+    alone, that loss would widen the difference of two close readings by 5 %.
+    """
+    own = {source: term for source, term in terms.items() if source.kind in ("local", "noise")}
+    shared = {source: term for source, term in terms.items() if source not in own}
+    if not own or not shared:
+        return terms
+    alone, together = (np.asarray(covariance_of(each, each, shape)) for each in (own, shared))
+    tightened: Terms = {}
+    with np.errstate(all="ignore"):
+        r = together / (alone + together)
+        rho = 2 * np.sin(np.pi * r / 6)
+        mixed = (r > 0) & (r < 1 - 1e-12)
+        for part, weight in ((shared, rho / r), (own, (1 - rho) / (1 - r))):
+            add_scaled(tightened, part, shape, plain(np.sqrt(np.where(mixed, weight, 1))), shape)
+    return tightened

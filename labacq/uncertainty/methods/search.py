@@ -76,7 +76,8 @@ def _highest(landscape: Landscape, points: Floats, typical: float, spread: float
 def _starts(points: Floats, ranks: Floats) -> list[Floats]:
     """The best points that are not close together."""
     starts: list[Floats] = []
-    while len(starts) < _STARTS and ranks.max() > -np.inf:
+    wanted = _STARTS if len(points) <= 1000 else 1
+    while len(starts) < wanted and ranks.max() > -np.inf:
         starts.append(points[:, ranks.argmax()])
         near = np.abs(points - starts[-1][:, None]).max(axis=0) < 0.2
         ranks = np.where(near, -np.inf, ranks)
@@ -87,6 +88,8 @@ def _climb(landscape: Landscape, start: Floats, spread: float) -> Floats:
     """Follow the gradient, which copes with curved ridges and with many inputs."""
     from scipy.optimize import Bounds, minimize
 
+    if np.all((np.abs(start) == 1) & (start * landscape.slope(start) > 0)):
+        return start  # a corner from which every way is down
     base, scale = landscape.rank(start), spread or 1.0
 
     def depth(point: Floats) -> tuple[float, Floats]:

@@ -8,9 +8,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
-# The distribution function is kept at this many of its own quantiles. That resolves a probability
-# to 1.5e-5, which is the sampling noise of a 95 % interval's end at 10⁸ trials.
-_KNOTS = 2**16
+_FEWEST_KNOTS, _MOST_KNOTS = 2**16, 2**21
 _BINS = 60
 
 
@@ -56,45 +54,60 @@ class Moments:
 
 
 class Tally:
-    """The empirical distribution function of one result.
+    """The empirical distribution function of one result: how many trials lie up to each knot.
 
-    Up to `capacity` values wait unsorted. The first lot fixes the knots, at its own quantiles, and
-    every lot adds to the count of values up to each knot.
+    The first lot of trials fixes the knots. They are evenly spaced where it is smooth and compact,
+    so that later lots need no sorting. For counts or long tails they are that lot's own values.
     """
 
-    def __init__(self, capacity: int) -> None:
-        self._capacity = max(capacity, _KNOTS)
+    def __init__(self, coverage: float) -> None:
+        self._lot = min(max(math.ceil(200 / (1 - coverage)), _FEWEST_KNOTS), _MOST_KNOTS)
         self._waiting: list[Floats] = []
-        self._waiting_size = 0
         self._knots = np.empty(0)
+        self._spacing = 0.0  # of even knots
         self._counts = np.empty(0, np.int64)
         self._n = 0
 
     def add(self, values: Floats) -> None:
         self._waiting.append(values)
-        self._waiting_size += len(values)
-        if self._waiting_size >= self._capacity:
+        if sum(map(len, self._waiting)) >= self._lot:
             self._fold()
 
     def _fold(self) -> None:
         if not self._waiting:
             return
         values = np.concatenate(self._waiting)
-        self._waiting, self._waiting_size = [], 0
-        values.sort()
+        self._waiting = []
         if not self._n:
-            ranks = np.linspace(0, len(values) - 1, min(len(values), _KNOTS)).round()
-            self._knots = values[ranks.astype(np.intp)]
-            self._counts = np.zeros(len(self._knots), np.int64)
-        self._knots[-1] = max(self._knots[-1], values[-1])
-        self._counts += np.searchsorted(values, self._knots, side="right")
+            self._place_knots(np.sort(values))
         self._n += len(values)
+        self._knots[-1] = max(self._knots[-1], values.max())
+        if self._spacing:
+            last = len(self._knots) - 1
+            cells = np.ceil((values - self._knots[0]) / self._spacing).clip(0, last)
+            self._counts += np.bincount(cells.astype(np.intp), minlength=last + 1).cumsum()
+        else:
+            self._counts += np.searchsorted(np.sort(values), self._knots, side="right")
+
+    def _place_knots(self, ordered: Floats) -> None:
+        n = len(ordered)
+        width, middle_half = ordered[-1] - ordered[0], ordered[3 * n // 4] - ordered[n // 4]
+        smooth = np.count_nonzero(np.diff(ordered)) > 0.999 * n
+        self._knots = ordered
+        if n >= self._lot and smooth and width < 20 * middle_half:
+            self._knots = np.linspace(ordered[0] - width / 4, ordered[-1] + width / 4, n)
+            self._spacing = 1.5 * width / (n - 1)
+        self._counts = np.zeros(n, np.int64)
 
     def quantiles(self, probabilities: Floats) -> Floats:
         """The smallest values up to which these fractions of the trials lie."""
         self._fold()
-        index = np.searchsorted(self._counts, probabilities * self._n)
-        return self._knots[np.minimum(index, len(self._knots) - 1)]
+        ranks = np.clip(probabilities * self._n, 1, self._n)
+        index = np.searchsorted(self._counts, ranks)
+        if not self._spacing:
+            return self._knots[index]
+        in_cell = np.diff(self._counts, prepend=0)[index]
+        return self._knots[index] - self._spacing * (self._counts[index] - ranks) / in_cell
 
     def fraction_between(self, low: float, high: float) -> float:
         """The fraction of trials from `low` to `high`, both included."""
@@ -103,6 +116,8 @@ class Tally:
 
     def _count_up_to(self, values: Floats) -> NDArray[np.int64]:
         self._fold()
+        if self._spacing:
+            return np.interp(values, self._knots, self._counts, left=0).round().astype(np.int64)
         index = np.searchsorted(self._knots, values, side="right")
         return np.where(index > 0, self._counts[index - 1], 0)
 

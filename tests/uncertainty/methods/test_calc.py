@@ -194,12 +194,13 @@ def test_given_quantities_keep_their_correlation_and_can_be_hidden():
     assert result("y = a*b", "a = 5", inputs={"a": x, "b": 3}).value == 15
 
 
-def test_a_model_may_hold_arrays_but_a_result_may_not():
+def test_an_array_gives_a_result_for_each_element():
     inputs = {"V": uncertain([1.0, 2.0], 0.1, "V")}
     model = evaluate_model(["I = V/R", "R = 1 kohm"], inputs)
     assert model.results["I"].value == approx([1e-3, 2e-3])
-    with pytest.raises(InputError, match="one value"):
-        calc("I = 2*V", inputs=inputs)
+    found = calc("P = V*I", "I = 2 A ± 5 %", inputs=inputs)
+    assert found.results["P[1]"].u == approx(math.hypot(0.2, 0.2))
+    assert found.correlations["P[0]"]["P[1]"] == approx(0.1 * 0.2 / math.sqrt(0.05 * 0.08))
 
 
 def test_a_unit_that_is_also_a_name_is_queried():
@@ -241,6 +242,10 @@ IMPOSSIBLE = {("x", "y"): 0.9, ("y", "w"): 0.9, ("x", "w"): -0.9}
         (XY, {"covariance": {("x", "y"): [[1, 2], [2, 1]]}}, "impossible"),
         (XY, {"covariance": {("x", "y"): [[4, 0], [0, 1]]}}, "matrix gives it 2"),
         (XY, {"simultaneous": ["x", "y"]}, "series of one length"),
+        (XY, {"tolerance": {"z": 3}}, "write the tolerance"),
+        (XY, {"target": {"z": None}}, "not a number"),
+        (("y = exp(x)", "x = 0 ± 400"), {"method": "mc", "trials": 1000}, "too large"),
+        (("y = 2*x",), {"inputs": {"x": np.zeros(1000)}}, "more than 500"),
         (XY, {"correct": {"z": {"ofset": 1}}}, "offset"),
     ],
 )

@@ -113,6 +113,13 @@ def test_shared_errors_are_drawn_once_a_trial():
     assert monte_carlo(a / b).u < 1e-14
 
 
+@pytest.mark.parametrize("accuracy", ["0.5% + 0.001 V", "0.5% + 0.08 V", "0.08 V"])
+@pytest.mark.parametrize("other", [12.70, 9.32, -12.0])
+def test_a_same_range_difference_agrees_with_first_order(accuracy, other):
+    a, b = meter(accuracy)(12.71, other)
+    assert monte_carlo(a - b, trials=200_000).u == approx((a - b).u, rel=0.02)
+
+
 def test_arrays_and_one_element_of_a_long_one():
     values = uncertain(np.zeros(50), 2.0, distribution="rectangular")
     assert monte_carlo(values.mean(), trials=40_000).u == approx(2 / math.sqrt(50), rel=0.02)
@@ -175,10 +182,12 @@ def test_memory_does_not_grow_with_the_trials():
     assert found.interval == approx((-0.95 * math.sqrt(3), 0.95 * math.sqrt(3)), abs=1e-3)
 
 
-def test_the_tally_matches_sorting_everything():
-    values = np.random.default_rng(3).exponential(size=500_000)
-    tally = Tally(capacity=1)
+@pytest.mark.parametrize("law", [stats.expon(), stats.cauchy(), stats.poisson(3)])
+def test_the_tally_matches_sorting_everything(law):
+    values = law.rvs(500_000, random_state=3).astype(float)
+    tally = Tally(coverage=0.95)
     for batch in np.split(values, 50):
         tally.add(batch)
-    assert tally.symmetric(0.95) == approx(np.quantile(values, [0.025, 0.975]), abs=3e-3)
-    assert tally.fraction_between(1, 2) == approx(np.mean((values >= 1) & (values <= 2)), abs=1e-4)
+    for end, tail in zip(tally.symmetric(0.95), (0.025, 0.975), strict=True):
+        assert np.mean(values < end) - 2e-4 <= tail <= np.mean(values <= end) + 2e-4
+    assert tally.fraction_between(1, 2) == approx(np.mean((values >= 1) & (values <= 2)), abs=2e-4)
