@@ -7,7 +7,7 @@ from labacq.instruments.decoders.framing import BadFrame, Decoder
 from labacq.instruments.decoders.timing import TimerDecoder, seconds
 from labacq.readings import Reading
 
-_SETTLED = 100  # seconds of uptime, before which a tenfold step is nothing unusual
+_SETTLED = 100  # seconds of uptime, before which such a jump is nothing unusual
 _TIME = r"-?\d{1,12}(?:\.\d{1,12})?"
 _DEBUG = rf"(?:\d+ +){{6}}{_TIME} +"
 _EVENT = re.compile(rf"(?:{_DEBUG})?({_TIME}) +ch(\w)( *\(.*\))?", re.ASCII)
@@ -56,9 +56,9 @@ class TiccDecoder(TimerDecoder):
         return self._printed(Decimal(time), "period") if wanted else None
 
     def _plausible(self, time: Decimal) -> Decimal:
-        """Digits left by a broken line make the next timestamp ten times too large, or more."""
+        """Digits left by a broken line make the next timestamp at least six times too large."""
         before, self._uptime = self._uptime, time
-        if before >= _SETTLED and time > 10 * before:
+        if before >= _SETTLED and time > 5 * before:
             raise BadFrame("the time jumped, as when two lines run together")
         return time
 

@@ -35,6 +35,12 @@ def test_no_period_spans_a_damaged_event(damage):
     assert outcome(TiccDecoder("period"), *lines) == [1, "rejected", 1]
 
 
+def test_a_repeated_leading_digit_is_caught_whatever_the_uptime():
+    for time in range(100, 2000):
+        lines = f"{time}.0 chA", f"{str(time + 1)[0]}{time + 1}.0 chA"
+        assert outcome(TiccDecoder("period"), *lines) == ["rejected"]
+
+
 def test_the_banner_tells_periods_from_timestamps():
     lines = "TAPR TICC Timestamping Counter", "# period (seconds)", "1.5 chA", "9.0 chB", "1.5 chA"
     assert outcome(TiccDecoder("period"), *lines) == [1.5, 1.5]
