@@ -44,8 +44,8 @@ def test_the_voltmeter_loads_a_large_resistor():
 
 
 def test_the_ammeters_shunt_adds_to_a_small_resistor():
-    # The Keithley 2000's shunt on 10 mA is 10.1 Ω.
-    assert apparent_resistance("resistor-upstream", 1000.0, 0.01) == pytest.approx(1010.1)
+    # The Keithley 2000's shunt on 10 mA is 10 Ω.
+    assert apparent_resistance("resistor-upstream", 1000.0, 0.01) == pytest.approx(1010)
 
 
 def test_a_high_impedance_input_takes_the_load_away():
