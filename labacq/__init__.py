@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from labacq.bench.meter import Meter, connect
     from labacq.bench.runs import Run
     from labacq.errors import FitError, InputError, InstrumentError, LabacqError, StoreError
+    from labacq.fitting.comparison import compare_fits
+    from labacq.fitting.fit import fit
+    from labacq.fitting.result import Fit
     from labacq.simulation.benches import simulate_bench
     from labacq.simulation.simulator import simulate
     from labacq.stats.summary import Summary, summarise
@@ -34,6 +37,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Estimate",
+    "Fit",
     "FitError",
     "InputError",
     "InstrumentError",
@@ -49,12 +53,14 @@ __all__ = [
     "advise",
     "calc",
     "compare",
+    "compare_fits",
     "conform",
     "connect",
     "correct",
     "correlated",
     "correlation",
     "covariance",
+    "fit",
     "interval",
     "monte_carlo",
     "parse_input",
@@ -68,6 +74,7 @@ __all__ = [
 
 _HOMES = {
     "Estimate": "uncertainty.estimate",
+    "Fit": "fitting.result",
     "FitError": "errors",
     "InputError": "errors",
     "InstrumentError": "errors",
@@ -82,12 +89,14 @@ _HOMES = {
     "advise": "uncertainty.decisions.advice",
     "calc": "uncertainty.methods.calculation",
     "compare": "uncertainty.decisions.comparison",
+    "compare_fits": "fitting.comparison",
     "conform": "uncertainty.decisions.conformity",
     "connect": "bench.meter",
     "correct": "uncertainty.decisions.corrections",
     "correlated": "uncertainty.leaves",
     "correlation": "uncertainty.covariance",
     "covariance": "uncertainty.covariance",
+    "fit": "fitting.fit",
     "interval": "uncertainty.methods.bounds",
     "monte_carlo": "uncertainty.methods.monte_carlo",
     "parse_input": "uncertainty.inputs",

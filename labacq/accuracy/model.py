@@ -76,20 +76,14 @@ class ErrorModel:
         indices = np.broadcast_to(np.asarray(series, np.int64), len(block))
         each = _Positions(indices, offset)
 
-        def within_limit(parts: Components, value: Floats) -> Uncertain:
-            def local(size: Floats, bound: bool) -> Spread:
-                if self.floor_is_noise:
-                    return self._per_reading("noise", "floor as noise", each, size)
-                return self.local(indices, size, parts.distribution)
+        def local(size: Floats, bound: bool) -> Spread:
+            if self.floor_is_noise:
+                return self._per_reading("noise", "floor as noise", each, size)
+            return self.local(indices, size, parts.distribution)
 
-            def revalue(values: Floats) -> Uncertain:
-                moved = replace(ranged, value=values - parts.correction)
-                return within_limit(self._components(moved), values)
-
-            warnings = self.warnings_of(parts, guessed=self.guesses_range(block))
-            return self.limit_leaf(block, value, parts, local, block.time_ns, warnings, revalue)
-
-        total = within_limit(parts, block.value + parts.correction)
+        warnings = self.warnings_of(parts, guessed=self.guesses_range(block))
+        value = block.value + parts.correction
+        total = self.limit_leaf(block, value, parts, local, block.time_ns, warnings)
         if parts.rounding.any():
             kind = parts.rounding_kind
             alike = each.first_alike(block.value)
@@ -152,7 +146,6 @@ class ErrorModel:
         local: Callable[[Floats, bool], Spread],
         time_ns: Index,
         warnings: tuple[str, ...],
-        revalue: Callable[[Floats], Uncertain],
     ) -> Uncertain:
         """Values with the errors that their limit covers. `kind` has their function and unit."""
         spread: Spread = {}
@@ -175,7 +168,6 @@ class ErrorModel:
             bounds=bounds,
             time_ns=time_ns if time_ns.any() else None,
             warnings=warnings,
-            revalue=revalue,
         )
 
     def per_series(self, kind: str, name: str, series: Index, size: Floats, **more: Any) -> Spread:

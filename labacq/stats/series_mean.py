@@ -56,7 +56,7 @@ class MeanErrors:
         self.series = np.array([mean.series for mean in means], np.int64)
         self.root_n = np.sqrt([mean.n for mean in means])
         self.scatter = np.array([mean.u_scatter for mean in means])
-        self.parts = self._components(np.zeros(len(means)))
+        self.parts = self._components()
         self.value = np.array([mean.mean for mean in means]) + self.parts.correction
         # Repeats that differ show the noise themselves, so it is not counted a second time.
         self.noise = np.where(self.scatter > 0, 0.0, self.parts.noise / self.root_n)
@@ -88,13 +88,13 @@ class MeanErrors:
             "repeat the timing, or give your own with --reaction-time"
         ]
 
-    def _components(self, shift: Floats) -> Components:
+    def _components(self) -> Components:
         """A mean over several ranges has each range's errors in proportion to its readings."""
         groups: dict[tuple[float, float], list[tuple[int, float, float]]] = {}
         for i, mean in enumerate(self.means):
             for use in mean.ranges:
                 key = (_or_zero(use.range), _or_zero(use.resolution))
-                groups.setdefault(key, []).append((i, use.mean + shift[i], use.n / mean.n))
+                groups.setdefault(key, []).append((i, use.mean, use.n / mean.n))
         parts, sheet = Components(len(self.means)), self.model.sheet
         for (range, resolution), members in groups.items():
             where, value, weight = map(np.array, zip(*members, strict=True))
@@ -124,7 +124,7 @@ class MeanErrors:
         """The means. An `ensemble` ties their scatter to that of other channels."""
         model, series, kind = self.model, self.series, self.parts.rounding_kind
         size, unit = len(series), self.first.unit
-        total = self._within_limit(self.parts, self.value)
+        total = self._within_limit()
         if self.rounding.any():
             shape = kind.distribution
             spread = model.per_series(
@@ -143,19 +143,16 @@ class MeanErrors:
             total = total + error_leaf(size, unit, spread)
         return total
 
-    def _within_limit(self, parts: Components, value: Floats) -> Uncertain:
+    def _within_limit(self) -> Uncertain:
         def local(size: Floats, bound: bool) -> Spread:
             if not self.model.floor_is_noise:
-                return self.model.local(self.series, size, parts.distribution)
+                return self.model.local(self.series, size, self.parts.distribution)
             averaged = size if bound else size * self.local_scale
             return self.model.per_series("noise", "floor as noise", self.series, averaged)
 
-        def revalue(values: Floats) -> Uncertain:
-            return self._within_limit(self._components(values - self.value), values)
-
         time_ns = np.array([mean.time_ns for mean in self.means], np.int64)
         return self.model.limit_leaf(
-            self.first, value, parts, local, time_ns, self.warnings, revalue
+            self.first, self.value, self.parts, local, time_ns, self.warnings
         )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,6 @@ def leaf(
     bounds: Mapping[Source, Any] | None = None,
     time_ns: Any = None,
     warnings: Iterable[str] = (),
-    revalue: Callable[[Any], Uncertain] | None = None,
 ) -> Uncertain:
     """An input with the given signed standard uncertainties, whose total has `distribution`.
 
@@ -39,9 +38,7 @@ def leaf(
     limits = None if bounds is None else _terms(bounds, shape)
     terms = _terms(components, shape)
     return from_leaf(
-        Leaf(
-            value, parse_unit(unit), terms, distribution, limits, time_ns, tuple(warnings), revalue
-        )
+        Leaf(value, parse_unit(unit), terms, distribution, limits, time_ns, tuple(warnings))
     )
 
 

@@ -7,7 +7,7 @@ so the record does not keep a long calculation's intermediate arrays alive.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +19,6 @@ from labacq.uncertainty.terms import Shape, Terms, add_term, plain, take
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from labacq.uncertainty.core import Uncertain
     from labacq.uncertainty.units import Unit
 
 _SERIALS = itertools.count()
@@ -80,10 +79,9 @@ class Leaf(Node):
     """An input: a value whose total error has a declared distribution.
 
     `bounds` are worst-case limits in the form of terms; None means the terms times the divisor.
-    `revalue` gives the same errors as they would be at other values.
     """
 
-    __slots__ = ("bounds", "distribution", "revalue", "time_ns", "unit", "value", "warnings")
+    __slots__ = ("bounds", "distribution", "time_ns", "unit", "value", "warnings")
     terms: Terms
 
     def __init__(
@@ -95,7 +93,6 @@ class Leaf(Node):
         bounds: Terms | None = None,
         time_ns: Any = None,
         warnings: tuple[str, ...] = (),
-        revalue: Callable[[Any], Uncertain] | None = None,
     ) -> None:
         Node.__init__(self, None, (), (), terms)
         self.value = value
@@ -104,7 +101,6 @@ class Leaf(Node):
         self.bounds = bounds
         self.time_ns = time_ns
         self.warnings = warnings
-        self.revalue = revalue
 
     @property
     def shape(self) -> Shape:
@@ -116,14 +112,6 @@ class Leaf(Node):
 
     def taken(self, indices: NDArray[np.intp]) -> Leaf:
         """Some elements as a leaf of their own, so that Monte Carlo need not draw the others."""
-        whole = self.revalue
-
-        def revalue(values: Any) -> Uncertain:
-            assert whole is not None
-            merged = np.array(self.value)
-            merged.reshape(-1)[indices] = values
-            return whole(merged).reshape(-1)[indices]
-
         timed = self.time_ns is not None and np.ndim(self.time_ns)
         return Leaf(
             plain(np.reshape(self.value, -1)[indices]),
@@ -133,7 +121,6 @@ class Leaf(Node):
             None if self.bounds is None else take(self.bounds, self.shape, indices),
             np.reshape(self.time_ns, -1)[indices] if timed else self.time_ns,
             self.warnings,
-            revalue if whole else None,
         )
 
 

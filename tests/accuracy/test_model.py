@@ -9,9 +9,7 @@ import pytest
 from labacq.accuracy.model import ErrorModel
 from labacq.errors import InputError
 from labacq.readings import Block, Flag, InstrumentInfo
-from labacq.stats.means import means
 from labacq.uncertainty.covariance import correlation
-from labacq.uncertainty.graph import leaves_of
 from tests.accuracy.meters import meter, summary_of, volts
 from tests.support import ROOT
 
@@ -220,14 +218,6 @@ def test_reports_get_the_limit_its_source_and_the_assumptions():
     assert "10 V range: ±(0.0035 % of reading + 0.0005 % of range) [1y], rectangular" in text
     assert "34401-90004" in text
     assert any("floor_correlation = 0.25" in line for line in model.assumptions())
-
-
-def test_readings_and_means_give_their_errors_at_other_values():
-    model = meter(HP, correction="1 V")
-    for values in (model.readings(volts([5, 6])), means([summary_of(model, volts(5))])):
-        (within_limit,) = (each for each in leaves_of(values) if each.revalue)
-        moved = within_limit.revalue(np.full(values.shape, 11.0))
-        assert moved.u == pytest.approx(np.full(values.shape, 400e-6 / ROOT3))
 
 
 def test_errors_that_cancel_across_days_are_warned_of():
