@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -76,6 +77,11 @@ def import_file(
         for channel, block in blocks.items():
             writer.extend(channel, block)
     warnings = [warning for attached in channels.values() for warning in attached.warnings]
+    if table.states_u and not any(meter.driver or meter.accuracy for meter in meters):
+        warnings.append(
+            "the u column is not imported, as it does not say which errors the readings share. "
+            "Name the meter with --driver, or move the run as a .labacq archive"
+        )
     return Imported(store.run(writer.uid), table.warnings + warnings)
 
 
@@ -87,14 +93,9 @@ def _channels(
     channels: dict[str, Attached] = {}
     for column, meter in zip(columns, meters, strict=True):
         times = table.times(column, now)
-        attached = meter.attach(column, now if times is None else times)
-        if np.isfinite(column.u).any() and not (meter.driver or meter.accuracy):
-            attached.warnings.append(
-                f"the u column of {column.name} is not imported, as it does not say which errors "
-                "are shared. Name the meter with --driver, or move the run as a .labacq archive"
-            )
         names = (f"{column.name} {n}" if n > 1 else column.name for n in range(1, len(keys) + 1))
-        channels[next(name for name in names if name not in channels)] = attached
+        name = next(name for name in names if name not in channels)
+        channels[name] = meter.attach(replace(column, name=name), now if times is None else times)
     return channels
 
 

@@ -1,5 +1,7 @@
 """Sorting the lines below a header into the table's rows and everything else."""
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,6 +10,7 @@ from labacq.files.cells import Kind, Texts, as_text, form_of, forms, number_text
 from labacq.files.layout import COMMENT, SUMMARY, Layout, Row
 from labacq.files.splitting import Rows
 
+_LAST_ROWS = 4
 _SUMMARY_ROWS = 10  # more rows than this under "Mean" are no summary
 
 
@@ -18,9 +21,6 @@ class Sieve:
         self._layout = layout
         self._kinds = layout.kinds
         self._repeats = [row.cells for row in (layout.header, layout.units) if row]
-        self._lead = next(
-            (i for i, kind in enumerate(self._kinds) if kind in (Kind.NUMBER, Kind.TIME)), 0
-        )
         # A label such as "max" marks a summary only where it is the exception.
         first = layout.sample[0]
         self._has_summaries = not (
@@ -32,7 +32,8 @@ class Sieve:
         self._left_out: list[Row] = []  # only the first
         self._left_out_count = 0
         self._repeated_at = 0
-        self._unled: list[int] = []  # the last rows, while their first column is blank
+        self._last: list[Row] = []
+        self._gaps = 0  # places where the rows' lines are not consecutive
 
     def keep(self, rows: Rows) -> NDArray[np.bool_]:
         """Which of the next rows belong to the table."""
@@ -46,7 +47,7 @@ class Sieve:
                 self._judge(Row(int(rows.lines[index]), rows.row(index)))
             start = index + 1
         self._check_widths(rows, plain)
-        self._note_unled(rows, plain)
+        self._note_last(rows, plain)
         return plain
 
     def _sort(self, rows: Rows) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
@@ -84,6 +85,8 @@ class Sieve:
 
     def _judge(self, row: Row) -> None:
         if row.is_comment:
+            if not row.is_words and len(row.cells) == len(self._layout.sample[0].cells):
+                self._leave_out(row, 1)  # a row struck out, or a sample called #1
             return
         if row.cells in self._repeats and not self._ended:
             self._repeated_at = self._repeated_at or row.line
@@ -145,10 +148,21 @@ class Sieve:
                 f"but the table has {width} columns. {fix}"
             )
 
-    def _note_unled(self, rows: Rows, kept: NDArray[np.bool_]) -> None:
-        lines, led = rows.lines[kept], np.flatnonzero(rows.columns[self._lead][kept] != b"")
-        tail = lines[led[-1] + 1 if len(led) else 0 :][:4].tolist()
-        self._unled = tail if len(led) else (self._unled + tail)[:4]
+    def _note_last(self, rows: Rows, kept: NDArray[np.bool_]) -> None:
+        which = np.flatnonzero(kept)
+        lines = np.concatenate([[row.line for row in self._last[-1:]], rows.lines[which]])
+        self._gaps += int(np.count_nonzero(np.diff(lines) > 1))
+        last = [Row(int(rows.lines[i]), rows.row(i)) for i in which[-_LAST_ROWS:].tolist()]
+        self._last = (self._last + last)[-_LAST_ROWS:]
+
+    def _doubtful_end(self) -> Row | None:
+        """The first of the few last rows that stand apart, or are labelled unlike those above."""
+        for above, row in pairwise(self._last):
+            apart = self._gaps == 1 and row.line > above.line + 1
+            unled = above.filled[0] == self._layout.sample[0].filled[0] < row.filled[0]
+            if apart or unled or _mentions_summary(row) > _mentions_summary(above):
+                return row
+        return None
 
     @property
     def ended(self) -> bool:
@@ -171,10 +185,14 @@ class Sieve:
                 f'line {row.line} ("{row}"){more} left out, as no part of the table. '
                 "--lines selects other lines"
             )
-        if 0 < len(self._unled) < 4:
-            line = self._unled[0]
+        if end := self._doubtful_end():
             warnings.append(
-                f"the first column is blank from line {line} on, and the numbers there are read "
-                f"as data. If they are a summary, pass --lines 1-{line - 1}"
+                f'line {end.line} ("{end}") is read as data. If a summary begins there, '
+                f"pass --lines 1-{end.line - 1}"
             )
         return warnings
+
+
+def _mentions_summary(row: Row) -> bool:
+    ends = (row.cells[row.filled[0]], row.cells[row.filled[-1]])
+    return any(SUMMARY.fullmatch(word) for cell in ends for word in cell.split())

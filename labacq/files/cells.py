@@ -35,7 +35,7 @@ _DIGITS = {
 _MARK = re.compile(
     r"(?P<sign>[-+]?)\s*(?i:(?P<over>\.?o\.?l\.?|overload|ovl?d|ovl|overflow|over ?range|oflo"
     r"|inf|infinity|∞)|(?P<under>under(?:load|flow| ?range))"
-    r"|nan|n/?a|null|#n/a|#nv|#div/0!|#value!|#num!|#ref!)"
+    r"|nan|n/?a|null|#n/a|#nv|#[a-z/0]{3,8}[!?])"
     rf"(?:\s+{_UNIT})?"
 )
 _RULE = re.compile(r"[-–—=_*:+\s]*")

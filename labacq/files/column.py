@@ -28,7 +28,6 @@ class Column:
     flags: NDArray[np.uint32]
     resolution: Floats  # of the digits as they are written
     range: Floats
-    u: Floats
     cells: Cells = field(repr=False)
 
     def __len__(self) -> int:
@@ -47,7 +46,7 @@ class Column:
 
     def head(self, length: int) -> Column:
         """The first `length` rows."""
-        arrays = ("values", "flags", "resolution", "range", "u")
+        arrays = ("values", "flags", "resolution", "range")
         return replace(self, **{name: getattr(self, name)[:length] for name in arrays})
 
     def block(self, function: str | None = None, time_ns: ArrayLike = 0) -> Block:

@@ -114,7 +114,8 @@ class _Fields:
         days = months.astype("datetime64[D]") + (self._number(day_at, 1, 31) - 1)
         self.possible &= (days.astype(months.dtype) == months) & (year >= _YEARS[0])
         self.possible &= year <= _YEARS[1]
-        return days.astype(np.int64)
+        since_1970: Integers = days.astype(np.int64)
+        return since_1970
 
     def clock(self) -> Integers:
         match = self._match

@@ -63,6 +63,7 @@ def _labview(lines: list[str]) -> Format:
     def field(name: str) -> str:
         return fields.get(name, [""])[0].replace(",", ".")
 
+    start: datetime | None
     try:
         start = datetime.fromisoformat(f"{field('Date').replace('/', '-')}T{field('Time')}")
         step = float(field("Delta_X"))

@@ -26,6 +26,7 @@ class Heading:
     unit: str  # as written in the header or in a row of units
     kind: Kind
     counts: bool  # it numbers the rows
+    whole: bool  # its first cells are whole numbers, as the names of samples may be
     unit_column: int | None = None
 
     @property
@@ -40,7 +41,9 @@ class Heading:
     @property
     def is_value(self) -> bool:
         """Its name says only that it holds the readings."""
-        return self.key in _VALUE and self.kind == Kind.NUMBER and not self.counts
+        doubtful = self.counts or (self.whole and self.unit_column is None)
+        named = self.key == "value" or (self.key in _VALUE and not doubtful)
+        return named and self.kind == Kind.NUMBER
 
     @property
     def is_index(self) -> bool:
@@ -69,8 +72,10 @@ def read_headings(layout: Layout, format: Format) -> list[Heading]:
             bracketed = units[index][0] + units[index][-1] in ("()", "[]")
             unit = units[index][1:-1] if bracketed else units[index]
         numbering = index == 0 or bool(text and _COUNTER.fullmatch(fold(text)))
-        counts = numbering and not unit and _counts(layout.cells(index))
-        headings.append(Heading(index, text, name, unit, kind, counts))
+        cells = layout.cells(index)
+        counts = numbering and not unit and _counts(cells)
+        whole = not unit and all(cell.isdigit() for cell in cells)
+        headings.append(Heading(index, text, name, unit, kind, counts, whole))
     headings = [replace(h, unit_column=_unit_column(h, headings, layout)) for h in headings]
     # A column of units that stands apart belongs to the one column that is in want of it.
     wanting = [

@@ -53,7 +53,7 @@ class Row:
 @dataclass
 class Layout:
     separator: str
-    start: int  # the line of the first row
+    start: int  # the first line below the header
     sample: list[Row]  # the table's first rows
     header: Row | None = None
     units: Row | None = None
@@ -136,6 +136,8 @@ def _runs(rows: list[Row], head: Chunk, separator: str) -> list[Layout]:
                 above = [current.sample[0], *above]  # a header may hold numbers: t, 1, 2, 3
             current = Layout(separator, row.line, [row])
             _find_header(current, above, head)
+            if top := current.units or current.header:
+                current.start = min([row.line, *(r.line for r in above if r.line > top.line)])
             runs.append(current)
             above = []
     return runs
@@ -150,7 +152,8 @@ def _continues(run: Layout, row: Row) -> bool:
 
 def _find_header(run: Layout, above: list[Row], head: Chunk) -> None:
     plain = [row for row in above if not row.is_comment]
-    for candidates in (plain[-2:], [_uncommented(row) for row in above[-2:] if row.is_comment]):
+    comments = [_uncommented(row, run) for row in above[-2:] if row.is_comment and row.is_words]
+    for candidates in (plain[-2:], comments):
         if run.separator == " ":
             candidates = [_realigned(row, run.sample[0], head) for row in candidates]
         fitting = [row for row in candidates if _names_columns(row, run)]
@@ -158,16 +161,20 @@ def _find_header(run: Layout, above: list[Row], head: Chunk) -> None:
             run.header, run.units = fitting
             return
         if len(fitting) == 2 and _is_spoilt_reading(fitting[1], fitting[0]):
-            run.header, run.start = fitting[0], fitting[1].line
+            run.header = fitting[0]
             return
         if fitting and (fitting[-1].is_words or fitting[-1] is candidates[-1]):
             run.header = fitting[-1]
             return
 
 
-def _uncommented(row: Row) -> Row:
-    first = COMMENT.sub("", row.cells[0], count=1).strip()
-    return Row(row.line, [first, *row.cells[1:]] if first else row.cells[1:] or [""])
+def _uncommented(row: Row, run: Layout) -> Row:
+    """A comment as a header. The first column may well be called `#` or `%RH`."""
+    first = re.sub(r"^(?:[#/!;]+|%+(?= |$))", "", row.cells[0]).strip()
+    if first:
+        return Row(row.line, [first, *row.cells[1:]])
+    is_name = len(row.cells) == len(run.sample[0].cells) or len(row.cells) == 1
+    return row if is_name else Row(row.line, row.cells[1:])
 
 
 def _realigned(row: Row, first: Row, head: Chunk) -> Row:

@@ -45,9 +45,7 @@ def in_one_unit(cells: Cells, heading: Heading, numbers: Numbers, warnings: list
             numbers.flags[rows] |= np.uint32(label.flags)
     name = (heading.name if stated else heading.text) or f"column {heading.index + 1}"
     unknown = constant(len(codes))
-    return Column(
-        name, unit, function, numbers.values, numbers.flags, resolution, unknown, unknown, cells
-    )
+    return Column(name, unit, function, numbers.values, numbers.flags, resolution, unknown, cells)
 
 
 def _unit_texts(

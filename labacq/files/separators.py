@@ -6,7 +6,7 @@ from labacq.errors import InputError
 from labacq.files.cells import Kind, decimal_marks
 from labacq.files.layout import Layout, Row, find_layout
 from labacq.files.options import SEPARATORS
-from labacq.files.splitting import Chunk
+from labacq.files.splitting import ALIGNING_TABS, Chunk
 
 _NEVER_IN_NUMBERS = ("\t", ";", "|")
 _LABELLED = 0.05  # a row that begins with a word is more often a setting than a reading
@@ -26,6 +26,8 @@ def choose_layout(head: Chunk, decimal: str | None, missing: Sequence[str]) -> L
     if not best:
         return scored[0][1]  # reading a column then names the cell at fault
     scored = [(score, layout) for score, layout in scored if 2 * score >= best]
+    if _is_aligned_by_tabs(scored[0][1]):
+        return find_layout(head, ALIGNING_TABS, missing)
     if scored[0][1].separator in _NEVER_IN_NUMBERS:
         return scored[0][1]
     # A comma or a blank may as well lie inside a number. The header tells, if there is one.
@@ -50,6 +52,14 @@ def _is_clean(row: Row, decimal: str | None) -> bool:
     marks = [decimal_marks(cell) for cell, kind in cells if kind == Kind.NUMBER]
     readable = all(decimal in possible if decimal else possible for possible in marks)
     return readable and (bool(marks) or Kind.MARK in row.kinds)
+
+
+def _is_aligned_by_tabs(layout: Layout) -> bool:
+    """Whether every row has a cell for each name, but not always below it."""
+    if layout.separator != "\t" or not layout.header:
+        return False
+    places = {tuple(row.filled) for row in (layout.header, *layout.sample)}
+    return len(places) > 1 and len(set(map(len, places))) == 1
 
 
 def _header_agrees(layout: Layout) -> bool:

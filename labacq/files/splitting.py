@@ -18,6 +18,9 @@ from labacq.files.limits import MAX_CELL, MAX_CHUNK_CELLS, MAX_COLUMNS, MAX_ROW_
 JOINT = "\x1f"
 """Stands between cells that have been separated already. No text that is read holds it."""
 
+ALIGNING_TABS = "\t\t"
+"""The separator of a table whose cells are lined up with as many tabs as it takes."""
+
 _WORDS = re.compile(r"[^-+.,0-9eE \t\n]")
 _SPACED_CELL = re.compile(
     r'"([^"]*)"(?!\S)|('
@@ -48,6 +51,8 @@ class Rows:
 def split(chunk: Chunk, separator: str, missing: Sequence[str], width: int | None = None) -> Rows:
     """The first `width` columns of a chunk, or all. Cells in `missing` become `NaN`."""
     joint, numbers, text = JOINT, None, chunk.text
+    if separator == ALIGNING_TABS:
+        separator, text = "\t", re.sub(r"(?m)^\t+|(?<=\t)\t+", "", text)
     if separator == " ":
         text = _split_at_blanks(text)
     elif separator != JOINT and '"' in text:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,15 +67,15 @@ class Table:
         self._exported = all(key in self._by_key for key in EXPORT_COLUMNS)
         self._value = next((heading for heading in headings if heading.is_value), None)
         self._channel_heading = next((h for h in headings if h.key in _CHANNEL), None)
+        if not any(heading.text for heading in headings):
+            self._channel_heading = next((h for h in headings[:1] if h.kind == Kind.TEXT), None)
         if self._exported:
             self._value, self._channel_heading = self._by_key["value"], self._by_key["channel"]
-        elif self._channel_heading and self._channel_heading.kind == Kind.TEXT:
+        elif (channel := self._channel_heading) and channel.kind == Kind.TEXT:
             if len(self._defaults) == 1:
                 self._value = self._defaults[0]
-            elif len(self._cells(self._channel_heading, None).distinct()[1]) > 1:
-                warnings.append(
-                    f"rows are read together whatever their {self._channel_heading.title}"
-                )
+            elif self._labels(channel)[1][1:]:
+                warnings.append(f"rows are read together whatever column {channel.title} says")
 
     @property
     def warnings(self) -> list[str]:
@@ -101,6 +102,11 @@ class Table:
             return [self._value.index + 1]  # a meter's log, whose other numbers are settings
         kept = [h for h in self._numeric if not h.is_index and not (h.is_clock and h.unit)]
         return [heading.index + 1 for heading in kept or self._defaults]
+
+    @property
+    def states_u(self) -> bool:
+        """Whether labacq wrote the table, with an uncertainty for some of its readings."""
+        return self._exported and not self._grid.is_blank(self._by_key["u"].index)
 
     def has(self, key: str) -> bool:
         """Whether a column or a channel is called `key`."""
@@ -157,16 +163,25 @@ class Table:
     @cached_property
     def _channels(self) -> tuple[NDArray[np.int16] | None, list[str]]:
         """Which channel each row belongs to, and the channels' names."""
-        heading = self._channel_heading
-        if not heading or not self._value:
+        if not self._channel_heading or not self._value:
             return None, []
-        codes, texts = self._cells(heading, None).distinct()
-        certain = self._exported or (heading.key == "channel" and heading.kind == Kind.TEXT)
-        if texts in ([""], ["None"]) or (len(texts) == len(codes) and not certain):
-            return None, []
+        codes, texts = self._labels(self._channel_heading)
         if len(texts) > MAX_CHANNELS:
             raise InputError(f"it has more than {MAX_CHANNELS} channels. Take a part with --lines")
+        if not self._exported:
+            return codes, [text.removesuffix(":") for text in texts]
         return codes, texts if self._style.separator == JOINT else [*map(unguard, texts)]
+
+    def _labels(self, heading: Heading) -> tuple[NDArray[np.int16] | None, list[str]]:
+        """The distinct names in a column, unless they name rows rather than channels."""
+        cells = self._cells(heading, None)
+        if not self._exported and not (heading.key == "channel" and heading.kind == Kind.TEXT):
+            every = (cell for _, piece in cells.pieces() for cell in piece.tolist())
+            first = list(islice(every, MAX_CHANNELS))
+            if len(set(first)) == len(first):
+                return None, []
+        codes, texts = cells.distinct()
+        return (None, []) if texts in ([""], ["None"]) else (codes, texts)
 
     def _channel(self, key: str) -> int | None:
         names = self._channels[1]
@@ -223,8 +238,8 @@ class Table:
             column = replace(column, name=self._channels[1][channel])
         if heading is self._value and self._exported:
             column.flags[:] = self._flags(rows, column)
-            u, range_ = (self._read(self._by_key[key], rows, None)[0] for key in ("u", "range"))
-            return replace(column, u=u.values, range=range_.values), len(cells)
+            ranges, _ = self._read(self._by_key["range"], rows, None)
+            return replace(column, range=ranges.values), len(cells)
         return column, numbers.length
 
     def _flags(self, rows: Selection, column: Column) -> NDArray[np.uint32]:
@@ -270,7 +285,7 @@ class Table:
                 return None  # seconds and milliseconds are equally likely
             start_ns = 0 if absolute else start_ns
         elif self._format.step:
-            seconds = np.arange(len(cells)) * self._format.step
+            seconds = np.arange(len(cells), dtype=np.float64) * self._format.step
         else:
             return None
         known = np.abs(seconds) < _EPOCH_SECONDS[1]

@@ -66,7 +66,7 @@ def as_seconds(name: str, moments: Moments, cells: Cells) -> Column:
     step = next(step for step in steps if not (moments.ns[~blank] % step).any())
     unknown = constant(len(cells))
     resolution = constant(len(cells), step / SECOND)
-    return Column(name, "s", "", seconds, flags, resolution, unknown, unknown, cells)
+    return Column(name, "s", "", seconds, flags, resolution, unknown, cells)
 
 
 def without_gaps(ns: Integers) -> Integers | None:

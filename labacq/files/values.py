@@ -84,9 +84,8 @@ def _read_digits(
     exponents = np.zeros(1)
     if digits.exponent:
         characters[:, digits.exponent.start - 1] = ord("e")
-        exponents = _joined(characters[:, digits.exponent]).astype(np.float64)
-    with np.errstate(over="ignore"):
-        values = _joined(characters[:, digits.places]).astype(np.float64)
+        exponents = _floats(characters[:, digits.exponent])
+    values = _floats(characters[:, digits.places])
     size = np.abs(values)
     if size.max() >= _SCPI_INFINITY:
         if np.isinf(size).any():
@@ -99,6 +98,13 @@ def _read_digits(
     numbers.places[rows] = np.clip(exponents - digits.decimals, -300, 300)
     # Python and its like write 5.0, so one zero after the mark proves nothing.
     numbers.padded |= digits.decimals > 1 and bool((characters[:, digits.last] == ord("0")).any())
+
+
+def _floats(characters: NDArray[np.uint8]) -> NDArray[np.float64]:
+    texts = _joined(characters)
+    if texts[0] == texts[-1] and (texts == texts[0]).all():
+        return np.full(len(texts), float(texts[0]))
+    return np.fromiter(map(float, texts.tolist()), np.float64, len(texts))
 
 
 def _joined(characters: NDArray[np.uint8]) -> NDArray[np.bytes_]:
@@ -122,8 +128,8 @@ def _decimal_mark(
             raise cells.error(row, f"is not a number with --decimal {_MARK_NAMES[style.given]}")
         return style.given
     for mark in doubtful.keys() - only.keys():
-        if (row := _row_below_one(cells, mark)) is not None:
-            only[mark] = row
+        if (small := _row_below_one(cells, mark)) is not None:
+            only[mark] = small
     if len(only) == 2:
         first, second = sorted(only.values())
         problem = f"has another decimal mark than {cells.quote(first)}. Correct one of them"

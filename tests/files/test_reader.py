@@ -64,6 +64,8 @@ SAME = {
     "comments": "# one\n" + CLEAN.replace("1.5,", "# 1.0,7\n1.5,") + "// end\n",
     "commented header": "# t U(µV)\n" + ROWS.replace(",", " "),
     "empty rows": CLEAN.replace("\n", "\n\n,\n"),
+    "first column called #": "#,U (µV)\n" + ROWS,
+    "lined up with tabs": "t\t\tU (µV)\tI\n0\t4.99\t7\n1\t\t-5.01\t7\n2\t1200.5\t7\n",
     "ruled header": "t | U (µV)\n--|---\n" + ROWS.replace(",", " | "),
     "trailing separators": CLEAN.replace("\n", ",\n"),
     "leading separators": "".join(f",{line}\n" for line in CLEAN.split("\n")),
@@ -175,7 +177,11 @@ def test_refusal(content, message):
         (CLEAN + ",400.16\n", "--lines 1-4"),
         (CLEAN + CLEAN, "the header comes again on line 5"),
         ("A,1\nB,ERR\nC,3\nD,4\n", 'not from line 1 ("A 1")'),
-        ("sensor,U,I\nA,1,5\nB,2,7\n", 'whatever their "sensor"'),
+        ("sensor,U,I\nA,1,5\nB,2,7\nA,3,9\n", 'whatever column "sensor" says'),
+        (CLEAN + "\n3,400.16\n", "--lines 1-5"),
+        ("name,U\nA,1\nB,3\nMean of all,2\n", "--lines 1-3"),
+        ("t,U,\n0,1,\n1,3,\n0.5,2,<- mean\n", "--lines 1-3"),
+        ("id,U\n#1,2.5\nx,4.5\n", 'line 2 ("#1 2.5") is left out'),
         ("t,1,2\n0,5,6\n1,7,8\n", "is read as the header"),
         ("t;U\n0,5;1.234\n", '"1.234" on line 2 is read as thousands'),
         ("t,U (raw)\n0,1\n", '"raw" in column "U (raw)" is no known unit'),
@@ -188,8 +194,8 @@ def test_doubts_are_told(content, warning):
 
 
 def test_a_clean_file_gives_no_warning_and_its_lines():
-    found = table("Title\n\n" + CLEAN.replace("1.5,", "\n# note\n1.5,"))
-    assert found.column("U").lines.tolist() == [4, 7, 8]
+    found = table("Title\n\n" + CLEAN.replace("0.5,4", "\n# note\n0.5,4"))
+    assert found.column("U").lines.tolist() == [6, 7, 8]
     assert found.warnings == []
 
 

@@ -61,3 +61,11 @@ def test_times(shared, name, wall_clock, first_ns, step_ns):
     times = table.times(table.column(EXPECTED[name]["column"]))
     assert times[0] == int(time.mktime((*wall_clock, 0, 0, -1))) * 10**9 + first_ns
     assert np.diff(times)[0] == step_ns
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_whole_file_is_imported(shared, cli, name):
+    expected = EXPECTED[name]
+    summaries = cli("import", FOLDER / name, "--json").json["channels"].values()
+    found = [(summary["n"], summary["mean"]) for summary in summaries]
+    assert (expected["n"], pytest.approx(expected["mean"], rel=1e-9)) in found

@@ -57,6 +57,11 @@ def test_default_column(content):
     assert values(content) == [7, 9]
 
 
+def test_numbers_of_samples_are_not_taken_for_the_readings():
+    with pytest.raises(InputError, match="--column"):
+        values("Sample,mass\n3,1.5\n7,2.5\n")
+
+
 def test_columns_stay_row_by_row():
     x, y = table("x,y\n1,\n2,5\n,6\n4,\n").columns("x", "y")
     assert x.valid.tolist() == [True, True, False, True]
@@ -183,7 +188,7 @@ def test_channels_are_never_mixed():
         Flag.HOLD | Flag.AUTO,
         Flag.OVERLOAD | Flag.NEGATIVE,
     ]
-    assert (column.u[0], column.range[0]) == (0.01, 10)
+    assert column.range[0] == 10
     assert (found.times(column) - 1704067200 * 10**9).tolist() == [1, 10**9, 2 * 10**9]
 
 
@@ -193,6 +198,11 @@ def test_other_long_tables(header):
     assert values(content, "b") == [20, 40]
     with pytest.raises(InputError, match="2 channels"):
         values(content)
+
+
+def test_names_in_front_of_readings_are_channels():
+    assert values("U: 4.99\nI: 0.02\nU: 5.01\nI: 0.03\n", "U") == [4.99, 5.01]
+    assert values("Ada 4.99\nBen 5.01\n") == [4.99, 5.01]
 
 
 def test_a_spectrums_channel_is_a_column():

@@ -79,7 +79,7 @@ def test_what_is_written_reads_back_bit_for_bit(format, decimal_comma, name):
     assert found.names == [name, "I"]
     column = found.column(name)
     np.testing.assert_array_equal(column.values, VALUES)
-    np.testing.assert_array_equal(column.u, U)
+    np.testing.assert_array_equal(found.columns(name, "u")[1].values, U)
     assert (column.flags.tolist(), found.times(column).tolist()) == (FLAGS, TIMES)
     assert (column.unit, found.warnings) == ("V", [])
 
