@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from labacq.bench.logs import Log, default_channel
 from labacq.bench.meter import Meter, bench_of
+from labacq.bench.own_readings import Recording
 from labacq.bench.runs import EVERY_CHANNEL, Run
 from labacq.bench.schedule import Schedule
 from labacq.errors import InputError
@@ -54,6 +55,33 @@ class Store:
         log = Log(self._store, instruments, schedule, together=together, **details)
         log.record()
         return log.recorder.run()
+
+    def record(
+        self,
+        channels: str | Mapping[str, Mapping[str, Any]],
+        *,
+        together: bool = False,
+        name: str = "",
+        note: str = "",
+        **description: Any,
+    ) -> Recording:
+        """Start a run for readings that you take yourself: one channel, or several by name.
+
+        A channel is described by `driver`, `function`, `unit`, `range`, `label`, accuracy options
+        and the driver's settings. Keywords describe all channels; a channel's own table wins.
+        With `together`, the channels' k-th readings belong to one moment.
+        """
+        tables = {channels: {}} if isinstance(channels, str) else channels
+        if not (
+            isinstance(tables, Mapping)
+            and tables
+            and all(isinstance(table, Mapping) for table in tables.values())
+        ):
+            raise InputError(
+                'name the channels, as in record("U", unit="V") or record({"U": {"unit": "V"}})'
+            )
+        described = {channel: {**description, **table} for channel, table in tables.items()}
+        return Recording(self._store, described, together, name, note)
 
     def runs(
         self, *, search: str = "", status: str | None = None, limit: int | None = None
