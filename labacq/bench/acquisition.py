@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 import threading
 from collections.abc import Callable, Mapping, Sequence
@@ -25,11 +26,28 @@ class Task(NamedTuple):
     """Channels that are read in turn, as one moment, on one schedule.
 
     `fresh` skips what a meter sent unasked before the task began, as at an earlier sweep point.
+    `enough` is given the number of readings after each, and may end the task early.
     """
 
     instruments: Mapping[str, Instrument]
     schedule: Schedule
     fresh: bool = False
+    enough: Callable[[int], bool] | None = None
+
+
+def tasks_of(
+    instruments: Mapping[str, Instrument],
+    schedule: Schedule,
+    paces: Mapping[str, float | None],
+    together: bool,
+) -> list[Task]:
+    """One task for channels that are read together, or else one each, at any pace of its own."""
+    if together:
+        return [Task(instruments, schedule)]
+    return [
+        Task({name: each}, dataclasses.replace(schedule, every=paces.get(name) or schedule.every))
+        for name, each in instruments.items()
+    ]
 
 
 class Acquisition:
@@ -131,15 +149,15 @@ class _Reader:
         return self._stop.is_set() or monotonic() >= self._deadline
 
     def _poll(self) -> None:
-        left, every = self._schedule.n or math.inf, self._schedule.every
-        instruments = self.task.instruments
+        taken, wanted, every = 0, self._schedule.n or math.inf, self._schedule.every
+        instruments, enough = self.task.instruments, self.task.enough
         # A meter that talks unasked is sampled when paced or paired, and else followed in full.
         sampled = bool(every) or len(instruments) > 1
         reads = [(name, i.read if sampled else i.next_reading) for name, i in instruments.items()]
         if self.task.fresh:
             reads = [(name, _since(time_ns(), read)) for name, read in reads]
         add = self._recorder.add
-        while left and not self._ended():
+        while taken < wanted and not self._ended():
             if every:
                 self._await_slot(every)
             missed = []
@@ -155,9 +173,11 @@ class _Reader:
                 self._last[name] = reading
                 add(name, reading)
             if len(missed) < len(reads):
-                left -= 1
+                taken += 1
                 for name in missed:
                     add(name, self._blank(name))
+                if enough and enough(taken):
+                    return
 
     def _blank(self, name: str) -> Reading:
         """A reading without a value, which keeps the k-th readings of a group partners."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from labacq.accuracy.model import ErrorModel
@@ -86,14 +86,7 @@ class Analysis:
 
     def channels(self) -> dict[str, ChannelResult]:
         """What each channel's readings so far amount to."""
-        return {
-            name: ChannelResult(
-                name,
-                tuple(Series(series, self._summary(series)) for series in own),
-                Accumulator(self.models[name]).summary(),
-            )
-            for name, own in self._series.items()
-        }
+        return self._channels(lambda series: True)
 
     def points(self) -> list[int]:
         """The sweep points at which every swept channel has a valid reading."""
@@ -106,8 +99,28 @@ class Analysis:
 
         A channel without valid readings is absent.
         """
-        points: Sequence[int | None] = self.points()
         channels = self.channels()
+        found = self._means(channels, self.points())
+        return {name: x if channels[name].swept else x[0] for name, x in found.items()}
+
+    def means_at(self, point: int | None) -> dict[str, Uncertain]:
+        """The mean of each channel that has a valid reading at one point, finished or not."""
+        channels = self._channels(lambda series: series.point == point)
+        return {name: x[0] for name, x in self._means(channels, [point]).items()}
+
+    def _channels(self, wanted: Callable[[SeriesInfo], bool]) -> dict[str, ChannelResult]:
+        return {
+            name: ChannelResult(
+                name,
+                tuple(Series(series, self._summary(series)) for series in own if wanted(series)),
+                Accumulator(self.models[name]).summary(),
+            )
+            for name, own in self._series.items()
+        }
+
+    def _means(
+        self, channels: Mapping[str, ChannelResult], points: Sequence[int | None]
+    ) -> dict[str, Uncertain]:
         summaries = {
             name: [channel.by_point[point].summary for point in wanted]
             for name, channel in channels.items()
@@ -121,7 +134,7 @@ class Analysis:
                 where = points if channels[paired[0]].swept else [None]
                 covariations = [self._covariations[group, point] for point in where]
                 found |= means_together({name: summaries[name] for name in paired}, covariations)
-        return {name: x if channels[name].swept else x[0] for name, x in found.items()}
+        return found
 
     def _summary(self, series: SeriesInfo) -> Summary:
         if series not in self._summaries:

@@ -11,14 +11,41 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from labacq.accuracy.options import OPTION_NAMES, check_options
 from labacq.errors import InputError, unknown
 from labacq.instruments.catalogue import load_definition
+from labacq.instruments.links.connection import parse_resource
+from labacq.instruments.links.settings import LinkSettings
 from labacq.instruments.opening import check_setup
+from labacq.instruments.registry import family
 from labacq.tomlfile import read_toml, validate
 
+SIMULATED = "sim"
 
-class InstrumentEntry(BaseModel):
-    """One `[instruments.NAME]` table. The accuracy options stand among its other keys."""
+
+class Table(BaseModel):
+    """A table of a file that a user wrote: no unknown key, and no value of another type."""
 
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+
+class WithAccuracy(Table):
+    """A table in which the accuracy options stand among the other keys."""
+
+    options: dict[str, Any] = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather_options(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        own = [field.alias or name for name, field in cls.model_fields.items() if name != "options"]
+        for key in table:
+            if key not in own and key not in OPTION_NAMES:
+                raise unknown("key", key, [*own, *OPTION_NAMES])
+        options = check_options({key: table[key] for key in OPTION_NAMES if key in table})
+        return {key: table[key] for key in table if key not in OPTION_NAMES} | {"options": options}
+
+
+class InstrumentEntry(WithAccuracy):
+    """One `[instruments.NAME]` table."""
 
     driver: str
     resource: str = ""
@@ -28,43 +55,40 @@ class InstrumentEntry(BaseModel):
     every: float | None = Field(default=None, gt=0)
     timeout: float | None = Field(default=None, gt=0)
     visa_library: str | None = None
-    link: dict[str, Any] = {}
-    settings: dict[str, Any] = {}
-    options: dict[str, Any] = {}
+    link: dict[str, Any] = Field(default_factory=dict)
+    settings: dict[str, Any] = Field(default_factory=dict)
 
-    @model_validator(mode="before")
-    @classmethod
-    def _gather_options(cls, table: Any) -> Any:
-        if not isinstance(table, dict):
-            return table
-        keys = [*(name for name in cls.model_fields if name != "options"), *OPTION_NAMES]
-        for key in table:
-            if key not in keys:
-                raise unknown("key", key, keys)
-        options = check_options({key: table[key] for key in OPTION_NAMES if key in table})
-        return {key: table[key] for key in table if key not in OPTION_NAMES} | {"options": options}
+    @property
+    def needs_link(self) -> bool:
+        """False where a person types the readings."""
+        return family(load_definition(self.driver)["protocol"]).needs_link
+
+    @property
+    def function_in_use(self) -> str | None:
+        """What it will measure, or None where that is up to a dial or a person."""
+        definition = load_definition(self.driver)
+        if self.function is None and definition["protocol"] == "scpi":
+            return str(next(iter(definition["functions"])))
+        return self.function
 
     def check(self) -> None:
         """Refuse an unknown driver, function, range or setting, without touching the instrument."""
-        load_definition(self.driver)
         check_setup(self.driver, self.function, self.range, **self.settings)
+        LinkSettings.of(self.link)
 
 
-class SimulationEntry(BaseModel):
+class SimulationEntry(Table):
     """The `[simulation]` table: the simulated bench that stands in for this one."""
-
-    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
 
     bench: str | None = None
     seed: int = Field(default=0, ge=0)
-    parameters: dict[str, Any] = {}
+    parameters: dict[str, Any] = Field(default_factory=dict)
     faults: float | dict[str, float] | None = None
+    true_values: dict[str, str] = Field(default_factory=dict)
 
 
-class BenchFile(BaseModel):
+class BenchFile(Table):
     """The tables that a bench file has, and that an experiment file may have."""
-
-    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
 
     instruments: dict[str, InstrumentEntry] = Field(min_length=1)
     simulation: SimulationEntry = SimulationEntry()
@@ -88,21 +112,36 @@ def single_bench(name: str, seed: int = 0, **table: Any) -> BenchFile:
 def checked_bench(tables: dict[str, Any], where: str, folder: Path) -> BenchFile:
     """The bench in some tables. Files that it names are found from `folder`."""
     bench = validate(BenchFile, tables, where)
+    try:
+        return located(bench, folder)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
 
-    def beside(name: str | None) -> str | None:
-        return str(folder / name) if name and name.endswith((".toml", ".yaml")) else name
 
+def located(bench: BenchFile, folder: Path) -> BenchFile:
+    """The bench with its drivers checked, and the files that it names found from `folder`."""
     instruments = {}
-    addresses: dict[str, str] = {}
+    addresses: dict[object, str] = {}
     for name, entry in bench.instruments.items():
-        files = {"driver": beside(entry.driver), "visa_library": beside(entry.visa_library)}
-        instruments[name] = entry.model_copy(update=files)
+        files = {key: beside(folder, getattr(entry, key)) for key in ("driver", "visa_library")}
+        instruments[name] = entry = entry.model_copy(update=files)
         try:
-            instruments[name].check()
-            if entry.resource not in ("", "sim", "keyboard"):
-                if (other := addresses.setdefault(entry.resource, name)) != name:
+            if not name.strip():
+                raise InputError("an instrument needs a name")
+            entry.check()
+            if entry.needs_link and entry.resource not in ("", SIMULATED):
+                other = addresses.setdefault(parse_resource(entry.resource), name)
+                if other != name:
                     raise InputError(f'"{other}" has the same resource; give each its own')
         except InputError as error:
-            raise InputError(f"{where}: instruments.{name}: {error}") from None
-    simulation = bench.simulation.model_copy(update={"bench": beside(bench.simulation.bench)})
+            raise InputError(f"instruments.{name}: {error}") from None
+    named = {"bench": beside(folder, bench.simulation.bench)}
+    simulation = bench.simulation.model_copy(update=named)
     return bench.model_copy(update={"instruments": instruments, "simulation": simulation})
+
+
+def beside(folder: Path, name: str | None) -> str | None:
+    """A name that may be a file's, as found from the folder of the file that holds it."""
+    return (
+        str(folder / name) if name and name.lower().endswith((".toml", ".yaml", ".yml")) else name
+    )

@@ -6,18 +6,16 @@ import os
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, Self
 
-from labacq.bench.bench_file import BenchFile, InstrumentEntry
-from labacq.errors import InputError
+from labacq.bench.bench_file import SIMULATED, BenchFile, InstrumentEntry
 from labacq.instruments.base import Instrument
-from labacq.instruments.catalogue import load_definition
 from labacq.instruments.opening import open_instrument
 from labacq.readings import InstrumentInfo
 
 if TYPE_CHECKING:
+    from labacq.bench.rehearsal import Casting
     from labacq.simulation.benches import SimulatedBench
     from labacq.simulation.simulator import Simulator
 
-SIMULATED = "sim"
 WATCHABLE_RATE = 50.0
 """Readings a second of a simulator that runs until stopped, and else would fill the disk."""
 
@@ -38,10 +36,12 @@ class Bench:
         trace: str | os.PathLike[str] | None = None,
     ) -> None:
         self.file = file
+        self.simulate = simulate
         self.instruments: dict[str, Instrument] = {}
         self.simulators: dict[str, Simulator] = {}
         self.circuit: SimulatedBench | None = None
         """The simulated bench, where the file names one and something is simulated."""
+        self.casting: Casting | None = None
         self._rate = rate
         self._stack = ExitStack()
         try:
@@ -61,7 +61,7 @@ class Bench:
         """What a run keeps of the simulation, if there is one."""
         if not self.simulators:
             return {}
-        return {"simulation": self.file.simulation.model_dump()}
+        return {"simulation": self.file.simulation.model_dump(), "simulated": [*self.simulators]}
 
     def close(self) -> None:
         """Return every instrument to its front panel."""
@@ -85,7 +85,7 @@ class Bench:
             simulator = self.simulators[name] = self._simulator(name, entry)
             # A rehearsal must share no errors with the real instrument of that label.
             options["label"] = entry.label and f"{entry.label} ({simulator.label})"
-            instrument = simulator.connect(accuracy=entry.options or None, **options)
+            instrument = simulator.connect(accuracy=entry.options, **options)
         else:
             options |= {"visa_library": entry.visa_library, "link": entry.link}
             instrument = open_instrument(
@@ -95,27 +95,22 @@ class Bench:
         instrument.configure(entry.function, entry.range, **entry.settings)
 
     def _simulator(self, name: str, entry: InstrumentEntry) -> Simulator:
-        from labacq.simulation.benches import open_bench
+        from labacq.bench.rehearsal import cast_bench
+        from labacq.simulation.benches import SimulatedBench
+        from labacq.simulation.device import Options
         from labacq.simulation.simulator import simulate
 
-        plan = self.file.simulation
-        common: dict[str, Any] = {"faults": plan.faults, "rate": self._rate}
-        if plan.bench is None:
-            seed = plan.seed + list(self.file.instruments).index(name)
+        wanted = self.file.simulation
+        common: dict[str, Any] = {"faults": wanted.faults, "rate": self._rate}
+        if wanted.bench is None:
+            seed = wanted.seed + list(self.file.instruments).index(name)
             alone = simulate(
                 entry.driver, function=entry.function, accuracy=entry.options, seed=seed, **common
             )
             return self._stack.enter_context(alone)
-        if self.circuit is None:
-            circuit = open_bench(plan.bench, seed=plan.seed, parameters=plan.parameters, **common)
+        if self.circuit is None or self.casting is None:
+            self.casting = cast_bench(self.file)
+            circuit = SimulatedBench(self.casting.plan, wanted.seed, Options(**common))
             self.circuit = self._stack.enter_context(circuit)
-        roles = {
-            role: each.driver for role, each in self.circuit.instruments.items() if each.driver
-        }
-        if roles.get(name) != load_definition(entry.driver)["name"]:
-            listing = ", ".join(f"{role} ({driver})" for role, driver in roles.items())
-            raise InputError(
-                f'instruments.{name} ({entry.driver}) is not on the simulated bench "{plan.bench}", '
-                f"which has: {listing}"
-            )
-        return self.circuit.instruments[name]
+            circuit.serve()
+        return self.circuit.instruments[self.casting.roles[name]]

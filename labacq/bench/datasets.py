@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from labacq.files.table import Table
 
 _RUN_REFERENCE = re.compile(r"last|[0-9]+|[0-9a-f]{32}")
-_CLOCKS = ("t", "time")
+CLOCKS = ("t", "time")
 
 
 class FileDataset:
@@ -32,7 +32,7 @@ class FileDataset:
     def __init__(self, table: Table, accuracy: Mapping[str, Any] | None = None) -> None:
         self.table = table
         self._accuracy = accuracy
-        self._remarks: list[str] = []
+        self.remarks: list[str] = []
 
     @property
     def names(self) -> list[str]:
@@ -40,7 +40,7 @@ class FileDataset:
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.table.warnings, *self._remarks]
+        return [*self.table.warnings, *self.remarks]
 
     def has(self, name: str) -> bool:
         return self.table.has(name)
@@ -48,7 +48,7 @@ class FileDataset:
     def columns(self, *names: str) -> list[Uncertain]:
         """The columns, in the rows where all of them have a valid value."""
         columns = self.table.columns(*names)
-        rows = _complete_rows([column.valid for column in columns], self._remarks)
+        rows = _complete_rows([column.valid for column in columns], self.remarks)
         if not self._accuracy:
             return [uncertain(column.values[rows], 0, column.unit) for column in columns]
         # Each row is a setting of its own, as the points of a sweep are.
@@ -67,21 +67,21 @@ class RunDataset:
 
     def __init__(self, run: Run) -> None:
         self.run = run
-        self._remarks: list[str] = []
+        self.remarks: list[str] = []
 
     @property
     def _swept(self) -> bool:
-        return any(channel.swept for channel in self.run.channels.values())
+        return bool(self.run.sweep) or any(channel.swept for channel in self.run.channels.values())
 
     @property
     def names(self) -> list[str]:
         if self._swept:
             return [name for name, x in self.run.quantities.items() if x.shape]
-        return list(dict.fromkeys([*self.run.channels, *_CLOCKS]))
+        return list(dict.fromkeys([*self.run.channels, *CLOCKS]))
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.run.warnings, *self._remarks]
+        return [*self.run.warnings, *self.remarks]
 
     def has(self, name: str) -> bool:
         return self._spelt(name) in self.names
@@ -97,7 +97,7 @@ class RunDataset:
         channels = [name for name in names if name in self.run.channels]
         raw = {name: self.run.raw(name) for name in channels or list(self.run.channels)[:1]}
         length = self._paired_length({name: block for name, (block, _) in raw.items()})
-        rows = _complete_rows([block.valid[:length] for block, _ in raw.values()], self._remarks)
+        rows = _complete_rows([block.valid[:length] for block, _ in raw.values()], self.remarks)
         found = {
             name: self.run.models[name].readings(block[:length][rows], series[:length][rows])
             for name, (block, series) in raw.items()

@@ -6,7 +6,7 @@ import dataclasses
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from labacq.bench.acquisition import Acquisition, Task
+from labacq.bench.acquisition import Acquisition, tasks_of
 from labacq.bench.recording import Recorder
 from labacq.bench.schedule import Schedule
 from labacq.errors import InputError
@@ -47,15 +47,7 @@ class Log:
             raise InputError("one instrument cannot serve two channels at once")
         if together and schedule.burst:
             raise InputError("bursts cannot be read together: each meter keeps its own time")
-        own = {name: (paces or {}).get(name) or schedule.every for name in instruments}
-        tasks = (
-            [Task(instruments, schedule)]
-            if together
-            else [
-                Task({name: instrument}, dataclasses.replace(schedule, every=own[name]))
-                for name, instrument in instruments.items()
-            ]
-        )
+        tasks = tasks_of(instruments, schedule, paces or {}, together)
         infos = {name: instrument.info for name, instrument in instruments.items()}
         metadata = {**details.pop("metadata", {}), "schedule": dataclasses.asdict(schedule)}
         groups = [list(instruments)] if together else []

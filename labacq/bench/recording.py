@@ -39,6 +39,7 @@ class Recorder:
         self._lock = threading.Lock()
         self._point: int | None = None
         self._unstarted: set[str] = set()
+        self._newest: dict[str, SeriesInfo] = {}
         self._waiting: dict[str, tuple[SeriesInfo, list[Reading]]] = {}
 
     @classmethod
@@ -63,7 +64,10 @@ class Recorder:
             for series in unfinished:
                 writer.discard(series)
             writer.flush()
-            return cls(store, writer, Run(store.run(run)).analysis)
+            stored = store.run(run)
+            recorder = cls(store, writer, Run(stored).analysis)
+            recorder._newest = {series.channel: series for series in stored.series}
+            return recorder
         except BaseException:
             writer.close("interrupted")
             raise
@@ -78,6 +82,7 @@ class Recorder:
             if waiting is None or waiting[0] is not series or len(waiting[1]) >= _BATCH:
                 self._analyse(channel)
                 waiting = self._waiting[channel] = series, []
+                self._newest[channel] = series
             waiting[1].append(reading)
 
     def add_block(self, channel: str, block: Block) -> None:
@@ -88,6 +93,7 @@ class Recorder:
         with self._lock:
             self._analyse(channel)
             self._analysis.add(series, block)
+            self._newest[channel] = series
 
     def event(self, kind: str, message: str, channel: str | None = None, **data: Any) -> None:
         """Record something that happened just now."""
@@ -101,6 +107,7 @@ class Recorder:
 
     def start_point(self, point: int | None) -> None:
         """Put each channel's next readings into a new series, of that sweep point."""
+        self._bring_into_step()
         self._point = point
         self._unstarted = set(self._analysis.models)
 
@@ -146,6 +153,17 @@ class Recorder:
             self.writer.close(self.status)
         else:
             self.writer.__exit__(kind, error, traceback)
+
+    def _bring_into_step(self) -> None:
+        """Only series of one index can be correlated, and a point cut short leaves some behind."""
+        ahead = max(self._newest.values(), key=lambda series: series.index, default=None)
+        for channel in self._analysis.models:
+            newest = self._newest.get(channel)
+            while ahead and (newest is None or newest.index < ahead.index):
+                like = newest or ahead
+                newest = self.writer.start_series(channel, like.function, like.unit, ahead.point)
+                self.writer.discard(newest)
+                self._newest[channel] = newest
 
     def _start_series(self, channel: str, function: str, unit: str) -> None:
         self._unstarted.discard(channel)

@@ -13,6 +13,7 @@ from labacq.accuracy.model import ErrorModel
 from labacq.accuracy.options import check_options
 from labacq.bench.analysis import Analysis
 from labacq.bench.channels import ChannelResult
+from labacq.bench.experiments.findings import Findings
 from labacq.bench.replay import at_pace, in_turn
 from labacq.errors import InputError, unknown
 from labacq.readings import Block, Event, InstrumentInfo
@@ -20,6 +21,7 @@ from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.estimate import Estimate
 
 if TYPE_CHECKING:
+    from labacq.bench.experiments.loading import Experiment
     from labacq.store.runs import StoredRun
 
 EVERY_CHANNEL = "*"
@@ -28,8 +30,9 @@ EVERY_CHANNEL = "*"
 class Run:
     """A run as it was when opened. Its results are worked out when first asked for.
 
-    `accuracy` maps a channel, or `*` for all, to options that override the stored ones. The stored
-    run never changes. `analysis` is one that has already seen all the readings.
+    `accuracy` maps a channel, or `*` for all, to options that override the stored ones, and
+    `experiment` takes the place of the stored experiment file. The stored run never changes.
+    `analysis` is one that has already seen all the readings.
     """
 
     def __init__(
@@ -37,9 +40,19 @@ class Run:
         stored: StoredRun,
         accuracy: Mapping[str, Mapping[str, Any] | str] | None = None,
         analysis: Analysis | None = None,
+        experiment: Experiment | None = None,
     ) -> None:
         self.stored = stored
-        self.instruments = _reassessed(stored.channels, accuracy or {})
+        self.sweep: str | None = stored.metadata.get("sweep")
+        """The name under which a sweep's set values are stored, like an instrument's readings."""
+        self.experiment = experiment.text if experiment else stored.experiment
+        """The text of the experiment file in use."""
+        instruments = stored.channels
+        if experiment:
+            from labacq.bench.experiments.reanalysis import instruments_under
+
+            instruments = instruments_under(experiment, stored)
+        self.instruments = _reassessed(instruments, accuracy or {}, self.sweep)
         self._analysis = analysis
 
     @property
@@ -86,22 +99,57 @@ class Run:
             yield analysis
         self._analysis = analysis
 
+    @property
+    def simulated(self) -> tuple[str, ...]:
+        """The channels, and any source, that a simulator stood in for."""
+        names = self.stored.metadata.get("simulated", ())
+        # A lone instrument is connected before its channel has a name.
+        return tuple(self.instruments if "" in names else names)
+
+    @property
+    def reanalysed(self) -> bool:
+        """Whether the accuracy or the experiment file in use is not the stored one."""
+        return self.experiment != self.stored.experiment or any(
+            info.accuracy != self.stored.channels[name].accuracy
+            for name, info in self.instruments.items()
+        )
+
     @cached_property
     def channels(self) -> dict[str, ChannelResult]:
-        """Each channel's summary."""
-        return self.analysis.channels()
+        """The summary of each channel that an instrument read."""
+        return {name: each for name, each in self.analysis.channels().items() if name != self.sweep}
 
     @cached_property
-    def quantities(self) -> dict[str, Uncertain]:
-        """Each channel's mean, which in a sweep is an array with an element for each point."""
-        return self.analysis.means()
+    def findings(self) -> Findings:
+        """Results, fits and verdicts, and why any of them is missing."""
+        failures = {}
+        if self.experiment or self.sweep:
+            from labacq.bench.experiments.assessing import assess
 
-    @cached_property
-    def results(self) -> dict[str, Estimate]:
-        """The estimate of each quantity that is one number."""
-        return {name: x.estimate() for name, x in self.quantities.items() if not x.shape}
+            try:
+                return assess(self)
+            except InputError as error:
+                failures["the experiment"] = str(error)
+        means = {name: x for name, x in self.analysis.means().items() if name != self.sweep}
+        results = {name: x.estimate() for name, x in means.items() if not x.shape}
+        return Findings(means, results, failures=failures)
+
+    @property
+    def quantities(self) -> Mapping[str, Uncertain]:
+        """Each channel's mean, and an experiment's constants, fit parameters and results.
+
+        What varies in a sweep is an array, with an element for each point.
+        """
+        return self.findings.quantities
+
+    @property
+    def results(self) -> Mapping[str, Estimate]:
+        """An experiment's results that are one number; without any, fit parameters or means."""
+        return self.findings.results
 
     def __getitem__(self, name: str) -> Uncertain:
+        if name in self.findings.failures and name not in self.quantities:
+            raise InputError(f'run {self.id} has no "{name}": {self.findings.failures[name]}')
         if name in self.instruments and name not in self.quantities:
             raise InputError(f'channel "{name}" of run {self.id} has no valid reading')
         if name not in self.quantities:
@@ -139,7 +187,13 @@ class Run:
     def warnings(self) -> tuple[str, ...]:
         """Everything that a reader of the results should know."""
         found = list(self._remarks())
-        found += [warning for each in self.channels.values() for warning in each.warnings]
+        findings = self.findings
+        found += [f"no result for {name}: {why}" for name, why in findings.failures.items()]
+        for name, channel in self.channels.items():
+            about_mean = channel.summary.warnings if channel.summary else ()
+            idle = about_mean if name in findings.curves else ()
+            found += [warning for warning in channel.warnings if warning not in idle]
+        found += findings.warnings
         found += [warning for each in self.results.values() for warning in each.warnings]
         return tuple(dict.fromkeys(found))
 
@@ -147,6 +201,8 @@ class Run:
         if self.status in ("interrupted", "failed"):
             verb = "was interrupted" if self.status == "interrupted" else "failed"
             yield f"run {self.id} {verb}; these are the readings up to then"
+        if self.simulated and not {*self.channels} <= {*self.simulated}:
+            yield f"part of run {self.id} is simulated: {', '.join(self.simulated)}"
         for kind in ("gap", "outage"):
             if events := [event for event in self.events if event.kind == kind]:
                 count = f"{len(events)} {kind}{'s' if len(events) > 1 else ''}"
@@ -166,7 +222,9 @@ class Run:
             "conditions": self.stored.conditions,
             "instruments": {name: _described(info) for name, info in self.instruments.items()},
             "channels": {name: each.to_dict() for name, each in self.channels.items()},
-            "results": {name: each.to_dict() for name, each in self.results.items()},
+            **self.findings.to_dict(),
+            "simulated": list(self.simulated),
+            "experiment": self.experiment,
             "events": [dataclasses.asdict(event) for event in self.events],
             "warnings": list(self.warnings),
         }
@@ -181,7 +239,9 @@ class Run:
 
 
 def _reassessed(
-    instruments: Mapping[str, InstrumentInfo], accuracy: Mapping[str, Mapping[str, Any] | str]
+    instruments: Mapping[str, InstrumentInfo],
+    accuracy: Mapping[str, Mapping[str, Any] | str],
+    sweep: str | None,
 ) -> dict[str, InstrumentInfo]:
     for name in accuracy:
         if name != EVERY_CHANNEL and name not in instruments:
@@ -190,7 +250,7 @@ def _reassessed(
         name: dataclasses.replace(
             info,
             accuracy=info.accuracy
-            | check_options(accuracy.get(EVERY_CHANNEL))
+            | check_options(None if name == sweep else accuracy.get(EVERY_CHANNEL))
             | check_options(accuracy.get(name)),
         )
         for name, info in instruments.items()

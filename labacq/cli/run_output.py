@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from datetime import datetime
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,7 @@ from labacq.uncertainty.notation import format_quantity, format_uncertain
 
 if TYPE_CHECKING:
     from labacq.bench.channels import ChannelResult
+    from labacq.bench.experiments.findings import Findings
     from labacq.bench.runs import Run
     from labacq.stats.summary import Summary
 
@@ -25,14 +27,75 @@ def say_run(run: Run, as_json: bool) -> None:
     if as_json:
         say_json(run)
     else:
-        say(f"{run.stored}, started {local_time(run.stored.started_ns)}")
-        if run.stored.note:
-            say(run.stored.note)
-        for name, channel in run.channels.items():
-            say()
-            say(f"{name}: {run.instruments[name].name}")
-            _say_channel(channel)
+        _say_heading(run)
+        if run.experiment:
+            _say_readings(run)
+            say_findings(run.findings)
+        else:
+            for name, channel in run.channels.items():
+                say(f"\n{name}: {run.instruments[name].name}")
+                _say_channel(channel)
     warn(run.warnings)
+
+
+def _say_heading(run: Run) -> None:
+    say(f"{run.stored}, started {local_time(run.stored.started_ns)}")
+    if run.stored.note:
+        say(run.stored.note)
+    if run.simulated:
+        say(f"SIMULATED, not measured: {', '.join(run.simulated)}")
+    if run.reanalysed:
+        say("Analysed with another accuracy or experiment file than the stored one.")
+    for name, value in run.stored.conditions.items():
+        say(f"{name}: {value}")
+
+
+def _say_readings(run: Run) -> None:
+    """An experiment's readings are the way to its results, so they are told briefly."""
+    findings = run.findings
+    say()
+    for name, channel in run.channels.items():
+        n = sum(each.summary.n for each in channel.by_point.values())
+        line = f"{name}: {run.instruments[name].name}, {n} valid reading{'s' * (n != 1)}"
+        if channel.summary and n and name not in findings.curves:
+            line += f", mean {_mean(channel.summary)}"
+        say(line)
+    if findings.points:
+        say()
+        say_table(*findings.points.cells(), indent=2)
+
+
+def say_findings(findings: Findings) -> None:
+    """Fits, results with their budgets, and verdicts."""
+    for name, fit in findings.fits.items():
+        say(f"\n{name}: {fit.equation}, over {fit.n} points")
+        for parameter, x in fit.parameters.items():
+            say(f"  {parameter} = {format_uncertain(x.value, x.u, x.unit)}")
+        for line in fit.summary:
+            say(f"  {line}")
+    for name, estimate in findings.results.items():
+        say()
+        say_estimate(name, estimate)
+        lines = [*findings.advice.get(name, ()), *_verdicts(findings, name)]
+        for line in [""] * bool(lines and estimate.budget) + lines:
+            say(f"  {line}".rstrip())
+    judged = [*findings.comparisons, *findings.conformity, *findings.true_values]
+    others = [label for label in dict.fromkeys(judged) if label not in findings.results]
+    for line in [""] * bool(others) + [f"{k}: {v}" for k in others for v in _verdicts(findings, k)]:
+        say(line)
+    if findings.failures:
+        say(f"\nNo result for {', '.join(findings.failures)}.")
+    if findings.verdict:
+        say(f"\nVerdict: {findings.verdict}")
+
+
+def _verdicts(findings: Findings, label: str) -> Iterator[str]:
+    if comparison := findings.comparisons.get(label):
+        yield f"Against {findings.references[label]}. {comparison}"
+    if conformity := findings.conformity.get(label):
+        yield str(conformity)
+    if true_value := findings.true_values.get(label):
+        yield str(true_value)
 
 
 def _say_channel(channel: ChannelResult) -> None:

@@ -1,5 +1,6 @@
 """`labacq replay`."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
@@ -19,6 +20,10 @@ def command(
     channel: Annotated[
         str | None, Option(help="The channel that the accuracy flags are for [default: all].")
     ] = None,
+    experiment: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Analyse the readings with this experiment file instead."),
+    ] = None,
     db: Db = None,
     as_json: Json = False,
     *,
@@ -31,8 +36,13 @@ def command(
     from labacq.bench.runs import EVERY_CHANNEL, Run
     from labacq.store.store import Store
 
+    changed = None
+    if experiment is not None:
+        from labacq.bench.experiments.loading import read_reanalysis
+
+        changed = read_reanalysis(experiment)
     with Store(db) as store:
-        replayed = Run(store.run(run), {channel or EVERY_CHANNEL: accuracy})
+        replayed = Run(store.run(run), {channel or EVERY_CHANNEL: accuracy}, experiment=changed)
         if speed is not None:
             with LiveView() as view:
                 for analysis in replayed.replay(speed):

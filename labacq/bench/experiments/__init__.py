@@ -1,0 +1,1 @@
+"""Experiment files: checking one, carrying it out, and working out what its readings show."""

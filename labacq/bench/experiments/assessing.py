@@ -1,0 +1,240 @@
+"""From a run's readings and its experiment file to its findings."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from labacq.bench.datasets import CLOCKS, RunDataset
+from labacq.bench.experiments import judging
+from labacq.bench.experiments.findings import Findings, PointTable, TrueValue
+from labacq.bench.experiments.schema import ExperimentFile, OwnLimit, parse_file
+from labacq.bench.experiments.worksheet import Values, Worksheet
+from labacq.bench.fits import fit_columns
+from labacq.errors import InputError
+from labacq.uncertainty.core import Uncertain, unit_of
+from labacq.uncertainty.decisions.advice import advise
+from labacq.uncertainty.decisions.comparison import Comparison, compare
+from labacq.uncertainty.decisions.conformity import Conformity, conform
+from labacq.uncertainty.estimate import Estimate
+from labacq.uncertainty.leaves import leaf
+from labacq.uncertainty.methods.calculation import calc
+from labacq.uncertainty.sources import Source
+from labacq.uncertainty.units import convert
+
+if TYPE_CHECKING:
+    from labacq.bench.runs import Run
+    from labacq.fitting.result import Fit
+
+
+def assess(run: Run) -> Findings:
+    """All that can be worked out. One part's failure costs only the parts that need it."""
+    return _Assessment(run, parse_file(run.experiment or "", "its file")).findings()
+
+
+class _Assessment:
+    def __init__(self, run: Run, file: ExperimentFile) -> None:
+        self._run = run
+        self._file = file
+        self._sheet = Worksheet(file, run.stored.uid)
+        self._points = run.analysis.points()
+        self._fits: dict[str, Fit] = {}
+        self._warnings: list[str] = []
+        self._measured = self._measurements()
+        working = self._sheet.work(self._measured, self._fit)
+        self._values, self._failures = working.values, working.failures
+
+    def findings(self) -> Findings:
+        results = self._estimates()
+        comparisons, references = self._comparisons()
+        conformity = self._conformity()
+        true_values = self._true_values(results)
+        columns = {name: x for name, x in self._values.items() if x.shape}
+        self._warnings += self._missed_targets()
+        for each in (*results.values(), *conformity.values(), *columns.values()):
+            self._warnings += each.warnings
+        return Findings(
+            quantities=self._values,
+            results=results,
+            formulas={name: self._sheet.describe(name) for name in self._file.results},
+            constants={name: x.estimate() for name, x in self._sheet.constants.items()},
+            fits=self._fits,
+            comparisons=comparisons,
+            references=references,
+            conformity=conformity,
+            verdict=self._verdict(conformity),
+            advice={name: advise(estimate) for name, estimate in results.items()},
+            true_values=true_values,
+            points=PointTable(tuple(p + 1 for p in self._points), columns) if columns else None,
+            curves=self._curves(),
+            failures=self._failures,
+            warnings=tuple(dict.fromkeys(self._warnings)),
+        )
+
+    @contextmanager
+    def _attempt(self, what: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self._failures[what] = str(error)
+
+    def _measurements(self) -> dict[str, Uncertain]:
+        means, name = self._run.analysis.means(), self._run.sweep
+        if name is None:
+            return means
+        # The set value is recorded last, so without one no point was finished.
+        return {name: self._set_values(name, means.pop(name)), **means} if name in means else {}
+
+    def _set_values(self, name: str, modelled: Uncertain) -> Uncertain:
+        series = self._run.analysis.channels()[name].by_point
+        values = [series[point].summary.mean for point in self._points]
+        sweep, unit = self._file.sweep, modelled.unit
+        has_limit = bool(self._run.instruments[name].accuracy)
+        if sweep is None or sweep.u is None:
+            if not has_limit and name in self._used():
+                self._warnings.append(
+                    f"the set values of {name} are taken as exact. Give their uncertainty in "
+                    "[sweep], as u or accuracy; u = 0 says that they are exact"
+                )
+            return modelled if has_limit else leaf(values, unit, {})
+        spreads = np.array(sweep.spreads(self._points, values, unit))
+        source = Source(
+            self._sheet.source_id("set values"), f"{name}: set value", size=self._points[-1] + 1
+        )
+        errors = {source: (self._points, spreads)} if spreads.any() else {}
+        if has_limit:
+            return modelled + leaf(np.zeros(len(values)), unit_of(modelled).step, errors)
+        return leaf(values, unit, errors)
+
+    def _curves(self) -> tuple[str, ...]:
+        sheet = self._sheet
+        fitted = sheet.behind(n for name in sheet.requests for n in sheet.needs[name])
+        averaged = sheet.behind(self._file.results, through_fits=False)
+        curves = () if self._run.sweep else fitted - averaged
+        return tuple(name for name in self._run.channels if name in curves)
+
+    def _used(self) -> set[str]:
+        return {name for needs in self._sheet.needs.values() for name in needs}
+
+    def _fit(self, name: str, values: Values) -> Values:
+        needs = self._sheet.needs[name]
+        if not self._run.sweep:
+            values = self._by_reading(needs, values)
+        fit = fit_columns({key: values[key] for key in needs}, self._sheet.requests[name])
+        self._fits[name] = fit
+        self._warnings += fit.warnings
+        if fit.verdict.rejected:
+            self._warnings.append(f"{name}: {fit.verdict.text}")
+        return fit.parameters
+
+    def _by_reading(self, needs: tuple[str, ...], values: Values) -> Values:
+        """A log is fitted reading by reading, so the results that a fit uses are redone for each."""
+        behind = self._sheet.behind(needs, through_fits=False)
+        clocks = [name for name in CLOCKS if name in behind and name not in values]
+        names = [*(name for name in self._run.channels if name in behind), *clocks]
+        dataset = RunDataset(self._run)
+        columns = dict(zip(names, dataset.columns(*names), strict=True))
+        self._warnings += dataset.remarks
+        parameters = {key: x for key, x in values.items() if self._sheet.maker_of(key) != key}
+        working = self._sheet.work(parameters | columns, self._fit, only=behind)
+        for name, reason in working.failures.items():
+            raise InputError(f"{name}: {reason}")
+        return working.values
+
+    def _estimates(self) -> dict[str, Estimate]:
+        sheet, values = self._sheet, self._values
+        parameters = [name for name in values if sheet.maker_of(name) != name]
+        names = self._file.results or (parameters if sheet.requests else self._measured)
+        found = {}
+        for name in [name for name in names if name in values and not values[name].shape]:
+            with self._attempt(name):
+                options = self._file.analysis.model_dump()
+                found[name] = calc(inputs={name: values[name]}, **options).results[name]
+        return found
+
+    def _comparisons(self) -> tuple[dict[str, Comparison], dict[str, str]]:
+        found, references = {}, {}
+        for name, entry in self._file.results.items():
+            if entry.compare is None or name not in self._values:
+                continue
+            with self._attempt(f"comparison of {name}"):
+                x = self._values[name]
+                reference = judging.reference_of(entry.compare, x, self._values)
+                for label, i, each in judging.elements(name, x, self._points):
+                    found[label] = compare(each, reference[i] if reference.shape else reference)
+                    references[label] = str(entry.compare)
+        return found, references
+
+    def _conformity(self) -> dict[str, Conformity]:
+        analysis = self._file.analysis
+        options: dict[str, Any] = {"coverage": analysis.coverage, "k": analysis.k}
+        options["method"] = "mc" if analysis.method == "mc" else "gum"
+        found = {}
+        for name, entry in self._file.results.items():
+            if entry.tolerance is None or name not in self._values:
+                continue
+            with self._attempt(f"tolerance of {name}"):
+                for label, i, x in judging.elements(name, self._values[name], self._points):
+                    found[label] = conform(x, *self._limits(entry.tolerance, i, x.unit), **options)
+        return found
+
+    def _limits(self, tolerance: OwnLimit | str, i: int | None, unit: str) -> tuple[float, float]:
+        if isinstance(tolerance, str):
+            return judging.stated_limits(tolerance, unit)
+        series = self._run.channel(tolerance.of).by_point.get(i if i is None else self._points[i])
+        if series is None:
+            raise InputError(f'"{tolerance.of}" has no valid reading to take the limit from')
+        info = self._run.instruments[tolerance.of]
+        if info.accuracy.get("accuracy") != "resolution":
+            self._warnings.append(
+                f"the limit of {tolerance.of} is the tolerance, and is also counted in the "
+                'uncertainty. Give the meter under test accuracy = "resolution"'
+            )
+        limit = judging.own_limit(tolerance, info, series.summary, unit)
+        return -limit, limit
+
+    def _verdict(self, conformity: dict[str, Conformity]) -> str:
+        asked = [name for name, entry in self._file.results.items() if entry.tolerance is not None]
+        planned = self._run.stored.metadata.get("planned_points") or 0
+        lacking = (
+            self._run.status != "complete"
+            or len(self._points) < planned
+            or any(n not in self._values or f"tolerance of {n}" in self._failures for n in asked)
+        )
+        verdicts = [each.verdict for each in conformity.values()] + ["incomplete"] * lacking
+        return judging.overall(verdicts) if asked else ""
+
+    def _true_values(self, results: dict[str, Estimate]) -> dict[str, TrueValue]:
+        kept = self._run.stored.metadata
+        simulation = self._file.simulation
+        names = (simulation and simulation.true_values) or kept.get("simulation", {}).get(
+            "true_values", {}
+        )
+        at_start, units = kept.get("true_values", {}), kept.get("true_units", {})
+        at_points = {
+            event.data["point"]: event.data["true_values"]
+            for event in self._run.events
+            if "true_values" in event.data
+        }
+        found = {}
+        for name, true_name in names.items():
+            x = self._values.get(name)
+            if x is None or true_name not in at_start or name in self._failures:
+                continue
+            with self._attempt(f"true value of {name}"):
+                convert(1.0, units[true_name], x.unit)
+                for label, i, each in judging.elements(name, x, self._points):
+                    truth = at_start if i is None else at_points.get(self._points[i], {})
+                    if true_name in truth:
+                        estimate = results.get(label) or each.estimate()
+                        value = truth[true_name]
+                        found[label] = judging.against_truth(estimate, value, units[true_name])
+        return found
+
+    def _missed_targets(self) -> list[str]:
+        missed = [event.message for event in self._run.events if event.data.get("target_missed")]
+        more = f" (and {len(missed) - 1} more like it)" if len(missed) > 1 else ""
+        return [message + more for message in missed[:1]]

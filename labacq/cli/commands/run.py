@@ -1,0 +1,66 @@
+"""`labacq run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from labacq.cli.options import Db, Json, RunName, RunNote
+from labacq.cli.output import say, say_json
+from labacq.cli.run_output import say_run
+from labacq.errors import InputError, LabacqError
+
+
+def command(
+    experiment: Annotated[Path, Argument(metavar="EXPERIMENT.toml", help="The experiment file.")],
+    check: Annotated[
+        bool, Option("--check", help="Only check the file, and say what it would do.")
+    ] = False,
+    simulate: Annotated[
+        bool, Option("--simulate", help="Rehearse on simulated instruments; touch no real one.")
+    ] = False,
+    seed: Annotated[int | None, Option(help="Chooses the simulated instruments.")] = None,
+    prompt: Annotated[
+        bool, Option("--prompt", help="Step a simulated sweep yourself, as you would a real one.")
+    ] = False,
+    resume: Annotated[
+        str | None, Option(metavar="RUN", help='Go on with an unfinished sweep: its id, or "last".')
+    ] = None,
+    name: RunName = "",
+    note: RunNote = "",
+    db: Db = None,
+    as_json: Json = False,
+) -> None:
+    """Carry out an experiment file: measure, store the run and work out its results.
+
+    Example: labacq run examples/ohm.toml --simulate
+    """
+    from labacq.bench.experiments.loading import read_experiment
+    from labacq.bench.experiments.outline import outline
+    from labacq.cli.experiment_session import carry_out
+    from labacq.store.store import Store
+
+    loaded = read_experiment(experiment)
+    loaded.check_bench(simulate)
+    if check:
+        described = outline(loaded)
+        return say_json(described) if as_json else say(str(described))
+    if resume is not None and (name or note):
+        raise InputError("a resumed run keeps its name and its note")
+    with Store(db) as store:
+        run = carry_out(
+            store,
+            loaded if seed is None else loaded.with_seed(seed),
+            simulate=simulate,
+            prompt=prompt,
+            resume=resume,
+            name=name or loaded.file.name or experiment.stem,
+            note=note,
+        )
+        say_run(run, as_json)
+        if run.findings.failures and run.status == "complete":
+            raise LabacqError(
+                f"run {run.id} has no result for {', '.join(run.findings.failures)}. Its readings "
+                f'are stored: mend the file and try "labacq replay {run.id} --experiment FILE"'
+            )
+    return None

@@ -1,0 +1,57 @@
+"""An experiment carried out at the terminal, with its prompts and its progress."""
+
+from __future__ import annotations
+
+from labacq.bench.connecting import WATCHABLE_RATE, Bench
+from labacq.bench.experiments.loading import Experiment
+from labacq.bench.experiments.resuming import as_resumed
+from labacq.bench.experiments.runner import Runner
+from labacq.bench.runs import Run
+from labacq.cli.live import LiveView, ending_like_ctrl_c
+from labacq.cli.output import tell, warn
+from labacq.instruments.families.keyboard import Terminal
+from labacq.readings import Event
+from labacq.store.store import Store
+
+
+def carry_out(
+    store: Store,
+    experiment: Experiment,
+    *,
+    simulate: bool = False,
+    prompt: bool = False,
+    resume: str | None = None,
+    name: str = "",
+    note: str = "",
+) -> Run:
+    """The run, once it has ended. A simulated sweep steps itself, unless `prompt` is set."""
+    if resume is not None:
+        stored = store.run(resume)
+        experiment = as_resumed(experiment, stored, simulate)
+        if experiment.text != stored.experiment:
+            warn([f"run {stored.id} keeps the file as it was; replay --experiment takes this one"])
+    file = experiment.file
+    lines = Terminal() if prompt or not experiment.is_simulated(simulate) else None
+    rate = WATCHABLE_RATE if file.plan.duration and not (file.plan.n or file.plan.every) else None
+    with ending_like_ctrl_c(), Bench(experiment.bench, simulate=simulate, rate=rate) as bench:
+        typed = any(
+            not each.needs_link and key not in bench.simulators
+            for key, each in bench.instruments.items()
+        )
+        runner = Runner(store, experiment, bench, lines=lines, resume=resume, name=name, note=note)
+        recorder = runner.recorder
+        stepped = bool(lines and file.sweep and not file.source)
+        total = None if file.sweep or file.plan.target else runner.schedule.n
+        with LiveView(total, prompts=typed or stepped) as view:
+
+            def on_event(event: Event) -> None:
+                if event.kind != "point":
+                    view.event(event)
+
+            recorder.on_event, runner.on_message = on_event, tell
+            tell(f"Recording run {recorder.writer.id or 'to the spool'}. Ctrl-C ends it.")
+            runner.record(lambda: view.update(runner.progress))
+    run = recorder.run()
+    if file.sweep and run.status != "complete":
+        tell(f"The sweep is unfinished. To go on, give the same command with --resume {run.id}.")
+    return run
