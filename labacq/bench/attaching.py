@@ -13,7 +13,7 @@ from labacq.accuracy.fields import naming, positive
 from labacq.accuracy.model import ErrorModel
 from labacq.accuracy.options import check_options
 from labacq.errors import InputError
-from labacq.files.column import Column, constant
+from labacq.files.column import Column, Floats, constant
 from labacq.instruments.catalogue import load_definition
 from labacq.instruments.identity import identify
 from labacq.instruments.opening import check_setup
@@ -47,9 +47,6 @@ class TableMeter:
         definition = load_definition(self.driver) if self.driver else {}
         block = column.block(self._function(column, definition), time_ns)
         ranges = definition.get("functions", {}).get(block.function, {}).get("ranges", ())
-        if ranges and all(row.get("resolution") for row in ranges):
-            # A digit in the maker's table is one of the display, however many the file has.
-            block = replace(block, resolution=constant(len(block)))
         settings: dict[str, Any] = {"function": block.function}
         if self.range not in (None, "auto"):
             if ranges:
@@ -66,8 +63,18 @@ class TableMeter:
             settings=settings,
             accuracy=check_options(self.accuracy),
         )
-        ErrorModel(info, strict=True).u(block[:_TRIED])
-        warnings = _digit_warnings(column.name, info, block[:_TRIED])
+        model = ErrorModel(info, strict=True)
+        warnings = []
+        if (display := _display_digit(model, block)) is not None:
+            # Digits beyond the display's mean nothing; fewer than it had are a rounding error.
+            if (block.resolution > 1.5 * display).any() and "resolution" not in info.accuracy:
+                warnings.append(
+                    f"{column.name} has fewer digits than the meter shows, so its own last digit "
+                    "is taken as the resolution. --resolution sets another"
+                )
+            block = replace(block, resolution=np.fmax(block.resolution, display))
+        model.u(block[:_TRIED])  # a limit that does not fit these readings is refused here
+        warnings += _digit_warnings(column.name, info, block[:_TRIED])
         if block.unit and not column.unit:
             warnings.append(
                 f"the file gives no unit for {column.name}: it is taken as {block.unit}"
@@ -94,6 +101,18 @@ class TableMeter:
 def _measures(function: str, unit: str) -> bool:
     usual = FUNCTION_UNITS.get(function, "")
     return not (unit and usual) or parse_unit(usual).dimension == parse_unit(unit).dimension
+
+
+def _display_digit(model: ErrorModel, block: Block) -> Floats | None:
+    """The meter's resolution at each reading, if its driver gives any."""
+    ranges = [row for row in model.sheet.ranges(block.function) if row.resolution > 0]
+    if not ranges:
+        return None
+    nominal = model.sheet.range_of(block.function, block.unit, block.value, block.range)
+    digit = np.full(len(block), np.nan)
+    for row in ranges:
+        digit[np.isclose(nominal, row.nominal, atol=0)] = row.resolution
+    return digit
 
 
 def _digit_warnings(name: str, info: InstrumentInfo, block: Block) -> list[str]:

@@ -63,6 +63,13 @@ def test_a_drivers_digit_is_the_displays_however_many_the_file_has(cli):
     assert (found["unit"], found["estimate"]["u"]) == ("V", pytest.approx(one["u"]))
 
 
+def test_a_file_with_fewer_digits_than_the_display_keeps_its_rounding(cli):
+    Path("u.csv").write_text("U (V)\n5.1\n5.1\n")
+    outcome = cli("import", "u.csv", *METER, "--json")
+    assert outcome.json["channels"]["U"]["estimate"]["u"] >= 0.1 / math.sqrt(12)
+    assert "fewer digits than the meter shows" in outcome.err
+
+
 def test_each_column_can_have_its_own_meter(cli):
     flags = "--column U --column I --driver keysight-34401a --function dcv --function dci"
     channels = cli("import", "log.csv", *flags.split(), "--json").json["channels"]
