@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from labacq.fitting.comparison import compare_fits
     from labacq.fitting.fit import fit
     from labacq.fitting.result import Fit
+    from labacq.report.writing import write_report
     from labacq.simulation.benches import simulate_bench
     from labacq.simulation.simulator import simulate
     from labacq.stats.summary import Summary, summarise
@@ -70,6 +71,7 @@ __all__ = [
     "summarise",
     "uncertain",
     "worst_case",
+    "write_report",
 ]
 
 _HOMES = {
@@ -106,6 +108,7 @@ _HOMES = {
     "summarise": "stats.summary",
     "uncertain": "uncertainty.leaves",
     "worst_case": "uncertainty.methods.bounds",
+    "write_report": "report.writing",
 }
 
 

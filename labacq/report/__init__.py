@@ -1,1 +1,1 @@
-"""The report package."""
+"""Reports of runs, and the figures in them."""

@@ -1,0 +1,34 @@
+"""Opening a stored run under a corrected accuracy or another experiment file."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+if TYPE_CHECKING:
+    from labacq.bench.runs import Run
+    from labacq.store.store import Store
+
+Channel = Annotated[
+    str | None, Option(help="The channel that the accuracy flags are for [default: all].")
+]
+ExperimentFile = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="Analyse the readings with this experiment file instead."),
+]
+
+
+def reanalysed(
+    store: Store, run: str, channel: str | None, accuracy: dict[str, Any], experiment: Path | None
+) -> Run:
+    """The run as the flags have it. With none, it is as stored."""
+    from labacq.bench.runs import EVERY_CHANNEL, Run
+
+    changed = None
+    if experiment is not None:
+        from labacq.bench.experiments.loading import read_reanalysis
+
+        changed = read_reanalysis(experiment)
+    return Run(store.run(run), {channel or EVERY_CHANNEL: accuracy}, experiment=changed)

@@ -1,0 +1,183 @@
+"""A report before it has a medium. All its text is plain: markup is for the renderers alone."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+from labacq.report.figures import figure_bytes
+from labacq.uncertainty.notation import DEFAULT, Notation, format_uncertain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Tone = Literal["plain", "good", "doubtful", "bad"]
+
+LONGEST_TEXT = 5000
+LONGEST_CELL = 600  # a table's row cannot be split over two pages
+
+# Controls, halves of surrogate pairs, and the marks that reverse the text after them.
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_DRAWING = threading.Lock()  # matplotlib's settings and fonts are shared between threads
+
+
+@dataclass(frozen=True)
+class Amount:
+    """A value with an uncertainty, which a medium may set in its own way."""
+
+    value: float
+    u: float
+    unit: str
+    notation: Notation = DEFAULT
+
+    def __str__(self) -> str:
+        return format_uncertain(self.value, self.u, self.unit, self.notation)
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A table's cell that stands out, or that belongs under the one above."""
+
+    content: str | Amount
+    strong: bool = False
+    tone: Tone = "plain"
+    indented: bool = False
+
+    def __str__(self) -> str:
+        return str(self.content)
+
+
+Row = Sequence[str | Amount | Cell]
+
+
+@dataclass(frozen=True)
+class Heading:
+    """Of a part of a section."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    """Running text after a `lead` in bold. An `aside` explains what stands above it."""
+
+    text: str
+    lead: str = ""
+    aside: bool = False
+
+
+@dataclass(frozen=True)
+class Notice:
+    """What a reader must not miss. The words say it without the colour."""
+
+    lead: str
+    text: str
+    tone: Tone = "doubtful"
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Names with their values."""
+
+    rows: Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Table:
+    """`layout` has a letter for each column: `l`eft or `r`ight on one line, or `w`rapped."""
+
+    header: Sequence[str]
+    rows: Sequence[Row]
+    layout: str
+
+    def cells(self) -> list[list[Cell]]:
+        """The rows in one form."""
+        return [[c if isinstance(c, Cell) else Cell(c) for c in row] for row in self.rows]
+
+    def widths(self) -> list[int]:
+        """The length of each column's longest text."""
+        columns = zip(self.header, *self.rows, strict=True)
+        return [max(len(str(cell)) for cell in column) for column in columns]
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A figure, drawn when a medium asks for it."""
+
+    draw: Callable[[], Figure]
+    caption: str
+    number: int = 0
+
+    def content(self, format: str) -> bytes:
+        """The figure as a png, svg or pdf file."""
+        with _DRAWING:
+            return figure_bytes(self.draw(), format)
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A file's text, line for line."""
+
+    text: str
+
+    def lines(self) -> list[str]:
+        return [_spelt_out(line.expandtabs(4)) for line in self.text.rstrip().splitlines()]
+
+
+Part = Heading | Paragraph | Notice | Bullets | Facts | Table | Plot | Listing
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    parts: Sequence[Part]
+
+
+@dataclass(frozen=True)
+class Document:
+    """`opening` stands before the first section, and `footer` on every printed page."""
+
+    title: str
+    subtitle: str
+    footer: str
+    opening: Sequence[Part]
+    sections: Sequence[Section]
+
+    def plots(self) -> list[Plot]:
+        return [p for section in self.sections for p in section.parts if isinstance(p, Plot)]
+
+
+def arranged(sections: dict[str, Iterator[Part]]) -> list[Section]:
+    """The sections that have something to say, with their plots numbered from 1."""
+    found, plots = [], 0
+    for title, parts in sections.items():
+        numbered = []
+        for part in parts:
+            plots += isinstance(part, Plot)
+            numbered.append(
+                dataclasses.replace(part, number=plots) if isinstance(part, Plot) else part
+            )
+        if numbered:
+            found.append(Section(title, numbered))
+    return found
+
+
+def one_line(text: object, longest: int = LONGEST_TEXT) -> str:
+    """Text as every medium can show it: one line of bounded length, with nothing invisible."""
+    line = " ".join(str(text).split())
+    if len(line) > longest:
+        line = f"{line[:longest]}… ({len(line) - longest} more characters)"
+    return _spelt_out(line)
+
+
+def _spelt_out(text: str) -> str:
+    return _UNPRINTABLE.sub(lambda match: f"[U+{ord(match[0]):04X}]", text)

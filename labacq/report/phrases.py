@@ -1,0 +1,70 @@
+"""Wording that the sections share."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from labacq.uncertainty.notation import format_quantity
+
+IN_JSON = '"labacq show --json" has them all.'
+IN_EXPORT = '"labacq export" has every reading.'
+
+_FUNCTIONS = {
+    "dcv": "DC voltage",
+    "acv": "AC voltage",
+    "acdcv": "AC + DC voltage",
+    "dci": "DC current",
+    "aci": "AC current",
+    "acdci": "AC + DC current",
+    "res": "resistance",
+    "fres": "4-wire resistance",
+    "cap": "capacitance",
+    "freq": "frequency",
+    "duty": "duty cycle",
+    "interval": "time interval",
+    "temp": "temperature",
+    "other": "",
+}
+
+
+def function_name(function: str) -> str:
+    """A measuring function in words; empty for `other`."""
+    return _FUNCTIONS.get(function, function)
+
+
+def moment(time_ns: int) -> str:
+    """A time in UTC, to the second."""
+    since = timedelta(seconds=time_ns // 10**9)
+    return f"{datetime(1970, 1, 1, tzinfo=UTC) + since:%Y-%m-%d %H:%M:%S}"
+
+
+def duration(seconds: float) -> str:
+    """A length of time, as a person would say it."""
+    if seconds < 100:
+        return format_quantity(float(f"{seconds:.3g}"), "s")
+    hours, rest = divmod(round(seconds), 3600)
+    return f"{hours} h {rest // 60} min" if hours else f"{rest // 60} min {rest % 60} s"
+
+
+def counted(n: int, thing: str) -> str:
+    """`1 gap`, `2 gaps`."""
+    return f"{n} {thing}{'s' * (n != 1)}"
+
+
+def sentence(text: str) -> str:
+    """A message with a full stop. It gains no capital, since it may start with a name."""
+    return text if re.search(r"[.!?]$", text) else f"{text}."
+
+
+def setting(value: Any) -> str:
+    """JSON data for people."""
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key} = {setting(each)}" for key, each in value.items())
+    if isinstance(value, list | tuple):
+        return "; ".join(map(setting, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.12g}" if isinstance(value, float) else str(value)

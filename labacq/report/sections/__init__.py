@@ -1,0 +1,1 @@
+"""What each section of a report says. Every function yields the parts of a document."""

@@ -1,0 +1,112 @@
+"""The instruments with their limits, and what the error model takes for granted."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from labacq.bench.runs import Run
+from labacq.readings import InstrumentInfo
+from labacq.report.document import Facts, Heading, Paragraph, Part
+from labacq.report.phrases import IN_JSON, function_name, sentence, setting
+from labacq.report.tables import MOST_ITEMS, bullets, omitted
+from labacq.uncertainty.notation import format_quantity
+
+_CALIBRATION = ("calibrated", "interval", "certificate", "correction")
+_MODEL = (
+    "A limit of error has a part that is proportional to the reading (the gain error) and a part "
+    "that is not (the floor: an offset, and a local error). Errors that readings share do not "
+    "shrink by averaging, and may cancel in a difference or a ratio. Different instruments share "
+    "none. Whatever is not in a budget, such as leads, thermal voltages or loading that was not "
+    "corrected, is not in the uncertainty."
+)
+
+
+def instruments(run: Run) -> Iterator[Part]:
+    for name, info in list(run.instruments.items())[:MOST_ITEMS]:
+        if name == run.sweep:
+            yield Heading(f"{name}: the value that was set")
+            yield Facts(_stated(_set_value(run, name, info)))
+        else:
+            yield Heading(f"{name}: {info.name}" if info.name not in ("", name) else name)
+            yield Facts(_stated(_instrument(run, name, info)))
+    yield from omitted(MOST_ITEMS, len(run.instruments), "channels", IN_JSON)
+
+
+def assumptions(run: Run) -> Iterator[Part]:
+    holders: dict[str, list[str]] = {}
+    for name, model in run.models.items():
+        for assumption in model.assumptions():
+            holders.setdefault(assumption, []).append(name)
+    groups: dict[tuple[str, ...], list[str]] = {}
+    for assumption, names in holders.items():
+        groups.setdefault(tuple(names), []).append(sentence(assumption))
+    if groups:
+        yield Paragraph(_MODEL)
+    elif run.instruments:
+        yield Paragraph("No instrument has a known limit of error, so none is in any uncertainty.")
+    for group, own in sorted(groups.items(), key=lambda pair: -len(pair[0]))[:MOST_ITEMS]:
+        yield Heading(f"For {' and '.join(group) if len(group) < 3 else ', '.join(group)}")
+        yield from bullets(own, "assumptions")
+    yield from omitted(MOST_ITEMS, len(groups), "groups of assumptions")
+    for group in run.stored.metadata.get("together", ()):
+        if len(group) > 1:
+            yield Paragraph(
+                f"The channels {', '.join(group)} were read in turn. Their readings are taken as "
+                "simultaneous, and the correlation of their scatter is kept."
+            )
+
+
+def _stated(rows: Iterator[tuple[str, str]]) -> list[tuple[str, str]]:
+    return [(name, value) for name, value in rows if value]
+
+
+def _instrument(run: Run, name: str, info: InstrumentInfo) -> Iterator[tuple[str, str]]:
+    definition = info.definition
+    maker, model = (str(definition.get(key, "")) for key in ("maker", "model"))
+    yield "Model", (model if model.startswith(maker) else f"{maker} {model}") or "not stated"
+    yield "Identifies itself as", info.idn
+    yield "Address", info.resource
+    yield "Known in other runs as", info.identity
+    yield "Settings", _settings(run, name, info)
+    yield "Calibration", _calibration(info)
+    options = {key: value for key, value in info.accuracy.items() if key not in _CALIBRATION}
+    yield "Accuracy options", setting(options)
+    yield from _limits(run, name)
+    tested = definition.get("tested_against")
+    yield "Driver", info.driver + (f", tested against: {setting(tested)}" if tested else "")
+
+
+def _set_value(run: Run, name: str, info: InstrumentInfo) -> Iterator[tuple[str, str]]:
+    x = run.findings.quantities.get(name)
+    yield "Set by", info.idn or "hand"
+    yield "Accuracy options", setting(info.accuracy)
+    if info.accuracy:
+        yield from _limits(run, name)
+    if x is not None and x.shape:
+        ends = dict.fromkeys(format_quantity(u, x.unit, 2) for u in (min(x.u), max(x.u)))
+        known = " to ".join(ends) if max(x.u) else "none: the set values are taken as exact"
+        yield "Standard uncertainty", known
+
+
+def _settings(run: Run, name: str, info: InstrumentInfo) -> str:
+    settings = {key: value for key, value in info.settings.items() if value is not None}
+    main = run.channels[name].main
+    if main and isinstance(settings.get("range"), int | float):
+        settings["range"] = format_quantity(settings["range"], main.info.unit)
+    function = function_name(str(settings.pop("function", "")))
+    return ", ".join(filter(None, [function, setting(settings)]))
+
+
+def _calibration(info: InstrumentInfo) -> str:
+    options = info.accuracy
+    details = {key: options[key] for key in _CALIBRATION[1:] if key in options}
+    date = f"on {options['calibrated']}" if "calibrated" in options else "no date was given"
+    return "; ".join([date, *(f"{key}: {setting(value)}" for key, value in details.items())])
+
+
+def _limits(run: Run, name: str) -> Iterator[tuple[str, str]]:
+    series = run.channels[name].series
+    limits = list(dict.fromkeys(limit for each in series for limit in each.summary.limits))
+    yield from (("Limit of error", limit) for limit in limits[:MOST_ITEMS])
+    if len(limits) > MOST_ITEMS:
+        yield "Other limits", f"{len(limits) - MOST_ITEMS} more. {IN_JSON}"

@@ -1,0 +1,116 @@
+"""Where the readings came from, and all that is needed to repeat the analysis."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from labacq.bench.runs import Run
+from labacq.report.document import Facts, Listing, Notice, Paragraph, Part
+from labacq.report.phrases import counted, duration, moment, setting
+from labacq.report.tables import MOST_ITEMS
+from labacq.version import __version__
+
+_LONGEST_LISTING = 100_000
+_UP_TO_THEN = "The results are of the readings up to then."
+_STATUS = {
+    "running": Notice("Still running.", "The results are of the readings so far."),
+    "stopped": Notice("Stopped.", f"The run was ended by hand. {_UP_TO_THEN}", "plain"),
+    "interrupted": Notice("Interrupted.", f"The recording broke off. {_UP_TO_THEN}", "bad"),
+    "failed": Notice("Failed.", f"The run ended with an error. {_UP_TO_THEN}", "bad"),
+}
+
+
+def opening(run: Run) -> Iterator[Part]:
+    yield from notices(run)
+    yield from (Paragraph(line) for line in run.stored.note.split("\n\n") if line.strip())
+
+
+def notices(run: Run) -> Iterator[Notice]:
+    """What sets this run apart from a complete measurement with real instruments."""
+    if run.simulated:
+        parts = ", ".join(run.simulated)
+        yield Notice("Simulated.", f"This is not a real measurement. A simulator gave: {parts}.")
+    if run.status in _STATUS:
+        yield _STATUS[run.status]
+    if run.reanalysed:
+        changes = "; ".join(_changes(run))
+        text = f"The readings are as recorded, but the analysis is not the stored one: {changes}."
+        yield Notice("Re-analysed.", text)
+    if "imported" in run.stored.metadata:
+        text = f'The readings come from the table "{run.stored.metadata["imported"]}".'
+        yield Notice("Imported.", text, "plain")
+
+
+def experiment(run: Run) -> Iterator[Part]:
+    if not run.experiment:
+        return
+    if run.experiment != run.stored.experiment:
+        yield Paragraph("The readings were re-analysed with this file.")
+    yield from _listed(run.experiment)
+    if run.stored.experiment not in (None, run.experiment):
+        yield Paragraph("They were recorded with this one.")
+        yield from _listed(run.stored.experiment or "")
+
+
+def provenance(run: Run) -> Iterator[Part]:
+    stored = run.stored
+    lasted = (
+        "" if stored.ended_ns is None else duration((stored.ended_ns - stored.started_ns) / 1e9)
+    )
+    counts = [f"{name}: {n}" for name, n in stored.counts.items() if name != run.sweep]
+    imported = "imported" in stored.metadata
+    rows = {
+        "Run": f"{run.id}, {run.status}",
+        "Unique id": stored.uid,
+        "Started": f"{moment(stored.started_ns)} UTC",
+        "Imported" if imported else "Ended": stored.ended_ns
+        and f"{moment(stored.ended_ns)} UTC{f', after {lasted}' * (not imported)}",
+        "Plan": _plan(stored.metadata),
+        "Readings stored": ", ".join(counts[:MOST_ITEMS] + ["…"] * (len(counts) > MOST_ITEMS)),
+        "Simulation": _simulation(stored.metadata.get("simulation", {})),
+        "Recorded with": f"labacq {stored.version}",
+        "Analysed with": f"labacq {__version__}",
+    }
+    yield Facts([(name, value) for name, value in rows.items() if value])
+
+
+def _changes(run: Run) -> Iterator[str]:
+    if run.experiment != run.stored.experiment:
+        yield "another experiment file is used"
+    for name, info in run.instruments.items():
+        before, now = run.stored.channels[name].accuracy, info.accuracy
+        for key in before | now:
+            if before.get(key) != now.get(key):
+                old, new = (setting(options.get(key, "not given")) for options in (before, now))
+                yield f"for {name}, {key} is {new} (it was {old})"
+
+
+def _listed(text: str) -> Iterator[Part]:
+    yield Listing(text[:_LONGEST_LISTING])
+    if len(text) > _LONGEST_LISTING:
+        yield Paragraph(f"The file has {len(text) - _LONGEST_LISTING} more characters.", aside=True)
+
+
+def _plan(metadata: Mapping[str, Any]) -> str:
+    schedule = metadata.get("schedule", {})
+    clauses = []
+    if points := metadata.get("planned_points"):
+        clauses.append(f"a sweep of {counted(points, 'point')}")
+    if n := schedule.get("n"):
+        clauses.append(counted(n, "reading") + " a point" * ("sweep" in metadata))
+    if seconds := schedule.get("duration"):
+        clauses.append(f"for {duration(seconds)}")
+    if seconds := schedule.get("every"):
+        clauses.append(f"one reading every {duration(seconds)}")
+    if schedule.get("burst"):
+        clauses.append("in a burst")
+    return ", ".join(clauses)
+
+
+def _simulation(plan: Mapping[str, Any]) -> str:
+    """The seed, the bench and whatever else was chosen."""
+    chosen = {key: value for key, value in plan.items() if value or key == "seed"}
+    chosen.pop("true_values", None)
+    parameters = chosen.pop("parameters", {})
+    return setting(chosen | parameters)

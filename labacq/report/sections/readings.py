@@ -1,0 +1,81 @@
+"""The numbers that the results come from: a sweep's points, or each series' statistics."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from labacq.bench.experiments.findings import PointTable
+from labacq.bench.runs import Run
+from labacq.report.document import Facts, Heading, Paragraph, Part, Row
+from labacq.report.phrases import IN_EXPORT, IN_JSON, function_name, sentence, setting
+from labacq.report.tables import MOST_ROWS, chosen, omitted, table
+from labacq.stats.summary import Summary
+from labacq.uncertainty.methods.wording import amount, position
+from labacq.uncertainty.notation import format_quantity
+
+
+def readings(run: Run) -> Iterator[Part]:
+    if run.findings.points:
+        yield from _points(run, run.findings.points)
+    yield from _series(run)
+    if conditions := run.stored.conditions:
+        yield Heading("Conditions")
+        yield Facts([(name, setting(value)) for name, value in conditions.items()])
+
+
+def _points(run: Run, points: PointTable) -> Iterator[Part]:
+    kept = chosen(range(len(points.numbers)), MOST_ROWS)
+    names = sorted(points.columns, key=lambda name: name != run.sweep)
+    header, rows = PointTable(
+        tuple(points.numbers[i] for i in kept), {name: points.columns[name][kept] for name in names}
+    ).cells()
+    yield from table(header, rows, "r" * len(header), keys=min(2, len(header) - 1))
+    yield Paragraph(" ".join(_legend(run, names)), aside=True)
+    yield from omitted(len(kept), len(points.numbers), "points", IN_JSON)
+
+
+def _legend(run: Run, names: list[str]) -> Iterator[str]:
+    yield "Each ± figure is a standard uncertainty."
+    for name in names:
+        if name == run.sweep:
+            yield f"{name} is the value that was set."
+        elif name in run.channels:
+            counts = [each.summary.n for each in run.channels[name].by_point.values()]
+            n = " to ".join(map(str, sorted({min(counts), max(counts)})))
+            yield f"{name} is {'one reading' if n == '1' else f'the mean of {n} readings'}."
+        elif name in run.findings.formulas:
+            yield sentence(f"{name} = {run.findings.formulas[name]}")
+
+
+def _series(run: Run) -> Iterator[Part]:
+    series = [
+        (channel, each)
+        for channel in run.channels.values()
+        if not channel.swept
+        for each in channel.series
+    ]
+    kept = chosen(series, MOST_ROWS, lambda pair: pair[1] is pair[0].main)
+    rows: list[Row] = []
+    for channel, each in kept:
+        name = channel.name
+        if len(channel.series) > 1:
+            name += f", series {each.info.index + 1}{'' if each is channel.main else ' (not used)'}"
+        rows.append([name, function_name(each.info.function), *_statistics(each.summary)])
+    header = ["Channel", "Function", "n", "Mean", "s", "Lowest", "Highest"]
+    yield from table(header, rows, "wwrrrrr")
+    if rows:
+        text = "These are of the n valid readings, as read. s is their standard deviation."
+        yield Paragraph(text, aside=True)
+    yield from omitted(len(kept), len(series), "series", IN_EXPORT)
+
+
+def _statistics(summary: Summary) -> list[str]:
+    if not summary.n:
+        return ["0", "", "", "", ""]
+    unit, step = summary.unit, min(use.resolution for use in summary.ranges)
+    ends = [format_quantity(x, unit, resolution=step) for x in (summary.min, summary.max)]
+    if not summary.sd > 0:
+        return [str(summary.n), ends[0], "0" if summary.n > 1 else "", *ends]
+    mean = position(summary.mean, summary.sd / math.sqrt(summary.n_effective), unit)
+    return [str(summary.n), mean, amount(summary.sd, unit), *ends]
