@@ -1,0 +1,69 @@
+"""`labacq serve`."""
+
+import os
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from labacq.cli.live import ending_like_ctrl_c
+from labacq.cli.options import Db
+from labacq.cli.output import tell, warn
+from labacq.errors import LabacqError
+
+_EXTRA = ("fastapi", "uvicorn", "plotly")
+
+
+def command(
+    bench: Annotated[
+        Path | None, Option(metavar="FILE", help="The bench file whose instruments to serve.")
+    ] = None,
+    experiment: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="An experiment to offer. May be repeated.")
+    ] = None,
+    simulate: Annotated[
+        bool, Option("--simulate", help="Simulate the instruments; alone, a demonstration bench.")
+    ] = False,
+    port: Annotated[int, Option(min=0, max=65535, help="0 is any free one.")] = 8000,
+    host: Annotated[
+        str,
+        Option(metavar="ADDRESS", help="Where to listen. All but loopback needs LABACQ_TOKEN."),
+    ] = "127.0.0.1",
+    allow_host: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="A further name that browsers reach it by. May be repeated."),
+    ] = None,
+    db: Db = None,
+) -> None:
+    """Serve a live bench and the stored runs to a browser, until Ctrl-C.
+
+    Example: labacq serve --simulate
+    """
+    if missing := [name for name in _EXTRA if find_spec(name) is None]:
+        raise LabacqError(
+            f'serving needs the extra "web" ({", ".join(missing)} not found). '
+            'In labacq\'s folder, run: pip install ".[web]"'
+        )
+    from labacq.store.store import Store
+    from labacq.web.guard import Access
+    from labacq.web.offer import read_offer
+    from labacq.web.server import Server, listen, url_of
+    from labacq.web.service import Service
+
+    access = Access(host, os.environ.get("LABACQ_TOKEN") or None, allow_host or ())
+    offer = read_offer(bench, experiment or (), simulate)
+    with (
+        suppress(KeyboardInterrupt),
+        ending_like_ctrl_c(),
+        listen(host, port) as listener,
+        Store(db) as store,
+        Service(store, offer, access) as service,
+    ):
+        server = Server(service)
+        warn(f"{name}: {m.problem}" for name, m in service.station.monitors.items() if m.problem)
+        served = ", ".join(offer.bench.instruments) or "no instruments"
+        tell(f"Serving {served} and the runs in {store.location}.")
+        tell(f"Open {url_of(listener)} in a browser. Ctrl-C ends the service and its runs.")
+        server.run([listener])

@@ -1,0 +1,88 @@
+"""The web application: the routes, the page's files, and how failures are answered."""
+
+from __future__ import annotations
+
+import mimetypes
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.responses import FileResponse, Response
+from starlette.staticfiles import StaticFiles
+
+from labacq.errors import LabacqError
+from labacq.version import __version__
+from labacq.web.documents import Error
+from labacq.web.guard import Guard
+from labacq.web.refusals import status_of
+from labacq.web.responses import Json, refusal
+from labacq.web.routes import analysis, bench, downloads, page, runs
+from labacq.web.service import Service
+
+_STATIC = Path(__file__).with_name("static")
+_ERROR = {"content": {"application/json": {"schema": Error.model_json_schema()}}}
+_ERRORS: dict[int | str, dict[str, Any]] = {"4XX": _ERROR, "5XX": _ERROR}
+
+
+def create_app(service: Service) -> FastAPI:
+    """The application. It does not close the service."""
+    # FastAPI's own documentation pages load their scripts from the internet.
+    app = FastAPI(
+        title="labacq",
+        version=__version__,
+        description="A bench of instruments, and the runs in its database.",
+        openapi_url="/api/openapi.json",
+        docs_url=None,
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.service = service
+    for module in (bench, runs, downloads, analysis):
+        app.include_router(module.router, prefix="/api", responses=_ERRORS)
+    app.include_router(page.router)
+    _add_files(app)
+    for kind in (LabacqError, RequestValidationError, HTTPException):
+        app.add_exception_handler(kind, _refuse)
+    app.add_exception_handler(Exception, _apologise)
+    app.add_middleware(Guard, access=service.access)
+    return app
+
+
+def _add_files(app: FastAPI) -> None:
+    # The Windows registry may call scripts plain text, which browsers then refuse.
+    mimetypes.add_type("text/javascript", ".js")
+    plotly = find_spec("plotly")
+    if plotly is None or plotly.origin is None:
+        raise ModuleNotFoundError(name="plotly")
+    script = Path(plotly.origin).with_name("package_data") / "plotly.min.js"
+
+    @app.get("/", include_in_schema=False)
+    async def index() -> Response:
+        return FileResponse(_STATIC / "index.html")
+
+    @app.get("/static/plotly.min.js", include_in_schema=False)
+    async def plotly_script() -> Response:
+        return FileResponse(script, headers={"cache-control": "max-age=86400"})
+
+    app.mount("/static", StaticFiles(directory=_STATIC))
+
+
+async def _refuse(_: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        return Json({"error": error.detail}, error.status_code, error.headers)
+    if isinstance(error, RequestValidationError):
+        # What was sent is left out, as it may be a token.
+        first = error.errors()[0]
+        where = ".".join(part for part in first["loc"][1:3] if isinstance(part, str)) or "the body"
+        problem = first["msg"].removeprefix("Value error, ")
+        if first["type"] == "string_pattern_mismatch":
+            problem = "control characters are not allowed"
+        return refusal(400, f"{where}: {problem}")
+    return refusal(status_of(error), str(error))
+
+
+async def _apologise(_: Request, __: Exception) -> Response:
+    return refusal(500, "labacq failed unexpectedly. The service's terminal has the details.")

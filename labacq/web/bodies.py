@@ -1,0 +1,150 @@
+"""What requests may say. No key takes a path, an address or a command."""
+
+from __future__ import annotations
+
+import json
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from labacq.web import limits
+
+Line = Annotated[str, Field(max_length=limits.TEXT, pattern=r"^[^\x00-\x1f\x7f]*$")]
+Text = Annotated[str, Field(max_length=limits.LONG_TEXT, pattern=r"^[^\x00]*$")]
+Lines = Annotated[list[Line], Field(max_length=limits.DEFINITIONS)]
+ByName = Annotated[dict[Line, Line | float], Field(max_length=limits.DEFINITIONS)]
+Seconds = Annotated[float, Field(gt=0, lt=1e9)]
+Ends = Annotated[list[Line | float | None], Field(min_length=2, max_length=2)]
+Coverage = Annotated[float, Field(gt=0, lt=1)]
+
+
+class Body(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class Sweep(Body):
+    """A sweep that is stepped by hand. Without `values`, each is given with its step."""
+
+    name: Line
+    unit: Line = ""
+    values: list[Line | float] | None = Field(None, min_length=1, max_length=limits.SWEEP_POINTS)
+
+
+class NewRun(Body):
+    """An `experiment` that the service offers, or else a log or a `sweep` of `instruments`."""
+
+    name: Line = ""
+    note: Text = ""
+    experiment: Line | None = None
+    instruments: Lines | None = Field(None, min_length=1, description="By default all of them.")
+    n: int | None = Field(None, ge=1, le=10**12, description="In a sweep, at each point.")
+    duration: Seconds | None = None
+    every: Seconds | None = None
+    together: bool | None = Field(None, description="By default only in a sweep.")
+    sweep: Sweep | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        given = self.model_dump(exclude_none=True, exclude={"name", "note", "experiment"})
+        if self.experiment is not None and given:
+            raise ValueError(f"an experiment has its own plan: leave out {', '.join(given)}")
+        return self
+
+    def sweep_file(self, instruments: list[str]) -> str:
+        """The experiment file that a sweep amounts to, which is stored with its run."""
+        tables: dict[str, dict[str, Any]] = {
+            "channels": {name: name for name in instruments},
+            "plan": self.model_dump(include={"n", "duration", "every", "together"}),
+            "sweep": self.sweep.model_dump() if self.sweep else {},
+        }
+        lines = []
+        for title, table in tables.items():
+            lines.append(f"[{title}]")
+            lines += [f"{_toml(k)} = {_toml(v)}" for k, v in table.items() if v is not None]
+        return "\n".join([*lines, ""])
+
+
+def _toml(item: Any) -> str:
+    """Numbers, truth values, lists, and text without control characters are alike in JSON."""
+    return json.dumps(item, ensure_ascii=False)
+
+
+class Move(Body):
+    """A step of a sweep."""
+
+    action: Literal["measure", "skip", "redo", "finish"] = "measure"
+    value: Line | float | None = Field(None, description="What was set, if not what was planned.")
+    point: int | None = Field(
+        None,
+        ge=1,
+        le=999_999,
+        description="From 1. The point to redo; with another action, the step is refused unless "
+        "the sweep is at this point, so that a repeated request cannot step twice.",
+    )
+
+
+class TypedReading(Body):
+    """A line as one would type it at the terminal: `4.99`, `12 mV`, `OL` or `range 10`."""
+
+    text: Line
+
+
+class Calc(Body):
+    """The arguments of `labacq calc`."""
+
+    definitions: list[Text] = Field(min_length=1, max_length=limits.DEFINITIONS)
+    method: Line = "gum"
+    units: dict[Line, Line] = Field(default_factory=dict, max_length=limits.DEFINITIONS)
+    correlation: ByName = Field(default_factory=dict, description='As {"V,I": -0.36}.')
+    simultaneous: Lines = Field(default_factory=list)
+    compare: ByName = Field(default_factory=dict)
+    tolerance: dict[Line, Line] = Field(default_factory=dict, max_length=limits.DEFINITIONS)
+    target: ByName = Field(default_factory=dict)
+    coverage: Coverage = 0.95
+    k: float | None = None
+    trials: int | None = Field(None, le=limits.TRIALS)
+    seed: int = 0
+    shortest: bool = False
+
+
+class Column(Body):
+    """Numbers to fit, which are exact unless `ux` or `uy` says otherwise."""
+
+    value: list[float] = Field(max_length=limits.FIT_POINTS)
+    unit: Line = ""
+
+
+class Fit(Body):
+    """The arguments of `labacq fit`, for a stored `run` or for `columns`."""
+
+    run: int | Annotated[str, Field(max_length=32)] | None = None
+    columns: dict[Line, Column] | None = Field(None, max_length=limits.DEFINITIONS)
+    x: Line | Lines
+    y: Line
+    model: Line = "line"
+    ux: Line | float | None = None
+    uy: Line | float | None = None
+    correlation: Line | float | None = None
+    start: ByName = Field(default_factory=dict)
+    fix: ByName = Field(default_factory=dict)
+    bounds: dict[Line, Ends] = Field(default_factory=dict, max_length=limits.DEFINITIONS)
+    x_range: Ends | None = None
+    distance: Line = "vertical"
+    method: Line = "odr"
+    weighted: bool = True
+    rescale: bool = False
+    limits: bool = False
+    predict: Lines = Field(default_factory=list)
+    invert: Lines = Field(default_factory=list)
+    derive: Lines = Field(default_factory=list)
+    coverage: Coverage = 0.95
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.run is None) == (self.columns is None):
+            raise ValueError("give either run or columns")
+        return self
+
+
+class SignIn(Body):
+    token: Line

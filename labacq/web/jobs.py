@@ -1,0 +1,168 @@
+"""A run that the service is carrying out, on a thread that no browser has a hold on."""
+
+from __future__ import annotations
+
+import logging
+import threading
+from collections import deque
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from labacq.bench.experiments.hand import Step
+from labacq.bench.experiments.runner import Runner
+from labacq.bench.logs import Log
+from labacq.errors import InputError, LabacqError
+from labacq.readings import Event
+from labacq.uncertainty.notation import format_quantity
+from labacq.web.keypad import Keypad
+from labacq.web.monitor import Monitor
+from labacq.web.refusals import Conflict
+
+_KEPT_MESSAGES = 50
+_PARTING = 30.0
+_log = logging.getLogger("labacq.web")
+
+
+class Dialogue:
+    """What a run asks of people: the steps of a sweep, and the readings of typed instruments.
+
+    `monitors` are those of the run's instruments, by channel.
+    """
+
+    def __init__(self, monitors: Mapping[str, Monitor]) -> None:
+        self.hand = Keypad()
+        self.keypads = {channel: Keypad() for channel, each in monitors.items() if each.typed}
+        self._monitors = monitors
+
+    def __call__(self, prompt: str) -> str | None:
+        """The runner's one line source. It puts a channel's name before that channel's prompts."""
+        for channel, keypad in self.keypads.items():
+            if prompt.startswith(f"{channel}: "):
+                return keypad(prompt.removeprefix(f"{channel}: "))
+        # Whoever turns the knob wants to see the meters follow it.
+        line = self.hand(prompt)
+        for monitor in self._monitors.values():
+            monitor.resume() if line is None else monitor.pause()
+        return line
+
+
+class Job:
+    """`channels` names the instrument of each channel."""
+
+    def __init__(
+        self, work: Log | Runner, name: str, channels: Mapping[str, str], dialogue: Dialogue
+    ) -> None:
+        self.name = name
+        self.channels = channels
+        self.dialogue = dialogue
+        self.recorder = work.recorder
+        self.failure = ""
+        self.done = threading.Event()
+        self._work = work
+        self._messages: deque[str] = deque(maxlen=_KEPT_MESSAGES)
+        self._complaints: dict[str | None, str] = {}
+        self._one_at_a_time = threading.Lock()
+        self.recorder.on_event = self._on_event
+        if isinstance(work, Runner):
+            work.on_message = self._on_message
+
+    @property
+    def step(self) -> Step | None:
+        """What a hand is being waited for."""
+        return self._work.step if isinstance(self._work, Runner) else None
+
+    def start(self, release: Callable[[Job], None]) -> None:
+        """Record until the run ends, and then call `release`."""
+        threading.Thread(target=self._record, args=(release,), daemon=True).start()
+
+    def stop(self) -> None:
+        """End the run as stopped, and wait for that."""
+        self._work.stop()
+        self.done.wait(_PARTING)
+
+    def move(self, action: str, value: str | None, point: int | None) -> None:
+        """Step the sweep. `point`, from 1, is the one to redo, or else the one that is meant."""
+        with self._one_at_a_time:
+            if (step := self.step) is None:
+                raise Conflict("the run is not waiting for a step")
+            if action != "redo" and point not in (None, step.point + 1):
+                raise Conflict(f"the sweep is at point {step.point + 1} now, not at point {point}")
+            if step.at_end and action in ("measure", "skip"):
+                raise Conflict("every point has been taken: finish the sweep, or redo a point")
+            lines = {
+                "measure": f"= {value}" if value else "",
+                "redo": f"r {point or ''}",
+                "skip": "s",
+                "finish": "q",
+            }
+            self._complaints.pop(None, None)
+            self.dialogue.hand.enter(lines[action], lambda: self.step is not step)
+            if self.step is step and (complaint := self._complaints.get(None)):
+                raise InputError(complaint)
+        if action == "finish":
+            self.done.wait(_PARTING)
+
+    def type_reading(self, channel: str, text: str) -> None:
+        """Give a typed instrument its next line."""
+
+        def count() -> int:
+            return next(row.count for row in self.recorder.progress() if row.name == channel)
+
+        with self._one_at_a_time:
+            if self.step is not None:
+                raise Conflict("the sweep is waiting for its next step; readings come after that")
+            before = count()
+            self._complaints.pop(channel, None)
+            keypad = self.dialogue.keypads[channel]
+            keypad.enter(text, lambda: self.done.is_set() or count() > before)
+            if complaint := self._complaints.get(channel):
+                raise InputError(complaint)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The run as `/api/instruments` lists it."""
+        writer, step = self.recorder.writer, self.step
+        return {
+            "run": writer.id,
+            "uid": writer.uid,
+            "name": self.name,
+            "channels": self.channels,
+            "counts": {row.name: row.count for row in self.recorder.progress()},
+            "spooling": writer.spooling,
+            "step": step and _described(step),
+            "messages": list(self._messages),
+            "failure": self.failure or None,
+        }
+
+    def _record(self, release: Callable[[Job], None]) -> None:
+        try:
+            self._work.record()
+        except Exception as error:
+            self.failure = str(error) or repr(error)
+            unexplained = not isinstance(error, LabacqError)
+            _log.error("run %s failed: %s", self.recorder.writer.id, error, exc_info=unexplained)
+        finally:
+            release(self)
+            self.done.set()
+
+    def _on_event(self, event: Event) -> None:
+        if event.kind == "gap" and event.channel in self.dialogue.keypads:
+            self._complaints[event.channel] = event.message
+        elif event.kind != "point":  # the runner tells of points itself
+            self._messages.append(f"{event.channel}: " * bool(event.channel) + event.message)
+
+    def _on_message(self, text: str) -> None:
+        if self.step is None:
+            self._messages.append(text)
+        else:
+            self._complaints[None] = text
+
+
+def _described(step: Step) -> dict[str, Any]:
+    return {
+        "point": step.point + 1,
+        "total": step.total,
+        "name": step.name,
+        "value": step.value,
+        "unit": step.unit,
+        "text": None if step.value is None else format_quantity(step.value, step.unit),
+    }

@@ -1,0 +1,51 @@
+"""Lines typed on the page, handed to whatever is asking for one at that moment."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable
+
+from labacq.web.refusals import Conflict
+
+_SLICE = 0.05  # seconds for which the asker waits before it looks whether it has been stopped
+_STILL_ASKING = 2.0
+_PATIENCE = 5.0
+
+
+class Keypad:
+    """A line source that queues nothing, so that a line can never answer a later question."""
+
+    def __init__(self) -> None:
+        self._changed = threading.Condition()
+        self._line: str | None = None
+        self._prompt: str | None = None
+        self._asked = 0.0
+
+    @property
+    def prompt(self) -> str | None:
+        """The question, while it is being asked."""
+        return self._prompt if time.monotonic() - self._asked < _STILL_ASKING else None
+
+    def __call__(self, prompt: str) -> str | None:
+        with self._changed:
+            self._prompt, self._asked = prompt, time.monotonic()
+            self._changed.notify_all()
+            self._changed.wait_for(lambda: self._line is not None, _SLICE)
+            line, self._line = self._line, None
+            if line is not None:
+                self._prompt = None
+                self._changed.notify_all()
+            return line
+
+    def enter(self, line: str, moved_on: Callable[[], bool]) -> None:
+        """Hand over a line, and return once the asker has asked again or has `moved_on`."""
+        with self._changed:
+            self._line = line
+            self._changed.notify_all()
+            if not self._changed.wait_for(lambda: self._line is None, _PATIENCE):
+                self._line = None
+                raise Conflict("the run is not waiting for that now, so it was not taken")
+        deadline = time.monotonic() + _PATIENCE
+        while self._prompt is None and not moved_on() and time.monotonic() < deadline:
+            time.sleep(_SLICE / 5)

@@ -1,0 +1,40 @@
+"""How much one request, and all of them together, may ask for. docs/service.md lists these."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from labacq.web.refusals import Overloaded
+
+BODY_BYTES = 2**20
+TEXT = 200
+LONG_TEXT = 2000
+DEFINITIONS = 50
+TRIALS = 10**6
+FIT_POINTS = 200_000
+SWEEP_POINTS = 1000
+LISTED_RUNS = 500
+LISTED_READINGS = 10_000
+STREAMS = 100
+REPLAYS = 8
+HEAVY_AT_ONCE = 2
+HEAVY_IN_ALL = 32
+
+
+class Places:
+    """A count of things under way, for the event loop's thread alone."""
+
+    def __init__(self, most: int, what: str) -> None:
+        self._most = most
+        self._what = what
+        self._taken = 0
+
+    @contextmanager
+    def take(self) -> Iterator[None]:
+        """Hold one place, or refuse at once."""
+        if self._taken >= self._most:
+            raise Overloaded(f"the service has {self._most} {self._what} already. Try again soon.")
+        self._taken += 1
+        try:
+            yield
+        finally:
+            self._taken -= 1

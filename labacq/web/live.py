@@ -1,0 +1,77 @@
+"""The picture of the whole bench that the live view shows."""
+
+from __future__ import annotations
+
+import threading
+import time
+from contextlib import suppress
+from typing import Any
+
+from labacq.errors import LabacqError
+from labacq.store.store import Store
+from labacq.web.jobs import Job
+from labacq.web.responses import message
+from labacq.web.station import Station
+from labacq.web.watching import TICK, Watch
+
+_LIST_EVERY = 1.0
+_MOST_LISTED = 8
+
+
+class LiveBench:
+    """It costs nothing while nobody looks, and the same for one browser as for twenty."""
+
+    def __init__(self, store: Store, station: Station) -> None:
+        self._store = store
+        self._station = station
+        self._lock = threading.Lock()
+        self._watches: dict[Job, Watch] = {}
+        self._message, self._taken = b"", 0.0
+        self._running: list[dict[str, Any]] = []
+        self._listed = 0.0
+
+    def look(self) -> bytes:
+        """The present picture, as a server-sent event."""
+        with self._lock:
+            if time.monotonic() - self._taken >= TICK or not self._message:
+                self._taken = time.monotonic()
+                self._message = message("picture", self._picture())
+            return self._message
+
+    def _picture(self) -> dict[str, Any]:
+        station = self._station
+        picture, jobs = station.to_dict(), station.jobs
+        recorded = self._recorded(jobs)
+        for name, instrument in picture["instruments"].items():
+            preview, stored = station.monitors[name].display(), recorded.get(name)
+            newer = stored and (not preview or stored["time_ns"] > preview["time_ns"])
+            instrument |= {"display": stored if newer else preview, "recorded": bool(newer)}
+            instrument["busy"] = station.holder(name) is not None
+        ended = station.last_ended
+        return picture | {"ended": ended and ended.to_dict(), "elsewhere": self._elsewhere(jobs)}
+
+    def _recorded(self, jobs: tuple[Job, ...]) -> dict[str, Any]:
+        """The displays of the instruments that are in a run, from what has been stored."""
+        self._watches = {
+            job: self._watches.get(job) or Watch(self._store, job.recorder.writer.uid)
+            for job in jobs
+        }
+        displays = {}
+        for job, watch in self._watches.items():
+            if not job.recorder.writer.spooling:
+                with suppress(LabacqError):  # the writer is about to say that it is spooling
+                    for channel in watch.look()["channels"]:
+                        displays[job.channels[channel["name"]]] = channel["display"]
+        return displays
+
+    def _elsewhere(self, jobs: tuple[Job, ...]) -> list[dict[str, Any]]:
+        """The runs that other programs are writing to the database."""
+        spooling = any(job.recorder.writer.spooling for job in jobs)
+        if time.monotonic() - self._listed >= _LIST_EVERY and not spooling:
+            self._running = []
+            with suppress(LabacqError):  # the list of runs reports a database that is away
+                page = self._store.runs(status="running", limit=_MOST_LISTED)
+                own = {job.recorder.writer.uid for job in (*jobs, *self._station.jobs)}
+                self._running = [run.to_dict() for run in page.runs if run.uid not in own]
+            self._listed = time.monotonic()
+        return self._running

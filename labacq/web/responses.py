@@ -1,0 +1,41 @@
+"""The forms in which the service answers: strict JSON, refusals and server-sent events."""
+
+from __future__ import annotations
+
+from collections.abc import AsyncIterator
+from typing import Any
+
+from starlette.responses import Response, StreamingResponse
+
+from labacq import jsontext
+
+_HEADERS_OF = {401: {"www-authenticate": "Bearer"}, 503: {"retry-after": "2"}}
+
+
+class Json(Response):
+    """The JSON that the command line prints."""
+
+    media_type = "application/json"
+
+    def render(self, content: Any) -> bytes:
+        return jsontext.dumps(content).encode()
+
+
+def refusal(status: int, message: str) -> Response:
+    """An error as every route gives it."""
+    return Json({"error": message}, status, _HEADERS_OF.get(status))
+
+
+class EventStream(StreamingResponse):
+    """Server-sent events. Each is made only once the one before it has been taken."""
+
+    media_type = "text/event-stream"
+
+    def __init__(self, content: AsyncIterator[bytes], status_code: int = 200) -> None:
+        super().__init__(content, status_code, {"x-accel-buffering": "no"})
+
+
+def message(event: str, data: Any, id: str = "") -> bytes:
+    """One server-sent event. Its JSON has no line break, so no text in it can start another."""
+    lines = [f"event: {event}", *([f"id: {id}"] if id else []), f"data: {jsontext.dumps(data)}"]
+    return "\n".join([*lines, "\n"]).encode()

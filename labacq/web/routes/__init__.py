@@ -1,0 +1,1 @@
+"""The routes: `/api` is public and lasting, `/page` serves the page alone."""

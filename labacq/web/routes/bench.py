@@ -1,0 +1,73 @@
+"""The routes that drive instruments."""
+
+from fastapi import APIRouter
+
+from labacq.bench.experiments.loading import parse_experiment
+from labacq.bench.schedule import Schedule
+from labacq.errors import InputError, unknown
+from labacq.web import bodies, documents
+from labacq.web.jobs import Job
+from labacq.web.refusals import Conflict
+from labacq.web.responses import Json
+from labacq.web.service import Reference, Served, Service
+
+router = APIRouter(tags=["bench"])
+
+
+@router.get("/instruments", response_model=documents.Bench)
+def instruments(service: Served) -> Json:
+    """The instruments, the experiments on offer, and the runs that are under way here."""
+    return Json(service.station)
+
+
+@router.post("/runs", response_model=documents.ActiveRun, status_code=201)
+def start_run(service: Served, body: bodies.NewRun) -> Json:
+    """Start a run. It goes on, whatever becomes of the client, until it ends or is stopped."""
+    station, offer = service.station, service.station.offer
+    if not offer.bench.instruments:
+        raise InputError("this service has no instruments: start it with --bench or --simulate")
+    names = body.instruments or list(offer.bench.instruments)
+    if body.experiment is not None:
+        if body.experiment not in offer.experiments:
+            raise unknown("experiment", body.experiment, offer.experiments)
+        job = station.start_experiment(offer.experiments[body.experiment], body.name, body.note)
+    elif body.sweep:
+        sweep = parse_experiment(body.sweep_file(names), "the sweep", bench=offer.bench)
+        job = station.start_experiment(sweep, body.name, body.note)
+    else:
+        schedule = Schedule(body.n, body.duration, body.every)
+        job = station.start_log(names, schedule, bool(body.together), body.name, body.note)
+    return Json(job, 201)
+
+
+@router.post("/runs/{run}/stop", response_model=documents.ActiveRun)
+def stop_run(service: Served, run: Reference) -> Json:
+    """End a run, and keep its readings."""
+    job = _job(service, run)
+    job.stop()
+    return Json(job)
+
+
+@router.post("/runs/{run}/step", response_model=documents.ActiveRun)
+def step_sweep(service: Served, run: Reference, body: bodies.Move) -> Json:
+    """Measure, skip or redo a point of a sweep that is waiting for a hand, or finish it."""
+    job = _job(service, run)
+    job.move(body.action, None if body.value is None else str(body.value).strip(), body.point)
+    return Json(job)
+
+
+@router.post("/instruments/{name:path}/readings", response_model=documents.ActiveRun)
+def type_reading(service: Served, name: str, body: bodies.TypedReading) -> Json:
+    """Type a reading for an instrument that is read by eye, into the run that has it."""
+    return Json(service.station.type_reading(name, body.text))
+
+
+def _job(service: Service, reference: str) -> Job:
+    if job := service.station.job(reference):
+        return job
+    stored = service.stored(reference)
+    if job := service.station.job(stored.uid):
+        return job
+    if stored.status == "running":
+        raise Conflict(f"run {stored.id} is being recorded by another program, which controls it")
+    raise Conflict(f"run {stored.id} has ended")

@@ -1,0 +1,83 @@
+"""What the page asks for beyond the API: text and numbers ready to show. None of it is public."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request
+from starlette.responses import Response
+
+from labacq.web import bodies, sheets
+from labacq.web.guard import SIGN_IN, cookie_name
+from labacq.web.responses import EventStream, Json, message, refusal
+from labacq.web.routes.analysis import fitted
+from labacq.web.routes.runs import Offset
+from labacq.web.service import REPLAY_PLACE, STREAM_PLACE, Served, Stored
+from labacq.web.watching import TICK, replayed
+
+router = APIRouter(include_in_schema=False)
+
+
+@router.get(SIGN_IN)
+async def session(service: Served, request: Request) -> Json:
+    return Json({"admitted": service.access.admits(request)})
+
+
+@router.post(SIGN_IN)
+async def sign_in(service: Served, request: Request, body: bodies.SignIn) -> Response:
+    if not service.access.is_token(body.token):
+        return refusal(401, "that is not the token")
+    response = Json({"admitted": True})
+    name, secure = cookie_name(request), request.url.scheme == "https"
+    response.set_cookie(
+        name, service.access.session, httponly=True, samesite="strict", secure=secure
+    )
+    return response
+
+
+@router.get("/page/live", dependencies=[STREAM_PLACE])
+async def live(service: Served) -> EventStream:
+    return service.stream(lambda: (service.live.look(), TICK))
+
+
+@router.get("/page/runs/{run}")
+async def run_sheet(service: Served, stored: Stored) -> Json:
+    own = {"controlled": service.station.job(stored.uid) is not None}
+    return await service.heavy(lambda: Json(sheets.run_sheet(service.analysed(stored)) | own))
+
+
+@router.get("/page/runs/{run}/trace")
+async def trace(
+    service: Served, stored: Stored, channel: str, start: Offset = 0, stop: Offset = 10**15
+) -> Json:
+    run = service.analysed(stored)
+    return await service.heavy(lambda: Json(sheets.trace_sheet(run, channel, start, stop)))
+
+
+@router.get("/page/runs/{run}/live", dependencies=[STREAM_PLACE])
+def follow(service: Served, stored: Stored) -> EventStream:
+    watch = service.watch(stored)
+
+    def step() -> tuple[bytes, float | None]:
+        picture = watch.look()
+        if picture["status"] == "running":
+            return message("picture", picture), TICK
+        return message("end", {}), None
+
+    return service.stream(step)
+
+
+@router.get("/page/runs/{run}/replay", dependencies=[STREAM_PLACE, REPLAY_PLACE])
+def replay(
+    service: Served, stored: Stored, speed: Annotated[float, Query(ge=0.01, le=1e9)] = 1.0
+) -> EventStream:
+    pictures = replayed(stored, speed)
+
+    def step() -> tuple[bytes, float | None]:
+        picture = next(pictures, None)
+        return (message("picture", picture), 0.0) if picture else (message("end", {}), None)
+
+    return service.stream(step)
+
+
+@router.post("/page/fit")
+async def fit_sheet(service: Served, body: bodies.Fit) -> Json:
+    return await service.heavy(lambda: Json(sheets.fit_sheet(fitted(service, body))))

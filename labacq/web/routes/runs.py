@@ -1,0 +1,86 @@
+"""The routes that read stored runs."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Header, Query
+
+from labacq.bench.runs import Run
+from labacq.errors import InputError, unknown
+from labacq.store.batch import Status
+from labacq.web import documents, limits
+from labacq.web.feed import POLL, parse_cursor, reading_rows
+from labacq.web.responses import EventStream, Json
+from labacq.web.service import STREAM_PLACE, Served, Stored
+
+router = APIRouter(prefix="/runs", tags=["runs"])
+
+Offset = Annotated[int, Query(ge=0, le=10**15)]
+
+
+@router.get("", response_model=documents.Runs)
+def list_runs(
+    service: Served,
+    search: Annotated[str, Query(max_length=limits.TEXT)] = "",
+    status: Status | None = None,
+    limit: Annotated[int, Query(ge=1, le=limits.LISTED_RUNS)] = 50,
+    offset: Offset = 0,
+) -> Json:
+    """A page of runs, newest first, as `labacq runs --json` gives them."""
+    return Json(service.store.runs(search=search, status=status, limit=limit, offset=offset))
+
+
+@router.get("/{run}", response_model=documents.Run)
+async def show_run(service: Served, stored: Stored) -> Json:
+    """A run with its summaries and results, as `labacq show --json` gives it."""
+    return await service.heavy(lambda: Json(service.analysed(stored)))
+
+
+@router.get("/{run}/results", response_model=documents.Results)
+async def results(service: Served, stored: Stored) -> Json:
+    """A run's results alone."""
+    run = service.analysed(stored)
+    return await service.heavy(
+        lambda: Json({"run": run.id, "results": run.results, "warnings": run.warnings})
+    )
+
+
+@router.get("/{run}/readings", response_model=documents.Readings)
+async def readings(
+    service: Served,
+    stored: Stored,
+    channel: Annotated[str | None, Query(description="Needed if there are several.")] = None,
+    limit: Annotated[int, Query(ge=1, le=limits.LISTED_READINGS)] = 1000,
+    offset: Offset = 0,
+) -> Json:
+    """A page of one channel's readings, as the rows of `labacq export`."""
+    names = list(stored.channels)
+    if channel is None and len(names) != 1:
+        raise InputError(f"run {stored.id} has the channels {', '.join(names)}: name one")
+    name = names[0] if channel is None else channel
+    if name not in names:
+        raise unknown("channel", name, names)
+
+    def page() -> Json:
+        rows = reading_rows(stored, Run(stored).models[name], name, offset, offset + limit)
+        return Json({"readings": rows, "total": stored.counts[name]})
+
+    return await service.heavy(page)
+
+
+@router.get("/{run}/stream", response_class=EventStream, dependencies=[STREAM_PLACE])
+def stream(
+    service: Served, stored: Stored, last_event_id: Annotated[str, Header(max_length=2000)] = ""
+) -> EventStream:
+    """Every reading and event of a run, as server-sent events: `readings`, `event`, then `end`.
+
+    A client that sends the id of the last message that it had goes on from there, with no gap and
+    no repeat. `failure` says that the database cannot be read just now.
+    """
+    feed, cursor = service.feed(stored), parse_cursor(last_event_id, stored)
+
+    def step() -> tuple[bytes, float | None]:
+        nonlocal cursor
+        data, cursor, behind, last = feed.after(cursor)
+        return data, None if last else 0.0 if behind else POLL
+
+    return service.stream(step)

@@ -1,0 +1,144 @@
+"""All that the routes share: the database, the bench, and the limits on work."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import AsyncIterator, Callable
+from typing import Annotated, Any, Self, TypeVar
+from weakref import WeakValueDictionary
+
+import anyio
+from fastapi import Depends, Path, Request
+
+from labacq.bench.runs import Run
+from labacq.errors import InputError, LabacqError
+from labacq.store.runs import StoredRun
+from labacq.store.store import Store
+from labacq.web import limits
+from labacq.web.feed import Feed
+from labacq.web.guard import Access
+from labacq.web.live import LiveBench
+from labacq.web.offer import Offer
+from labacq.web.refusals import NotFound
+from labacq.web.responses import EventStream, message
+from labacq.web.station import Station
+from labacq.web.watching import Watch
+
+T = TypeVar("T")
+Step = Callable[[], tuple[bytes, float | None]]
+"""Gives a stream's next messages, and the seconds until those after them, or None at its end."""
+
+_KEPT_RUNS = 4
+_STREAM_THREADS = 16
+_QUIET = 10.0
+
+
+class Service:
+    """Close it, or use it in a `with` block: that ends its runs and frees its instruments."""
+
+    def __init__(self, store: Store, offer: Offer, access: Access) -> None:
+        self.store = store
+        self.access = access
+        self.station = Station(store, offer)
+        self.live = LiveBench(store, self.station)
+        self.closing = threading.Event()
+        """Ends the streams, which would else keep the server from shutting down."""
+        self.streams = limits.Places(limits.STREAMS, "open streams")
+        self.replays = limits.Places(limits.REPLAYS, "replays")
+        self._heavy = limits.Places(limits.HEAVY_IN_ALL, "calculations waiting")
+        self._heavy_threads = anyio.CapacityLimiter(limits.HEAVY_AT_ONCE)
+        self._stream_threads = anyio.CapacityLimiter(_STREAM_THREADS)
+        self._lock = threading.Lock()
+        self._runs: dict[tuple[Any, ...], Run] = {}
+        self._feeds: WeakValueDictionary[str, Feed] = WeakValueDictionary()
+        self._watches: WeakValueDictionary[str, Watch] = WeakValueDictionary()
+
+    def stored(self, reference: str) -> StoredRun:
+        """The run with this id or uid, or the "last" one, as it is now."""
+        try:
+            return self.store.run(reference)
+        except InputError:
+            raise NotFound(f"there is no run {reference}") from None
+
+    def analysed(self, stored: StoredRun) -> Run:
+        """The run with its results, which the last few keep for as long as they do not change."""
+        key = (stored.uid, stored.status, stored.count, stored.event_count)
+        with self._lock:
+            run = self._runs[key] = self._runs.pop(key, None) or Run(stored)
+            if len(self._runs) > _KEPT_RUNS:
+                del self._runs[next(iter(self._runs))]
+        return run
+
+    def feed(self, stored: StoredRun) -> Feed:
+        """The one feed of a run, which lasts as long as any client has it."""
+        with self._lock:
+            return self._feeds.setdefault(stored.uid, Feed(self.store, stored))
+
+    def watch(self, stored: StoredRun) -> Watch:
+        """The one watch on a run, which lasts as long as any client has it."""
+        with self._lock:
+            return self._watches.setdefault(stored.uid, Watch(self.store, stored.uid))
+
+    async def heavy(self, work: Callable[[], T]) -> T:
+        """Do work that takes the processor for a while, in its turn."""
+        with self._heavy.take():
+            return await anyio.to_thread.run_sync(work, limiter=self._heavy_threads)
+
+    def stream(self, step: Step) -> EventStream:
+        """A stream of what `step` gives. It is not called while the client has yet to take more."""
+        return EventStream(self._messages(step))
+
+    async def _messages(self, step: Step) -> AsyncIterator[bytes]:
+        yield b"retry: 1000\n\n"
+        spoke = time.monotonic()
+        while not self.closing.is_set():
+            try:
+                data, pause = await anyio.to_thread.run_sync(step, limiter=self._stream_threads)
+            except LabacqError as error:
+                data, pause = message("failure", {"error": str(error)}), None
+            if data or time.monotonic() - spoke > _QUIET:
+                yield data or b": nothing new\n\n"
+                spoke = time.monotonic()
+            if pause is None:
+                return
+            await anyio.sleep(pause)
+
+    def close(self) -> None:
+        """End the streams and the runs."""
+        self.closing.set()
+        self.station.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+async def _service(request: Request) -> Service:
+    service: Service = request.app.state.service
+    return service
+
+
+Served = Annotated[Service, Depends(_service)]
+Reference = Annotated[str, Path(max_length=32, description='A run\'s id or uid, or "last".')]
+
+
+def _stored(service: Served, run: Reference) -> StoredRun:
+    return service.stored(run)
+
+
+async def _stream_place(service: Served) -> AsyncIterator[None]:
+    with service.streams.take():
+        yield
+
+
+async def _replay_place(service: Served) -> AsyncIterator[None]:
+    with service.replays.take():
+        yield
+
+
+Stored = Annotated[StoredRun, Depends(_stored)]
+STREAM_PLACE = Depends(_stream_place)
+REPLAY_PLACE = Depends(_replay_place)

@@ -1,0 +1,92 @@
+// Talking to the service.
+
+import { setText } from "./dom.js";
+
+const SILENCE = 2500; // ms without a picture, after which nothing on the page counts as live
+const NO_CONTACT = "No contact with the service. The values shown are old. Trying again…";
+
+async function request(path, options) {
+  const response = await fetch(path, options).catch((error) => {
+    if (error.name === "AbortError") throw error;
+    throw new Error("The service does not answer. Is labacq serve still running?");
+  });
+  if (response.ok) return response;
+  if (response.status === 401 && path !== "/page/session") location.reload();
+  const body = await response.json().catch(() => ({}));
+  throw new Error(body.error ?? `The service answered with status ${response.status}.`);
+}
+
+export const get = async (path, signal) => (await request(path, { signal })).json();
+
+export async function post(path, body = {}) {
+  const headers = { "content-type": "application/json" };
+  return (await request(path, { method: "POST", headers, body: JSON.stringify(body) })).json();
+}
+
+/** Save what a route gives. It is fetched first, so that a refusal can be shown on the page. */
+export async function download(path, name) {
+  const href = URL.createObjectURL(await (await request(path)).blob());
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60000);
+}
+
+/**
+ * Show a stream of pictures until `signal` aborts or the stream ends.
+ * `show(picture, inContact)` is called again with the last picture when contact is lost.
+ */
+export function follow(path, signal, show, onEnd = () => {}) {
+  const banner = document.getElementById("contact");
+  let source, watchdog, last;
+
+  function expectPicture() {
+    clearTimeout(watchdog);
+    watchdog = setTimeout(() => lose(NO_CONTACT), SILENCE);
+  }
+
+  function lose(text) {
+    setText(banner, text);
+    if (last) show(last, false);
+    expectPicture();
+    if (source.readyState === EventSource.CLOSED) reopen();
+  }
+
+  async function reopen() {
+    // A service that has been restarted no longer knows this browser.
+    const session = await get("/page/session").catch(() => null);
+    if (session && !session.admitted) location.reload();
+    else if (session) open();
+  }
+
+  function close() {
+    source?.close();
+    clearTimeout(watchdog);
+  }
+
+  function open() {
+    close();
+    // A browser allows one site only six connections, so a hidden tab gives its own up.
+    if (signal.aborted || document.hidden) return last && show(last, false);
+    source = new EventSource(path);
+    source.addEventListener("picture", (event) => {
+      setText(banner, "");
+      expectPicture();
+      show((last = JSON.parse(event.data)), true);
+    });
+    source.addEventListener("failure", (event) => lose(JSON.parse(event.data).error));
+    source.addEventListener("error", () => {
+      if (source.readyState === EventSource.CONNECTING) lose(banner.textContent || NO_CONTACT);
+    });
+    source.addEventListener("end", () => {
+      close();
+      onEnd();
+    });
+    expectPicture();
+  }
+
+  signal.addEventListener("abort", () => {
+    close();
+    setText(banner, "");
+  });
+  document.addEventListener("visibilitychange", open, { signal });
+  open();
+}

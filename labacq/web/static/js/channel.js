@@ -1,0 +1,110 @@
+// One channel's card: readout, plot, histogram and running mean.
+
+import { fill, h, refill, setText } from "./dom.js";
+import { FLAG_AXIS, axis, draw, readingLines } from "./plots.js";
+import { ago, readings } from "./words.js";
+
+/** The state of a channel whose readings should keep coming. `live` is what to say if they do. */
+export function liveState({ display, problem }, inContact, live) {
+  if (!inContact) return { label: "No contact", tone: "bad", stale: true };
+  const since = display ? `Last reading ${ago(display.age)}` : "";
+  if (problem) return { label: "Link lost", tone: "bad", stale: true, since };
+  if (!display) return { label: "Waiting", tone: "" };
+  if (display.age > display.patience) return { label: "Stale", tone: "warn", stale: true, since };
+  return { label: live, tone: "good" };
+}
+
+export function channelCard(name, ...extras) {
+  const model = h("span.muted.small");
+  const since = h("span.muted.small.push");
+  const label = h("span.chip", { role: "status" });
+  const problem = h("p.notice.bad", { role: "alert" });
+  const readout = h("div.readout");
+  const about = `The latest readings of ${name}, within their uncertainty`;
+  const plot = h("div.live-plot", { role: "img", "aria-label": about });
+  const averaging = h("div.averaging");
+  const body = h("div.channel-body", readout, plot, averaging);
+  const head = h("header.row", h("h2", name), model, since, label);
+  const element = h("section.card.stack.channel", { "aria-label": name }, head, problem, body, extras);
+  let drawn;
+
+  function update({ model: modelName, display, problem: why, state }) {
+    setText(model, modelName);
+    setText(since, state.since ?? "");
+    setText(label, state.label);
+    label.className = `chip ${state.tone}`;
+    setText(problem, why ?? "");
+    element.classList.toggle("stale", Boolean(state.stale));
+    element.classList.toggle("invalid", Boolean(display) && !display.readout.valid);
+    body.hidden = !display;
+    if (!display) return;
+    refill(readout, display.readout, () => readoutOf(display.readout));
+    const key = `${display.time_ns} ${display.plot.n} ${display.mean?.n}`;
+    if (key === drawn) return;
+    drawn = key;
+    averaging.hidden = !display.mean;
+    fill(averaging, display.mean && [histogramOf(display.histogram), meanOf(display.mean)]);
+    draw(plot, () => figureOf(display.plot), { staticPlot: true });
+  }
+
+  return { element, update };
+}
+
+function readoutOf({ number, unit, uncertainty, valid, range, flags, function: kind }) {
+  const length = number.length + unit.length;
+  const size = length > 14 ? ".very-long" : length > 10 ? ".long" : "";
+  const known = valid && uncertainty.startsWith("±");
+  return [
+    h(`p.figure${size}`, h("span.number", number), h("span.unit", unit)),
+    h("p.uncertainty", uncertainty, known && h("span.muted.small", " standard uncertainty")),
+    h(
+      "p.row",
+      [kind, range && `${range} range`].map((text) => text && h("span.chip", text)),
+      flags.map((flag) => h(flag === "auto" ? "span.chip" : "span.chip.warn", flag)),
+    ),
+  ];
+}
+
+function figureOf(plot) {
+  const start = Math.min(plot.t[0] ?? 0, plot.flagged_t[0] ?? 0, -1);
+  const range = [start * 1.02, -start * 0.02];
+  return {
+    data: readingLines(plot, plot.t, plot.flagged_t),
+    layout: {
+      xaxis: axis("", "", { range, ticksuffix: " s", showgrid: false, nticks: 7, tickangle: 0 }),
+      yaxis: axis("", plot.unit, { nticks: 5 }),
+      yaxis2: { ...FLAG_AXIS },
+      margin: { l: 84, r: 12, t: 6, b: 20 },
+    },
+  };
+}
+
+function sized(dimension, fraction) {
+  const bar = h("div");
+  bar.style[dimension] = `${100 * fraction}%`;
+  return bar;
+}
+
+function histogramOf(histogram) {
+  if (!histogram) return h("div");
+  const { counts, n, low, high } = histogram;
+  const tallest = Math.max(...counts);
+  return h(
+    "figure.histogram.muted.small",
+    h("figcaption", `Spread of the last ${readings(n)}`),
+    h("div.bins", counts.map((count) => sized("height", count / tallest))),
+    h("p.ends", h("span", low), h("span.unseen", " to "), h("span", high)),
+  );
+}
+
+function meanOf({ n, text, random, instrument, advice, warnings }) {
+  const part = (name, { text, size }) =>
+    h("div.part.small", h("p", h("span.muted", name), " ", h("b", text)), h("div.track", sized("width", size)));
+  return h(
+    "div.mean",
+    h("p.row", h("span.mean-text", text), " ", h("span.muted.small", `mean of ${readings(n)}`)),
+    h("div.parts", part("Random part", random), part("Instrument part", instrument)),
+    h("p.muted.small", advice),
+    warnings.map((warning) => h("p.notice.warn", warning)),
+  );
+}

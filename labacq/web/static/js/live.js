@@ -1,0 +1,103 @@
+// The live view: a card for each instrument, and the runs that are under way.
+
+import { activeRun } from "./active-run.js";
+import { follow, post } from "./api.js";
+import { channelCard, liveState } from "./channel.js";
+import { action, empty, field, fill, h, input, keyed, problemLine, refill, setText } from "./dom.js";
+import { runForm } from "./run-form.js";
+import { ago, runTitle } from "./words.js";
+
+export function liveView(main, signal) {
+  document.title = "Live · labacq";
+  const cards = h("div.stack.loose");
+  const active = h("div.stack.loose.under-way");
+  const news = h("div.stack.under-way", { role: "status" });
+  const form = runForm();
+  const showCards = keyed(cards, instrumentCard);
+  const showActive = keyed(active, activeRun);
+  const side = h("div.stack.loose.side", active, news, form.element);
+  let laidOut = false;
+
+  follow("/page/live", signal, (picture, inContact) => {
+    const instruments = Object.entries(picture.instruments);
+    if (!laidOut) {
+      const view = instruments.length ? h("div.bench", cards, side) : h("div.stack", news, noBench());
+      fill(main, h("h1.unseen", "Live bench"), view);
+      laidOut = true;
+    }
+    showCards(instruments.map(([name, each]) => [name, { ...each, inContact }]));
+    showActive(picture.runs.map((run) => [run.uid, run]));
+    const ended = picture.runs.length ? null : picture.ended;
+    const elsewhere = picture.elsewhere.map(({ id, name }) => ({ id, name }));
+    refill(news, [ended, elsewhere], () => [ended && endedNotice(ended), elsewhere.map(elsewhereNotice)]);
+    form.update(picture);
+  });
+}
+
+function noBench() {
+  return empty(
+    "No bench is connected",
+    ["Start the service with ", h("code", "--bench FILE"), " to read your instruments here, or with ", h("code", "--simulate"), " to try it without any."],
+    h("a", { href: "#/runs" }, "See the stored runs"),
+  );
+}
+
+function endedNotice({ run, name, failure, spooling }) {
+  const outcome = failure ? `failed: ${failure}` : spooling ? "has ended, and waits for the database." : "has ended.";
+  const link = run && h("a", { href: `#/runs/${run}` }, "See its results");
+  return h(`p.notice.${failure ? "bad" : "good"}`, h("b", runTitle(run, name)), ` ${outcome} `, link);
+}
+
+function elsewhereNotice({ id, name }) {
+  const link = h("a", { href: `#/runs/${id}` }, "Watch it");
+  return h("p.notice.info", h("b", runTitle(id, name)), " is being recorded by another program. ", link);
+}
+
+function instrumentCard(name) {
+  const typing = typingForm(name);
+  const card = channelCard(name, typing.element);
+
+  function update(instrument) {
+    const model = instrument.model + (instrument.simulated ? ", simulated" : "");
+    card.update({ ...instrument, model, state: stateOf(instrument) });
+    typing.update(instrument);
+  }
+
+  return { element: card.element, update };
+}
+
+function stateOf(instrument) {
+  const { status, typed, display, recorded, inContact } = instrument;
+  if (inContact && status === "absent") return { label: "Not found", tone: "bad", stale: true };
+  if (inContact && typed) {
+    return { label: "Read by eye", tone: "", since: display ? `Typed ${ago(display.age)}` : "" };
+  }
+  const state = liveState(instrument, inContact, recorded ? "Recording" : "Live");
+  return state.label === "Live" ? { ...state, since: "Not being stored" } : state;
+}
+
+function typingForm(name) {
+  const text = input({ maxlength: 100, placeholder: "4.99" });
+  const line = field("", text);
+  const hint = h("p.muted.small");
+  const problem = problemLine();
+  let held = false;
+  const onsubmit = action(problem, async () => {
+    const typed = text.value;
+    if (!held) await post("/api/runs", { instruments: [name] });
+    held = true;
+    await post(`/api/instruments/${encodeURIComponent(name)}/readings`, { text: typed });
+    if (text.value === typed) text.value = "";
+  });
+  const element = h("form.stack.typing", { onsubmit }, h("div.fields", line, h("button", "Enter")), hint, problem);
+
+  function update({ typed, prompt, busy }) {
+    element.hidden = !typed;
+    held = busy;
+    setText(line.firstChild, prompt?.replace(/(, or q to end)?: $/, "") ?? "Type a reading");
+    hint.hidden = busy;
+    setText(hint, "The first reading starts a run, so that it is stored.");
+  }
+
+  return { element, update };
+}

@@ -1,0 +1,65 @@
+// Chooses the view from the address.
+
+import { get, post } from "./api.js";
+import { action, empty, field, fill, h, input, problemLine } from "./dom.js";
+import { liveView } from "./live.js";
+import { forgetPlots } from "./plots.js";
+import { runView } from "./run.js";
+import { runsView } from "./runs.js";
+
+const main = document.querySelector("main");
+let leaving = new AbortController();
+
+async function route() {
+  leaving.abort();
+  leaving = new AbortController();
+  const { signal } = leaving;
+  const [, view, run] = location.hash.split("/");
+  for (const link of document.querySelectorAll("nav a")) {
+    link.ariaCurrent = link.hash === `#/${view}` ? "page" : null;
+  }
+  forgetPlots(main);
+  fill(main, h("p.empty", { role: "status" }, "Loading…"));
+  try {
+    if (view === "live") liveView(main, signal);
+    else if (view === "runs" && run) await runView(main, signal, encodeURIComponent(run), route);
+    else if (view === "runs") runsView(main, signal);
+    else await firstView();
+  } catch (error) {
+    if (signal.aborted) return;
+    const back = h("a", { href: "#/runs" }, "See all runs");
+    fill(main, empty("This cannot be shown", error.message, back));
+  }
+}
+
+async function firstView() {
+  const { instruments } = await get("/api/instruments");
+  location.replace(Object.keys(instruments).length ? "#/live" : "#/runs");
+}
+
+function start() {
+  addEventListener("hashchange", () => {
+    route();
+    main.focus({ preventScroll: true });
+    scrollTo(0, 0);
+  });
+  route();
+}
+
+function signIn() {
+  const token = input({ type: "password", required: true, autocomplete: "current-password" });
+  const problem = problemLine();
+  const onsubmit = action(problem, async () => {
+    await post("/page/session", { token: token.value.trim() });
+    start();
+  });
+  const hint = h("p.muted", "Whoever started the service chose it, as LABACQ_TOKEN.");
+  const parts = [hint, field("Token", token), problem, h("button.primary", "Sign in")];
+  fill(main, h("form.card.stack.sign-in", { onsubmit }, h("h1", "This bench needs its token"), parts));
+  token.focus();
+}
+
+get("/page/session").then(
+  (session) => (session.admitted ? start() : signIn()),
+  (error) => fill(main, empty("This cannot be shown", error.message)),
+);

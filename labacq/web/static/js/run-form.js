@@ -1,0 +1,87 @@
+// The form that starts a log, a sweep or one of the experiments on offer.
+
+import { post } from "./api.js";
+import { action, field, fill, h, input, options, problemLine, setText } from "./dom.js";
+
+const EXPERIMENT = "experiment:";
+
+export function runForm() {
+  const kind = h("select", { onchange: onKind });
+  const about = h("p.muted.small");
+  const name = input({ maxlength: 200, placeholder: "optional" });
+  const note = input({ maxlength: 2000, placeholder: "optional" });
+  const n = input({ type: "number", min: 1 });
+  const [duration, every] = [0, 0].map(() => input({ type: "number", min: 0, step: "any" }));
+  const together = h("input", { type: "checkbox" });
+  const quantity = input({ value: "x", maxlength: 40 });
+  const unit = input({ placeholder: "V", maxlength: 40 });
+  const values = input({ placeholder: "1; 2; 3, or give each as you go" });
+  const choice = h("fieldset");
+  const logPart = h("div.stack", h("div.fields", field("For (s)", duration), field("Every (s)", every)));
+  const sweepPart = h("div.stack", h("div.fields", field("Quantity set", quantity), field("Unit", unit)), field("Values", values));
+  const nField = field("", n);
+  const togetherLine = h("label.check", together, "Read them together, in pairs");
+  const plan = h("div.stack", choice, sweepPart, logPart, togetherLine);
+  const problem = problemLine();
+  const onsubmit = action(problem, () => post("/api/runs", request()));
+  const element = h(
+    "form.card.stack",
+    { onsubmit, "aria-label": "New run" },
+    [h("h2", "New run"), field("Kind", kind), about, plan, field("Name", name), field("Note", note)],
+    [problem, h("button.primary", "Start run")],
+  );
+  const boxes = new Map();
+  let bench;
+
+  function onKind() {
+    const experiment = bench.experiments[kind.value.slice(EXPERIMENT.length)];
+    const sweep = kind.value === "sweep";
+    plan.hidden = Boolean(experiment);
+    sweepPart.hidden = !sweep;
+    logPart.hidden = togetherLine.hidden = sweep;
+    (sweep ? sweepPart : logPart.firstChild)[sweep ? "append" : "prepend"](nField);
+    setText(nField.firstChild, sweep ? "Readings at each point" : "Readings");
+    const usual = sweep ? "You set each value, and the meters are read there." : "With no limit, it goes on until you stop it.";
+    setText(about, experiment ? experiment.note || `Reads ${Object.values(experiment.channels).join(", ")}.` : usual);
+  }
+
+  function request() {
+    const labels = { name: name.value, note: note.value };
+    if (plan.hidden) return { ...labels, experiment: kind.value.slice(EXPERIMENT.length) };
+    const instruments = [...boxes].filter(([, box]) => box.checked && !box.disabled).map(([key]) => key);
+    if (!instruments.length) throw new Error("Choose at least one instrument that is connected.");
+    const given = (control) => (control.value ? control.valueAsNumber : null);
+    const common = { ...labels, instruments, n: given(n) };
+    if (sweepPart.hidden) {
+      return { ...common, duration: given(duration), every: given(every), together: together.checked };
+    }
+    // A comma without a space after it is a decimal comma.
+    const listed = values.value.split(/;|,\s/).map((each) => each.trim()).filter(Boolean);
+    return { ...common, sweep: { name: quantity.value, unit: unit.value, values: listed.length ? listed : null } };
+  }
+
+  function build() {
+    const experiments = Object.entries(bench.experiments).map(([key, each]) => [EXPERIMENT + key, `Experiment: ${each.name || key}`]);
+    fill(kind, options([["log", "Log"], ["sweep", "Sweep by hand"], ...experiments]));
+    const allTyped = Object.values(bench.instruments).every((each) => each.typed);
+    for (const [key, { typed }] of Object.entries(bench.instruments)) {
+      boxes.set(key, h("input", { type: "checkbox", checked: allTyped || !typed }));
+    }
+    fill(choice, h("legend", "Instruments"), [...boxes].map(([key, box]) => h("label.check", box, key, h("span.muted.small"))));
+    onKind();
+  }
+
+  function update(picture) {
+    bench = picture;
+    if (!kind.length) build();
+    for (const [key, box] of boxes) {
+      const { status, busy } = bench.instruments[key];
+      const why = busy ? "in use" : status === "connected" ? "" : "not connected";
+      box.disabled = Boolean(why);
+      setText(box.parentNode.lastChild, why);
+    }
+    element.hidden = Object.values(bench.instruments).every((each) => each.busy);
+  }
+
+  return { element, update };
+}

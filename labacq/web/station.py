@@ -1,0 +1,193 @@
+"""The instruments that the service owns, and which run has each of them."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from labacq.bench.experiments.loading import Experiment
+from labacq.bench.experiments.runner import Runner
+from labacq.bench.logs import Log
+from labacq.bench.schedule import Schedule
+from labacq.errors import InputError, unknown
+from labacq.instruments.catalogue import load_definition
+from labacq.instruments.families.typed import TypedInstrument
+from labacq.instruments.identity import model_name
+from labacq.store.store import Store
+from labacq.web.jobs import Dialogue, Job
+from labacq.web.monitor import Monitor
+from labacq.web.offer import Offer
+from labacq.web.refusals import Conflict, NotFound
+from labacq.web.served_bench import ServedBench
+
+_FIRST_CONTACT = 2.0
+_TYPIST_EVERY = 0.5  # a simulated person would else type as fast as the disk takes it
+_SOURCE = "the source"
+
+
+class Station:
+    """Each instrument is read by one thread at a time: its monitor's, or one run's."""
+
+    def __init__(self, store: Store, offer: Offer) -> None:
+        self.offer = offer
+        self.bench = ServedBench(offer.bench, offer.simulate)
+        self.monitors = {name: Monitor(self.bench, name) for name in offer.bench.instruments}
+        self.jobs: tuple[Job, ...] = ()
+        self.last_ended: Job | None = None
+        self._store = store
+        self._models = {
+            name: model_name(load_definition(entry.driver))
+            for name, entry in offer.bench.instruments.items()
+        }
+        self._lock = threading.Lock()
+        self._claimed: set[str] = set()
+        for monitor in self.monitors.values():
+            monitor.resume()
+        deadline = time.monotonic() + _FIRST_CONTACT
+        for monitor in self.monitors.values():
+            monitor.settled.wait(deadline - time.monotonic())
+
+    def start_log(
+        self, names: Sequence[str], schedule: Schedule, together: bool, name: str, note: str
+    ) -> Job:
+        """Record some instruments, each as the channel of its own name."""
+        channels = {each: each for each in names}
+        with self._claim(channels) as (dialogue, claimed):
+            instruments = {each: self.bench.instruments[each] for each in channels}
+            simulated = [each for each in channels if each in self.bench.simulators]
+            paces = {each: self.offer.bench.instruments[each].every for each in channels}
+            for each, instrument in instruments.items():
+                if isinstance(instrument, TypedInstrument) and each in simulated:
+                    paces[each] = paces[each] or schedule.every or _TYPIST_EVERY
+                elif isinstance(instrument, TypedInstrument):
+                    instrument.source = dialogue.keypads[each]
+            metadata = self.bench.metadata | {"simulated": simulated} if simulated else {}
+            details: dict[str, Any] = {"name": name, "note": note, "metadata": metadata}
+            log = Log(self._store, instruments, schedule, paces=paces, together=together, **details)
+            return self._begin(Job(log, name, channels, dialogue), claimed)
+
+    def start_experiment(self, experiment: Experiment, name: str, note: str) -> Job:
+        """Carry out an experiment. The page is the hand that steps its sweep."""
+        channels, file = experiment.channels, experiment.file
+        with self._claim(channels, source=file.source is not None) as (dialogue, claimed):
+            runner = Runner(
+                self._store, experiment, self.bench, lines=dialogue, name=name, note=note
+            )
+            return self._begin(Job(runner, name or file.name, channels, dialogue), claimed)
+
+    def job(self, reference: str) -> Job | None:
+        """The run with this id or uid, if it is under way here."""
+        writers = ((job, job.recorder.writer) for job in self.jobs)
+        return next((job for job, each in writers if reference in (str(each.id), each.uid)), None)
+
+    def holder(self, name: str) -> tuple[Job, str] | None:
+        """The run that has an instrument, and the channel that it is there."""
+        held = (
+            (job, key) for job in self.jobs for key in job.channels if job.channels[key] == name
+        )
+        return next(held, None)
+
+    def type_reading(self, name: str, text: str) -> Job:
+        """Give a typed instrument a line."""
+        if name not in self.monitors:
+            raise NotFound(str(unknown("instrument", name, self.monitors)))
+        if not self.monitors[name].typed:
+            raise InputError(f'"{name}" is read over its link, so nothing can be typed for it')
+        if (held := self.holder(name)) is None:
+            raise Conflict(f'"{name}" is in no run, so the reading would be lost. Start one first.')
+        held[0].type_reading(held[1], text)
+        return held[0]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON of `/api/instruments`."""
+        return {
+            "instruments": {name: self._described(name) for name in self.monitors},
+            "experiments": {
+                key: {"name": each.file.name, "note": each.file.note, "channels": each.channels}
+                for key, each in self.offer.experiments.items()
+            },
+            "runs": [job.to_dict() for job in self.jobs],
+        }
+
+    def close(self) -> None:
+        """End every run as stopped, and return the instruments to their front panels."""
+        for job in self.jobs:
+            job.stop()
+        for monitor in self.monitors.values():
+            monitor.pause()
+        self.bench.close()
+
+    def _described(self, name: str) -> dict[str, Any]:
+        monitor, instrument = self.monitors[name], self.bench.instruments.get(name)
+        job, channel = self.holder(name) or (None, "")
+        problem = monitor.problem
+        if job and not monitor.watching:
+            problem = job.recorder.outages.get(channel, "")
+        keypad = job and job.dialogue.keypads.get(channel)
+        return {
+            "driver": instrument.info.driver if instrument else None,
+            "model": self._models[name],
+            "status": "absent" if instrument is None else "lost" if problem else "connected",
+            "problem": problem or None,
+            "settings": instrument.info.settings if instrument else {},
+            "simulated": name in self.bench.simulators,
+            "typed": monitor.typed,
+            "prompt": keypad.prompt if keypad else None,
+            "run": job and job.recorder.writer.id,
+        }
+
+    @contextmanager
+    def _claim(
+        self, channels: Mapping[str, str], source: bool = False
+    ) -> Iterator[tuple[Dialogue, set[str]]]:
+        """Take instruments from their monitors, and give them back if the run cannot start."""
+        claimed = {*channels.values(), *[_SOURCE] * source}
+        with self._lock:
+            for name in channels.values():
+                self._check_free(name)
+            if claimed & self._claimed:
+                raise Conflict("another run is driving a source. Stop that one first.")
+            self._claimed |= claimed
+        try:
+            for name in channels.values():
+                self.monitors[name].pause()
+                self._check_present(name)
+            yield Dialogue({key: self.monitors[name] for key, name in channels.items()}), claimed
+        except BaseException:
+            self._give_back(claimed)
+            raise
+
+    def _check_free(self, name: str) -> None:
+        if name not in self.monitors:
+            raise unknown("instrument", name, self.monitors)
+        if name in self._claimed:
+            held = self.holder(name)
+            run = f"run {held[0].recorder.writer.id}" if held else "another run"
+            raise Conflict(f'"{name}" is in use by {run}. Stop that one first.')
+        self._check_present(name)
+
+    def _check_present(self, name: str) -> None:
+        problem = self.monitors[name].problem
+        if problem or name not in self.bench.instruments:
+            raise Conflict(f'"{name}" is not connected: {problem or "it has not answered yet"}')
+
+    def _begin(self, job: Job, claimed: set[str]) -> Job:
+        def release(ended: Job) -> None:
+            self._give_back(claimed)
+            with self._lock:
+                self.jobs = tuple(each for each in self.jobs if each is not ended)
+                self.last_ended = ended
+
+        with self._lock:
+            self.jobs += (job,)
+        job.start(release)
+        return job
+
+    def _give_back(self, claimed: set[str]) -> None:
+        for name in claimed & self.monitors.keys():
+            self.monitors[name].resume()
+        with self._lock:
+            self._claimed -= claimed

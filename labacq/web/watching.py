@@ -1,0 +1,110 @@
+"""Following a stored run for the page: as it grows, or again at its own pace."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from labacq.bench.analysis import Analysis
+from labacq.bench.recent import Recent
+from labacq.bench.replay import at_pace
+from labacq.store.runs import Chunk, StoredRun
+from labacq.store.store import Store
+from labacq.web.display import channel_display
+
+TICK = 0.25
+"""Seconds from one picture to the next. All who watch one thing share each picture."""
+
+
+class _Panel:
+    """The displays of a run's channels, given its readings in order."""
+
+    def __init__(self, stored: StoredRun) -> None:
+        self.counts = dict.fromkeys(stored.channels, 0)
+        self._stored = stored
+        self._analysis = Analysis(stored.uid, stored.started_ns, stored.channels)
+        self._recent = {name: Recent() for name in stored.channels}
+
+    def add(self, chunks: Iterable[Chunk]) -> None:
+        for chunk in chunks:
+            name = chunk.series.channel
+            self._analysis.add(chunk.series, chunk.block)
+            self._recent[name].add(chunk)
+            self.counts[name] += len(chunk.block)
+
+    def channels(self) -> list[dict[str, Any]]:
+        metadata, models = self._stored.metadata, self._analysis.models
+        every = metadata.get("schedule", {}).get("every")
+        return [
+            {
+                "name": name,
+                "model": models[name].info.name,
+                "display": channel_display(models[name], self._recent[name], summary, every),
+            }
+            for name, _, _, summary in self._analysis.progress()
+            if name != metadata.get("sweep")
+        ]
+
+
+class Watch:
+    """A run that is being written, by this process or any other. Any thread may look."""
+
+    def __init__(self, store: Store, uid: str) -> None:
+        self._store = store
+        self._uid = uid
+        self._lock = threading.Lock()
+        self._panel: _Panel | None = None
+        self._events = 0
+        self._outages: dict[str | None, str] = {}
+        self._grew: dict[str, float] = {}
+        self._picture: dict[str, Any] = {}
+        self._taken = 0.0
+
+    def look(self) -> dict[str, Any]:
+        """The run's status and its channels."""
+        with self._lock:
+            if time.monotonic() - self._taken >= TICK / 2 or not self._picture:
+                self._picture, self._taken = self._take(), time.monotonic()
+            return self._picture
+
+    def _take(self) -> dict[str, Any]:
+        stored = self._store.run(self._uid)
+        panel = self._panel = self._panel or _Panel(stored)
+        for name, count in panel.counts.items():
+            if stored.counts[name] > count:
+                panel.add(stored.read(name, count))
+                self._grew[name] = time.monotonic()
+        for event in stored.events(self._events):
+            if event.kind in ("outage", "restored"):
+                self._outages[event.channel] = event.message if event.kind == "outage" else ""
+        self._events = stored.event_count
+        channels = panel.channels()
+        for channel in channels:
+            channel["problem"] = self._outages.get(channel["name"], "")
+            if display := channel["display"]:
+                # The writer's clock may be ahead of ours, which must not keep a value fresh.
+                unchanged = time.monotonic() - self._grew[channel["name"]]
+                display["age"] = max(display["age"], unchanged)
+        return {"status": stored.status, "count": stored.count, "channels": channels}
+
+
+def replayed(stored: StoredRun, speed: float) -> Iterator[dict[str, Any]]:
+    """The pictures of a run at `speed` times its pace. Taking one waits until it is due."""
+    return _pictures(stored, at_pace(stored, speed))
+
+
+def _pictures(stored: StoredRun, paced: Iterator[list[Chunk]]) -> Iterator[dict[str, Any]]:
+    panel, shown = _Panel(stored), 0.0
+
+    def picture() -> dict[str, Any]:
+        count = sum(panel.counts.values())
+        return {"count": count, "total": stored.count, "channels": panel.channels()}
+
+    for due in paced:
+        panel.add(due)
+        if time.monotonic() - shown >= TICK:
+            yield picture()
+            shown = time.monotonic()
+    yield picture()
