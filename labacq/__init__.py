@@ -13,13 +13,19 @@ if TYPE_CHECKING:
     from labacq.bench.library import Store
     from labacq.bench.meter import Meter, connect
     from labacq.bench.runs import Run
+    from labacq.bench.statistics import describe
+    from labacq.bench.statistics_result import Statistics
     from labacq.errors import FitError, InputError, InstrumentError, LabacqError, StoreError
     from labacq.fitting.comparison import compare_fits
     from labacq.fitting.fit import fit
     from labacq.fitting.result import Fit
+    from labacq.fitting.weighted_mean import weighted_mean
     from labacq.report.writing import write_report
     from labacq.simulation.benches import simulate_bench
     from labacq.simulation.simulator import simulate
+    from labacq.stats.allan import allan_deviation
+    from labacq.stats.likelihood import fit_distribution
+    from labacq.stats.pearson import chi2_test
     from labacq.stats.summary import Summary, summarise
     from labacq.uncertainty.core import Uncertain
     from labacq.uncertainty.covariance import correlation, covariance
@@ -46,13 +52,16 @@ __all__ = [
     "Meter",
     "Notation",
     "Run",
+    "Statistics",
     "Store",
     "StoreError",
     "Summary",
     "Uncertain",
     "__version__",
     "advise",
+    "allan_deviation",
     "calc",
+    "chi2_test",
     "compare",
     "compare_fits",
     "conform",
@@ -61,7 +70,9 @@ __all__ = [
     "correlated",
     "correlation",
     "covariance",
+    "describe",
     "fit",
+    "fit_distribution",
     "interval",
     "monte_carlo",
     "parse_input",
@@ -70,6 +81,7 @@ __all__ = [
     "simulate_bench",
     "summarise",
     "uncertain",
+    "weighted_mean",
     "worst_case",
     "write_report",
 ]
@@ -84,12 +96,15 @@ _HOMES = {
     "Meter": "bench.meter",
     "Notation": "uncertainty.notation",
     "Run": "bench.runs",
+    "Statistics": "bench.statistics_result",
     "Store": "bench.library",
     "StoreError": "errors",
     "Summary": "stats.summary",
     "Uncertain": "uncertainty.core",
     "advise": "uncertainty.decisions.advice",
+    "allan_deviation": "stats.allan",
     "calc": "uncertainty.methods.calculation",
+    "chi2_test": "stats.pearson",
     "compare": "uncertainty.decisions.comparison",
     "compare_fits": "fitting.comparison",
     "conform": "uncertainty.decisions.conformity",
@@ -98,7 +113,9 @@ _HOMES = {
     "correlated": "uncertainty.leaves",
     "correlation": "uncertainty.covariance",
     "covariance": "uncertainty.covariance",
+    "describe": "bench.statistics",
     "fit": "fitting.fit",
+    "fit_distribution": "stats.likelihood",
     "interval": "uncertainty.methods.bounds",
     "monte_carlo": "uncertainty.methods.monte_carlo",
     "parse_input": "uncertainty.inputs",
@@ -107,6 +124,7 @@ _HOMES = {
     "simulate_bench": "simulation.benches",
     "summarise": "stats.summary",
     "uncertain": "uncertainty.leaves",
+    "weighted_mean": "fitting.weighted_mean",
     "worst_case": "uncertainty.methods.bounds",
     "write_report": "report.writing",
 }

@@ -63,7 +63,7 @@ class MeanErrors:
         self.local_scale = 1 / self.root_n if self.model.floor_is_noise else np.ones(len(means))
         self.rounding = self.parts.rounding.copy()
         bare = np.flatnonzero((self.parts.u == 0) & (self.scatter == 0)).tolist()
-        self.rounding[bare] = [_last_digit(means[i].mean) / math.sqrt(12) for i in bare]
+        self.rounding[bare] = [last_digit(means[i].mean) / math.sqrt(12) for i in bare]
         guessed = any(mean.guessed_range for mean in means)
         warnings = [*self.model.warnings_of(self.parts, guessed)]
         warned = [mean for mean in means if mean.warnings]
@@ -160,6 +160,6 @@ def _or_zero(size: float) -> float:
     return size if size > 0 else 0.0
 
 
-def _last_digit(value: float) -> float:
+def last_digit(value: float) -> float:
     """The place of the last digit in the shortest spelling of `value`; 1 for a whole number."""
     return 10.0 ** min(int(Decimal(f"{value:.15g}").normalize().as_tuple().exponent), 0)

@@ -1,0 +1,136 @@
+"""`labacq stats`: what a series of readings amounts to."""
+
+from dataclasses import asdict
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from labacq.bench.statistics import describe
+from labacq.bench.statistics_text import as_text
+from labacq.cli.accuracy_options import with_accuracy_options
+from labacq.cli.notation_options import DecimalComma, Digits, RoundUp, Scale, Style
+from labacq.cli.options import Coverage, Db, Json
+from labacq.cli.output import say, say_json, tell, warn
+from labacq.cli.table_options import with_table_options
+from labacq.errors import InputError
+from labacq.files.options import TableOptions
+from labacq.report.figures import check_figure_path, save_figure
+from labacq.uncertainty.decisions.conformity import parse_tolerance
+from labacq.uncertainty.notation import Notation
+
+Text = str | None
+
+
+def _flag(name: str, metavar: str, help: str) -> Any:
+    return Option(name, metavar=metavar, help=help)
+
+
+@with_accuracy_options
+@with_table_options
+def command(
+    source: Annotated[
+        str,
+        Argument(metavar="FILE_OR_RUN", help='A table, - for standard input, a run, or "last".'),
+    ],
+    column: Annotated[
+        Text, _flag("--column", "C", "A column or channel [default: the only one].")
+    ] = None,
+    unit: Annotated[str, _flag("--unit", "UNIT", "Of a column that names none.")] = "",
+    point: Annotated[int | None, _flag("--point", "N", "One point of a sweep, from 1.")] = None,
+    details: Annotated[
+        bool, Option("--details", help="Also the budget, shape, histogram and Allan deviation.")
+    ] = False,
+    plot: Annotated[
+        Text, _flag("--plot", "FILE", "Draw the series, histogram and Allan deviation.")
+    ] = None,
+    bins: Annotated[int | None, _flag("--bins", "N", "Of the histogram.")] = None,
+    compare: Annotated[
+        Text, _flag("--compare", "REFERENCE", 'Compare with a value: "2 s", "9.81 ± 0.01".')
+    ] = None,
+    tolerance: Annotated[
+        Text, _flag("--tolerance", "LOW..HIGH", "Judge conformity, with a guard band.")
+    ] = None,
+    u: Annotated[
+        Text,
+        _flag("--u", "U", "Weight by each value's own uncertainty: a column, 0.1 or 2%."),
+    ] = None,
+    weighted: Annotated[
+        bool, Option("--weighted", help="The weighted mean of a sweep's points.")
+    ] = False,
+    fit: Annotated[
+        Text, _flag("--fit", "normal|poisson|exponential", "Fit a distribution, and test it.")
+    ] = None,
+    window: Annotated[
+        Text, _flag("--window", "LOW..HIGH", "The decay times that could be recorded.")
+    ] = None,
+    odds: Annotated[
+        Text, _flag("--odds", "equal|9:3:3:1", "Test the column, as counts, against these odds.")
+    ] = None,
+    driver: Annotated[
+        Text, _flag("--driver", "D", 'The meter behind a file; see "labacq drivers".')
+    ] = None,
+    function: Annotated[
+        Text, _flag("--function", "F", "dcv, acv, dci, res, … [default: as the file says].")
+    ] = None,
+    range: Annotated[
+        Text, _flag("--range", "R", "[default: the lowest that holds each reading]")
+    ] = None,
+    coverage: Coverage = 0.95,
+    k: Annotated[
+        float | None, Option("--k", "-k", help="A coverage factor, in place of --coverage.")
+    ] = None,
+    digits: Digits = 2,
+    style: Style = "plus-minus",
+    scale: Scale = "auto",
+    decimal_comma: DecimalComma = False,
+    round_up: RoundUp = False,
+    db: Db = None,
+    as_json: Json = False,
+    *,
+    table_options: TableOptions,
+    accuracy: dict[str, Any],
+) -> None:
+    """Summarise a column of a file, or a channel of a run.
+
+    \b
+      labacq stats periods.csv --compare "2 s"
+      labacq stats log.csv --column U --driver keysight-34401a --function dcv
+      labacq stats last --details --plot noise.png
+      labacq stats results.csv --column g --u u_g
+    """
+    if plot is not None:
+        check_figure_path(plot)
+    if window is not None and ".." not in window:
+        raise InputError(f'write the window "{window.strip()}" as "0.5..20 us", or "0.5 us.."')
+    texts = {"column": column, "range": range, "compare": compare, "u": u, "odds": odds}
+    found = describe(
+        source,
+        unit=unit,
+        point=point,
+        weighted=weighted,
+        fit=fit,
+        window=None if window is None else parse_tolerance(window),
+        bins=bins,
+        tolerance=tolerance,
+        driver=driver,
+        function=function,
+        coverage=coverage,
+        k=k,
+        notation=Notation(digits, style, scale, decimal_comma, round_up),
+        db=db,
+        **{name: text.strip() for name, text in texts.items() if text is not None},
+        **asdict(table_options),
+        **accuracy,
+    )
+    if as_json:
+        say_json(found)
+    else:
+        say(as_text(found, details))
+    warn(found.warnings)
+    if (as_json or details or plot) and found.allan:
+        warn(found.allan.warnings)
+    if plot is not None:
+        from labacq.report.series_figure import series_figure
+
+        save_figure(series_figure(found), plot)
+        tell(f"The figure is in {plot}")

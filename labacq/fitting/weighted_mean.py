@@ -1,0 +1,80 @@
+"""The weighted mean: a constant fitted to values, so that their correlations count."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from labacq.errors import InputError
+from labacq.fitting.fit import fit
+from labacq.uncertainty.core import Uncertain, as_uncertain, with_unit
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WeightedMean:
+    """The mean as an `uncertain`, and whether its `n` values agree with each other.
+
+    `birge_ratio` is √(χ²/dof): the factor by which the values scatter more than their
+    uncertainties say. It is never applied. The figures are NaN where there is no χ².
+    """
+
+    uncertain: Uncertain
+    n: int
+    chi2: float
+    dof: int
+    p_value: float
+    birge_ratio: float
+    text: str
+    warnings: tuple[str, ...]
+
+    def to_dict(self, coverage: float = 0.95) -> dict[str, Any]:
+        """The result as JSON data."""
+        figures = {name: value for name, value in vars(self).items() if name != "uncertain"}
+        return {"estimate": self.uncertain.estimate(coverage).to_dict(), **figures}
+
+    def __str__(self) -> str:
+        estimate = self.uncertain.estimate()
+        warnings = dict.fromkeys([*self.warnings, *estimate.warnings])
+        return "\n".join([estimate.text, self.text, *(f"warning: {each}" for each in warnings)])
+
+    __repr__ = __str__
+
+
+def weighted_mean(values: Any, u: Any = None, unit: str = "") -> WeightedMean:
+    """The best mean of results for one quantity, by generalised least squares.
+
+    `values` are `Uncertain`, or plain numbers in `unit`. `u` adds standard uncertainties: one for
+    each, one for all, "2 %", or a covariance matrix. Errors that values share do not average out.
+    """
+    x = as_uncertain(values)
+    if len(x.shape) != 1 or not len(x):
+        raise InputError("a weighted mean needs a list or a column of values")
+    if u is None and not np.any(x.u):
+        raise InputError("a weighted mean needs uncertainties: give u, or Uncertain values")
+    x = x if x.unit else with_unit(x, unit)
+    found = fit(np.arange(len(x)), x, "constant", uy=u, y_name="values")
+    (mean,) = found.parameters.values()
+    birge = math.sqrt(found.reduced_chi2)
+    warnings = list(found.warnings)
+    if not found.dof:
+        text = "One value cannot be tested for agreement."
+    elif math.isnan(birge):
+        text = "No χ² is possible: the values have no errors of their own. Their scatter is used."
+    else:
+        disagree = found.verdict.code == "rejected"
+        text = (
+            f"The {found.n} values {'disagree' if disagree else 'agree'}: χ² = {found.chi2:.4g} "
+            f"for {found.dof} degree{'s' * (found.dof != 1)} of freedom; p = {found.p_value:.2g}; "
+            f"Birge ratio {birge:.3g}."
+        )
+        if disagree:
+            warnings.append(
+                f"the values scatter {birge:.3g} times as much as their uncertainties allow, so "
+                "the weighted mean's uncertainty is too small. Look for the cause"
+            )
+    return WeightedMean(
+        mean, found.n, found.chi2, found.dof, found.p_value, birge, text, tuple(warnings)
+    )

@@ -1,0 +1,123 @@
+"""The Allan deviation: how much means over a time τ differ from one to the next (NIST SP 1065)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labacq.errors import InputError
+from labacq.stats.moments import Floats
+from labacq.stats.values import as_series
+from labacq.uncertainty.methods.wording import amount
+from labacq.uncertainty.notation import format_quantity
+from labacq.uncertainty.numbers import quantity_in
+from labacq.uncertainty.tables import text_table
+from labacq.uncertainty.units import parse_unit
+
+_UNEVEN = 0.02  # of the whole time, by which readings may stray from an even pace
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AllanDeviation:
+    """Three estimates at each averaging time `tau`, in `unit`; NaN where gaps leave no term.
+
+    `tau` is in `tau_unit`: "s", or empty where it counts readings. `pairs` is the number of pairs
+    of neighbouring means behind `plain`.
+    """
+
+    tau: Floats
+    plain: Floats
+    overlapping: Floats
+    modified: Floats
+    pairs: NDArray[np.int64]
+    unit: str
+    tau_unit: str
+    warnings: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The table as JSON data."""
+        return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in vars(self).items()}
+
+    def __str__(self) -> str:
+        rows = [
+            [
+                format_quantity(float(f"{tau:.3g}"), self.tau_unit),
+                *("" if math.isnan(each) else amount(each, self.unit) for each in deviations),
+            ]
+            for tau, *deviations in zip(
+                self.tau, self.plain, self.overlapping, self.modified, strict=True
+            )
+        ]
+        header = ["τ" if self.tau_unit else "τ (readings)", "Allan", "Overlapping", "Modified"]
+        return text_table(header, rows)
+
+    __repr__ = __str__
+
+
+def allan_deviation(
+    values: Any, every: float | str | None = None, unit: str = ""
+) -> AllanDeviation:
+    """The Allan deviation of readings taken `every` so many seconds, over 1, 2, 5, 10, … of them.
+
+    NaN marks a missing reading, and the terms that would need it are left out.
+    """
+    series, own_unit = as_series(values)
+    if len(series) < 2:
+        raise InputError("an Allan deviation needs at least two readings")
+    step = 1.0 if every is None else quantity_in(every, "s")
+    if not 0 < step < math.inf:
+        raise InputError(f"the time between readings must be above 0, not {step:g} s")
+    missing = np.isnan(series)
+    sums = _running(np.where(missing, 0, series - np.nanmedian(series)))
+    gaps = _running(missing) if missing.any() else None
+    sizes = [m * 10**power for power in range(len(str(len(series)))) for m in (1, 2, 5)]
+    sizes = [m for m in sizes if m == 1 or 3 * m <= len(series)]
+    plain, overlapping, modified, pairs = np.array([_over(m, sums, gaps) for m in sizes]).T
+    return AllanDeviation(
+        step * np.array(sizes),
+        plain,
+        overlapping,
+        modified,
+        pairs.astype(np.int64),
+        parse_unit(own_unit or unit).step.name,
+        "" if every is None else "s",
+    )
+
+
+def allan_at_times(values: Floats, time_ns: NDArray[np.int64] | None, unit: str) -> AllanDeviation:
+    """The same for readings taken at those times, which ought to be evenly spaced."""
+    if time_ns is None or not time_ns[-1] > time_ns[0]:
+        return allan_deviation(values, None, unit)
+    elapsed = (time_ns - time_ns[0]) / 1e9
+    span, step = float(elapsed[-1]), float(elapsed[-1]) / (len(elapsed) - 1)
+    found = allan_deviation(values, step, unit)
+    if np.ptp(elapsed - np.linspace(0, span, len(elapsed))) <= max(step, _UNEVEN * span):
+        return found
+    uneven = "the readings are not evenly spaced, so the Allan deviation's τ is only a mean"
+    return replace(found, warnings=(uneven,))
+
+
+def _over(m: int, sums: Floats, gaps: Floats | None) -> tuple[float, float, float, int]:
+    """The three deviations for means of m readings, and the pairs behind the first."""
+    steps = (sums[2 * m :] - 2 * sums[m:-m] + sums[: -2 * m]) / m
+    totals = _running(steps)
+    smoothed, apart = (totals[m:] - totals[:-m]) / m, steps[::m]
+    if gaps is not None:
+        whole = gaps[2 * m :] == gaps[: -2 * m]
+        smoothed = smoothed[whole[: len(smoothed)] & whole[m - 1 :]]
+        steps, apart = steps[whole], apart[whole[::m]]
+    return _deviation(apart), _deviation(steps), _deviation(smoothed), len(apart)
+
+
+def _running(values: Any) -> Floats:
+    sums = np.zeros(len(values) + 1)
+    np.cumsum(values, out=sums[1:])
+    return sums
+
+
+def _deviation(steps: Floats) -> float:
+    return math.sqrt(float(np.square(steps).mean()) / 2) if len(steps) else math.nan

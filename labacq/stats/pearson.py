@@ -1,0 +1,89 @@
+"""Pearson's χ² test of the counts in some classes against those that a law expects."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from labacq.errors import InputError
+from labacq.stats.moments import Floats
+from labacq.stats.values import as_counts, as_series
+from labacq.uncertainty.numbers import parse_number
+
+FEWEST_EXPECTED = 5
+"""In a class, for the statistic to follow the χ² distribution."""
+_SIGNIFICANCE = 0.05
+
+
+@dataclass(frozen=True, repr=False)
+class Chi2Test:
+    """`p_value` is the chance of a larger `chi2` if the law holds. It `agrees` from 5 % up."""
+
+    chi2: float
+    dof: int
+    p_value: float
+    agrees: bool
+    counts: tuple[int, ...]
+    expected: tuple[float, ...]
+    text: str
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The test as JSON data."""
+        return dict(vars(self))
+
+    def __str__(self) -> str:
+        return "\n".join([self.text, *(f"warning: {warning}" for warning in self.warnings)])
+
+    __repr__ = __str__
+
+
+def chi2_test(counts: Any, odds: Any = "equal") -> Chi2Test:
+    """Test the counts of some classes against `odds`: "equal", "9:3:3:1" or a number for each."""
+    observed = as_counts(as_series(counts, "the counts")[0])
+    if len(observed) < 2 or not observed.any():
+        raise InputError("a χ² test needs two classes or more, and at least one event")
+    equal = isinstance(odds, str) and odds.strip() == "equal"
+    weights = np.ones(len(observed)) if equal else _odds(odds)
+    if len(weights) != len(observed):
+        raise InputError(
+            f"there are {len(observed)} counts and {len(weights)} odds. Give one count for each "
+            "class, not the single outcomes"
+        )
+    law = "equal odds" if equal else "the odds"
+    return against(observed, weights / weights.sum() * observed.sum(), law)
+
+
+def _odds(odds: Any) -> Floats:
+    if isinstance(odds, str):
+        try:
+            odds = [parse_number(part) for part in odds.split(":")]
+        except InputError:
+            raise InputError(f'write the odds "{odds[:80]}" as "equal" or "9:3:3:1"') from None
+    weights, _ = as_series(odds, "the odds")
+    if not (weights > 0).all():
+        raise InputError("all odds must be above 0. Leave out a class that cannot occur")
+    return weights
+
+
+def against(observed: Floats, expected: Floats, law: str, fitted: int = 0) -> Chi2Test:
+    """The test against a law with that many parameters taken from the data."""
+    from scipy.special import chdtrc
+
+    chi2, dof = float((np.square(observed - expected) / expected).sum()), len(observed) - 1 - fitted
+    p_value = float(chdtrc(dof, chi2))
+    agrees = p_value >= _SIGNIFICANCE
+    text = (
+        f"{'Agrees' if agrees else 'Disagrees'} with {law}: χ² = {chi2:.4g} for {dof} "
+        f"degree{'s' * (dof != 1)} of freedom; p = {p_value:.2g}."
+    )
+    few = int(np.count_nonzero(expected < FEWEST_EXPECTED * (1 - 1e-9)))
+    rough = (
+        f"fewer than {FEWEST_EXPECTED} events are expected in {few} of the {len(observed)} "
+        "classes, so p is only rough. Count more events, or merge classes"
+    )
+    counts = tuple(map(int, observed))
+    warnings = (rough,) if few else ()
+    return Chi2Test(chi2, dof, p_value, agrees, counts, tuple(expected.tolist()), text, warnings)
