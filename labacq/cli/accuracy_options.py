@@ -1,13 +1,7 @@
 """The flags that say what is known of an instrument's accuracy, for any command that takes them."""
 
-import functools
-import inspect
-from collections.abc import Callable
-from typing import Annotated, Any
-
-from typer import Option
-
 from labacq.accuracy.options import check_options
+from labacq.cli.flag_groups import Command, flag, with_flags
 
 # Each is checked by `check_options`, so that flags, TOML and Python get the same messages.
 _FLAGS = {
@@ -44,27 +38,7 @@ _FLAGS = {
 }
 
 
-def _parameter(name: str) -> inspect.Parameter:
-    metavar, help_text = _FLAGS[name]
-    option = Option(f"--{name.replace('_', '-')}", metavar=metavar or None, help=help_text)
-    annotation: Any = Annotated[str | None, option] if metavar else Annotated[bool, option]
-    default = None if metavar else False
-    return inspect.Parameter(
-        name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
-    )
-
-
-def with_accuracy_options(command: Callable[..., None]) -> Callable[..., None]:
+def with_accuracy_options(command: Command) -> Command:
     """Give a command the accuracy flags. Its parameter `accuracy` gets those given, checked."""
-
-    @functools.wraps(command)
-    def gathering(**arguments: Any) -> None:
-        flags = {name: arguments.pop(name) for name in _FLAGS}
-        given = {name: value for name, value in flags.items() if value is not False}
-        command(**arguments, accuracy=check_options(given))
-
-    own = inspect.signature(command, eval_str=True).parameters
-    parameters = [*(own[name] for name in own if name != "accuracy"), *map(_parameter, _FLAGS)]
-    gathering.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    gathering.__annotations__ = {item.name: item.annotation for item in parameters}
-    return gathering
+    flags = [flag(name, *texts) for name, texts in _FLAGS.items()]
+    return with_flags(command, "accuracy", flags, check_options)

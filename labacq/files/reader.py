@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import IO
 
+from labacq.accuracy.fields import naming
 from labacq.decoding import find_encoding
 from labacq.errors import InputError
 from labacq.files.body import Sieve
@@ -18,7 +19,7 @@ from labacq.files.options import TableOptions
 from labacq.files.separators import choose_layout
 from labacq.files.source import Source, open_source, source_name, text_chunks, within
 from labacq.files.splitting import JOINT, Chunk, split
-from labacq.files.table import Table, naming
+from labacq.files.table import Table
 from labacq.files.values import Style
 from labacq.files.workbook import Workbook, is_workbook
 

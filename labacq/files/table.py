@@ -1,7 +1,5 @@
 """A table that has been found in a file. A column is read when it is asked for."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice
@@ -9,6 +7,7 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
+from labacq.accuracy.fields import naming
 from labacq.errors import InputError, unknown
 from labacq.files.cells import Kind
 from labacq.files.column import Column
@@ -25,22 +24,13 @@ from labacq.files.values import Style, read_numbers
 from labacq.readings import Flag
 from labacq.uncertainty.units import convert, parse_unit
 
-__all__ = ["Column", "Table", "naming"]
+__all__ = ["Column", "Table"]
 
 Key = str | int | None
 Selection = NDArray[np.bool_] | None
 
 _CHANNEL = ("channel", "ch", "sensor", "signal", "variable", "quantity", "parameter")
 _EPOCH_SECONDS = (1e9, 4e9)  # a clock that reads this much counts from 1970
-
-
-@contextmanager
-def naming(name: str) -> Iterator[None]:
-    """Put the file's name in front of an error about its content."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
 
 
 class Table:

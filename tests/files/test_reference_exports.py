@@ -69,3 +69,11 @@ def test_whole_file_is_imported(shared, cli, name):
     summaries = cli("import", FOLDER / name, "--json").json["channels"].values()
     found = [(summary["n"], summary["mean"]) for summary in summaries]
     assert (expected["n"], pytest.approx(expected["mean"], rel=1e-9)) in found
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_stats(shared, cli, name):
+    expected = EXPECTED[name]
+    summary = cli("stats", FOLDER / name, "--column", expected["column"], "--json").json
+    assert summary["n"] == expected["n"]
+    assert summary["mean"] == pytest.approx(expected["mean"], rel=1e-9)
