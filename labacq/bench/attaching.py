@@ -88,6 +88,8 @@ class TableMeter:
         if function and (function in offered or not offered):
             return function
         fitting = [name for name in offered if _measures(name, column.unit)]
+        if not function and column.name in fitting:
+            return column.name  # `acquire` names a channel after its function
         if not offered or (len(fitting) == 1 and not function):
             return fitting[0] if fitting else None
         problem = (

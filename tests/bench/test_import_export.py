@@ -70,6 +70,12 @@ def test_a_file_with_fewer_digits_than_the_display_keeps_its_rounding(cli):
     assert "fewer digits than the meter shows" in outcome.err
 
 
+def test_a_channel_named_after_its_function_needs_no_flag(cli):
+    Path("u.csv").write_text("channel,value,unit\ndcv,5.00001,V\n")
+    channels = cli("import", "u.csv", "--driver", "keysight-34401a", "--json").json["channels"]
+    assert channels["dcv"]["function"] == "dcv"
+
+
 def test_each_column_can_have_its_own_meter(cli):
     flags = "--column U --column I --driver keysight-34401a --function dcv --function dci"
     channels = cli("import", "log.csv", *flags.split(), "--json").json["channels"]
