@@ -13,6 +13,8 @@ from labacq.bench.recording import Recorder
 from labacq.bench.schedule import Schedule
 from labacq.errors import InstrumentError, LinkFault, LinkLost
 from labacq.instruments.base import Instrument, unit_of
+from labacq.instruments.families.printers import Printer
+from labacq.instruments.families.streaming import Silence
 from labacq.readings import Flag, Reading
 
 FAULTS_IN_A_ROW = 3
@@ -20,12 +22,15 @@ FAULTS_IN_A_ROW = 3
 _TICK = 0.1
 _RETRY_AFTER = (0.05, 2.0)
 _PARTING = 10.0
+_ATTENDED_SILENCE = 1800.0
+"""Seconds for which someone who asked for a few readings waits for a timer's next event."""
 
 
 class Task(NamedTuple):
     """Channels that are read in turn, as one moment, on one schedule.
 
-    `fresh` skips what a meter sent unasked before the task began, as at an earlier sweep point.
+    `fresh` is for an input that has just changed, as at a sweep point: it skips what a meter sent
+    unasked before the task began, and the reading during which a meter may still be settling.
     `enough` is given the number of readings after each, and may end the task early.
     """
 
@@ -121,6 +126,7 @@ class _Reader:
         self._faults = dict.fromkeys(task.instruments, 0)
         self._last: dict[str, Reading] = {}
         self._failing_since: dict[str, float] = {}
+        self._silent: dict[str, Reading | None] = {}
         self._slot = 0
         self._behind = False
 
@@ -156,6 +162,7 @@ class _Reader:
         reads = [(name, i.read if sampled else i.next_reading) for name, i in instruments.items()]
         if self.task.fresh:
             reads = [(name, _since(time_ns(), read)) for name, read in reads]
+            self._let_settle(reads)
         add = self._recorder.add
         while taken < wanted and not self._ended():
             if every:
@@ -178,6 +185,17 @@ class _Reader:
                     add(name, self._blank(name))
                 if enough and enough(taken):
                     return
+
+    def _let_settle(self, reads: Sequence[tuple[str, Callable[[], Reading]]]) -> None:
+        """A change of range changes an ammeter's shunt, and so what the other meters read."""
+        for name, read in reads:
+            meter = self.task.instruments[name]
+            unsettled = meter.streams or meter.info.settings.get("range", "auto") == "auto"
+            if unsettled and meter.needs_link and not isinstance(meter, Printer):
+                try:
+                    read()
+                except (LinkFault, LinkLost) as fault:
+                    self._recover(name, fault)
 
     def _blank(self, name: str) -> Reading:
         """A reading without a value, which keeps the k-th readings of a group partners."""
@@ -221,6 +239,9 @@ class _Reader:
         if self._ended():
             raise _Ended
         instrument = self.task.instruments[name]
+        eventless = isinstance(fault, Silence) and isinstance(instrument, Printer)
+        if eventless and instrument.timeout is None and name not in self._recorder.outages:
+            return self._wait_on(name, fault)
         since = self._failing_since.setdefault(name, monotonic())
         self._faults[name] += 1
         stuck = self._faults[name] >= FAULTS_IN_A_ROW and instrument.needs_link
@@ -243,6 +264,20 @@ class _Reader:
             f"{instrument.name} gave no reading for {self._schedule.patience:g} s: {fault}. "
             "The readings so far are stored; --max-outage sets a longer wait."
         )
+
+    def _wait_on(self, name: str, silence: InstrumentError) -> None:
+        """A timer may have nothing to report, and opening its port again would reset it."""
+        last = self._last.get(name)
+        if name not in self._silent or self._silent[name] is not last:
+            self._silent[name] = last
+            self._recorder.event("note", f"still waiting: {silence}", name)
+        quiet = (time_ns() - last.time_ns) / 1e9 if last else monotonic() - self._start
+        bounded = self._schedule.patience < math.inf
+        if bounded and quiet > (self._schedule.max_outage or _ATTENDED_SILENCE):
+            raise InstrumentError(
+                f"{self.task.instruments[name].name} gave no reading for {quiet:.0f} s. "
+                "The readings so far are stored; --max-outage sets a longer wait."
+            )
 
     def _recovered(self, name: str) -> None:
         """An outage ends with a reading, not with a link that merely opens."""

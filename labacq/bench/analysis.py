@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from labacq.accuracy.model import ErrorModel
 from labacq.bench.channels import ChannelResult, Series
@@ -13,7 +13,8 @@ from labacq.stats.summary import Accumulator, Summary
 from labacq.uncertainty.core import Uncertain
 
 
-class Progress(NamedTuple):
+@dataclass(frozen=True)
+class Progress:
     """A channel at this moment: its readings so far, the latest, and the present series."""
 
     name: str

@@ -9,6 +9,7 @@ from labacq.bench.bench_file import BenchFile, InstrumentEntry
 from labacq.errors import InputError, unknown
 from labacq.instruments.catalogue import load_definition
 from labacq.simulation.bench_file import BenchPlan, InstrumentTable, read_bench
+from labacq.simulation.faults import Faults
 
 
 class Casting(NamedTuple):
@@ -16,6 +17,16 @@ class Casting(NamedTuple):
 
     plan: BenchPlan
     roles: dict[str, str]
+
+
+def check_simulation(file: BenchFile) -> None:
+    """Refuse a `[simulation]` table that could not stand in for the bench."""
+    try:
+        Faults(file.simulation.faults, "")
+    except InputError as error:
+        raise InputError(f"simulation.faults: {error}") from None
+    if file.simulation.bench is not None:
+        cast_bench(file)
 
 
 def cast_bench(file: BenchFile) -> Casting:

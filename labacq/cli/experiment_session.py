@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+import time
+
 from labacq.bench.connecting import WATCHABLE_RATE, Bench
 from labacq.bench.experiments.loading import Experiment
 from labacq.bench.experiments.resuming import as_resumed
 from labacq.bench.experiments.runner import Runner
+from labacq.bench.experiments.schema import ExperimentFile
 from labacq.bench.runs import Run
 from labacq.cli.live import LiveView, ending_like_ctrl_c
 from labacq.cli.output import tell, warn
+from labacq.errors import LabacqError
 from labacq.instruments.families.keyboard import Terminal
 from labacq.readings import Event
 from labacq.store.store import Store
+
+_QUIET = 1.0  # seconds
 
 
 def carry_out(
@@ -39,19 +45,43 @@ def carry_out(
             for key, each in bench.instruments.items()
         )
         runner = Runner(store, experiment, bench, lines=lines, resume=resume, name=name, note=note)
-        recorder = runner.recorder
         stepped = bool(lines and file.sweep and not file.source)
         total = None if file.sweep or file.plan.target else runner.schedule.n
-        with LiveView(total, prompts=typed or stepped) as view:
-
-            def on_event(event: Event) -> None:
-                if event.kind != "point":
-                    view.event(event)
-
-            recorder.on_event, runner.on_message = on_event, tell
-            tell(f"Recording run {recorder.writer.id or 'to the spool'}. Ctrl-C ends it.")
-            runner.record(lambda: view.update(runner.progress))
-    run = recorder.run()
-    if file.sweep and run.status != "complete":
-        tell(f"The sweep is unfinished. To go on, give the same command with --resume {run.id}.")
+        try:
+            with LiveView(total, prompts=typed or stepped) as view:
+                _record(runner, view)
+        except LabacqError:
+            _offer_resuming(runner, file)
+            raise
+    run = runner.recorder.run()
+    if run.status != "complete":
+        _offer_resuming(runner, file)
     return run
+
+
+def _record(runner: Runner, view: LiveView) -> None:
+    """Each finished point gets a line, and one that takes long is also shown as it goes."""
+    told_at = time.monotonic()
+
+    def on_message(text: str) -> None:
+        nonlocal told_at
+        told_at = time.monotonic()
+        tell(text)
+
+    def on_event(event: Event) -> None:
+        if event.kind != "point":
+            view.event(event)
+
+    def on_tick() -> None:
+        if time.monotonic() - told_at > _QUIET:
+            view.update(runner.progress)
+
+    runner.recorder.on_event, runner.on_message = on_event, on_message
+    tell(f"Recording run {runner.recorder.writer.id or 'to the spool'}. Ctrl-C ends it.")
+    runner.record(on_tick)
+
+
+def _offer_resuming(runner: Runner, file: ExperimentFile) -> None:
+    if file.sweep:
+        run = runner.recorder.writer.id or runner.recorder.writer.uid
+        tell(f"The sweep is unfinished. To go on, give the same command with --resume {run}.")

@@ -54,8 +54,14 @@ class _Assessment:
         true_values = self._true_values(results)
         columns = {name: x for name, x in self._values.items() if x.shape}
         self._warnings += self._missed_targets()
-        for each in (*results.values(), *conformity.values(), *columns.values()):
-            self._warnings += each.warnings
+        simulation = self._run.stored.metadata.get("simulation")
+        if self._run.sweep and simulation and not simulation["bench"]:
+            self._warnings.append(
+                "the simulated readings do not follow the sweep. For that, name a simulated "
+                'bench in [simulation], such as bench = "resistor"'
+            )
+        for group in (results, conformity, columns):
+            self._warnings += [warning for each in group.values() for warning in each.warnings]
         return Findings(
             quantities=self._values,
             results=results,
@@ -131,7 +137,7 @@ class _Assessment:
         return fit.parameters
 
     def _by_reading(self, needs: tuple[str, ...], values: Values) -> Values:
-        """A log is fitted reading by reading, so the results that a fit uses are redone for each."""
+        """A log is fitted reading by reading, so results that a fit uses are redone for each."""
         behind = self._sheet.behind(needs, through_fits=False)
         clocks = [name for name in CLOCKS if name in behind and name not in values]
         names = [*(name for name in self._run.channels if name in behind), *clocks]

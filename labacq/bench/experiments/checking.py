@@ -17,8 +17,9 @@ from labacq.bench.datasets import CLOCKS
 from labacq.bench.experiments import judging
 from labacq.bench.experiments.schema import ExperimentFile, OwnLimit
 from labacq.bench.experiments.stimulus import checked_source, level_of
+from labacq.bench.experiments.sweeps import spread_in
 from labacq.bench.experiments.targets import wanted_u
-from labacq.bench.experiments.worksheet import Worksheet, at_key, term
+from labacq.bench.experiments.worksheet import Values, Worksheet, at_key, term
 from labacq.errors import InputError, unknown
 from labacq.fitting.catalogue import build_model
 from labacq.fitting.parameters import set_up
@@ -88,7 +89,7 @@ def _check_sweep(file: ExperimentFile) -> None:
 def _check_names(file: ExperimentFile, channels: Collection[str]) -> None:
     taken = dict.fromkeys(channels, "a channel")
     formulas = [name for name, entry in file.results.items() if entry.formula is not None]
-    groups = {"constants": file.constants, "fits": file.every_fit, "results": formulas}
+    groups = {"constants": [*file.constants], "fits": [*file.every_fit], "results": formulas}
     for table, names in groups.items():
         for name in names:
             with at_key(f"{table}.{name}"):
@@ -182,6 +183,17 @@ class _DryRun:
         set_up(model, units, request.start, fixed, request.bounds)
         if request.x_range is not None:
             interval_in(request.x_range, across[0], "x_range")
+        for key, amount, axis in (
+            ("ux", request.ux, request.predictors[0]),
+            ("uy", request.uy, request.y),
+        ):
+            if amount is not None and not isinstance(term(amount), Formula):
+                with at_key(key):
+                    spread_in(
+                        amount,
+                        1.0,
+                        _measured_in(parse_formula(axis), values, self._sheet.constants),
+                    )
         for parameter, unit in zip(model.parameters, units, strict=True):
             if unit is not None:
                 self._values[f"{name}.{parameter}"] = _placeholder(unit.name, False)
@@ -213,7 +225,13 @@ class _DryRun:
         if not behind & {*self._channels}:
             raise InputError(f'"{name}" comes from no channel, so readings cannot improve it')
         if known:
-            wanted_u(target, self._values[name])
+            wanted_u(target, _placeholder(self._values[name].unit, False))
+
+
+def _measured_in(axis: Formula, values: Values, constants: Collection[str]) -> str:
+    """The unit of an axis's uncertainty, which is its column's where it has just one."""
+    columns = [name for name in axis.names if name not in constants]
+    return (values[columns[0]] if len(columns) == 1 else expressions.evaluate(axis, values)).unit
 
 
 def _placeholder(unit: str, swept: bool) -> Uncertain:

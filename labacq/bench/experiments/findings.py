@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 from labacq import jsontext
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.estimate import Estimate
-from labacq.uncertainty.notation import format_quantity, format_uncertain
+from labacq.uncertainty.notation import format_uncertain
+from labacq.uncertainty.units import parse_unit
 
 if TYPE_CHECKING:
     from labacq.fitting.result import Fit
@@ -62,7 +63,9 @@ class PointTable:
 
 def value_text(value: float, u: float, unit: str) -> str:
     """A value with its standard uncertainty, or alone if it has none."""
-    return format_uncertain(value, u, unit) if u else format_quantity(value, unit)
+    # Without a prefix of its own, so that it is in the unit in which a user types it.
+    exact = f"{value:.12g} {parse_unit(unit).symbol}".rstrip()
+    return format_uncertain(value, u, unit) if u else exact
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from labacq.bench.experiments.findings import value_text
 from labacq.bench.experiments.sweeps import value_in
 from labacq.errors import InputError
-from labacq.uncertainty.notation import format_quantity
 from labacq.uncertainty.numbers import NUMBER
 from labacq.uncertainty.units import parse_unit
 
@@ -48,7 +48,7 @@ class Step:
         if self.value is None:
             unit = f" in {parse_unit(self.unit).symbol}" if self.unit else ""
             return f"{self.title}: set {self.name} and type its value{unit} (r: redo, q: finish): "
-        value = format_quantity(self.value, self.unit)
+        value = value_text(self.value, 0.0, self.unit)
         return (
             f"{self.title}: set {self.name} to {value} and press Enter "
             "(s: skip, r: redo, q: finish): "

@@ -67,10 +67,10 @@ class Experiment:
                     if real and parse_resource(entry.resource) == own:
                         raise InputError(f"source.resource: is also that of {key}")
             resources = [entry.resource for entry in self.bench.instruments.values()]
-            if self.bench.simulation.bench and (simulate or SIMULATED in resources):
-                from labacq.bench.rehearsal import cast_bench
+            if simulate or SIMULATED in resources:
+                from labacq.bench.rehearsal import check_simulation
 
-                cast_bench(self.bench)
+                check_simulation(self.bench)
 
     def with_seed(self, seed: int) -> Experiment:
         """The same experiment on other simulated instruments."""

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from labacq.bench.experiments.findings import value_text
 from labacq.bench.experiments.loading import Experiment
 from labacq.bench.experiments.schema import ExperimentFile
 from labacq.bench.experiments.worksheet import Worksheet
-from labacq.uncertainty.notation import format_quantity
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,6 @@ def _sweep(file: ExperimentFile) -> str | None:
     levels = file.sweep.levels(file.sweep_unit)
     if not levels:
         return f"{file.sweep.name} by hand, through values that are typed"
-    first, last = (format_quantity(end, file.sweep_unit) for end in (levels[0], levels[-1]))
+    first, last = (value_text(end, 0.0, file.sweep_unit) for end in (levels[0], levels[-1]))
     how = "with the source" if file.source else "by hand"
     return f"{file.sweep.name} {how}, in {len(levels)} points from {first} to {last}"

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def instruments_under(experiment: Experiment, stored: StoredRun) -> dict[str, InstrumentInfo]:
-    """The run's instruments with the accuracy that the file gives them, if the file fits the run."""
+    """The run's instruments with the file's accuracy options, if the file fits the run."""
     file, sweep = experiment.file, stored.metadata.get("sweep")
     instruments = dict(stored.channels)
     units: dict[str, str | None] = dict.fromkeys(instruments)

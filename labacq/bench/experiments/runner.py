@@ -206,7 +206,8 @@ class Runner:
             self.step = None
 
     def _skip(self, step: Step) -> None:
-        self.recorder.discard_point(step.point)
+        if step.point in self._visited:  # a redo that was thought better of
+            return
         self._visited.add(step.point)
         self._latest = step.point
         self._report(f"{step.title}: skipped", point=step.point, skipped=True)
@@ -252,7 +253,7 @@ class Runner:
         watch = Watch(self._sheet, lambda: self._measured(point, value)) if plan.target else None
         paces = {key: self._experiment.entry(key).every for key in self._instruments}
         tasks: list[Task] = [
-            task._replace(fresh=point is not None, enough=watch.enough if watch else None)
+            task._replace(fresh=True, enough=watch.enough if watch else None)
             for task in tasks_of(self._instruments, self.schedule, paces, plan.in_turn)
         ]
         self._acquisition = acquisition = Acquisition(self.recorder, tasks)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
@@ -173,7 +174,8 @@ class ExperimentFile(Table):
     @classmethod
     def _plain(cls, conditions: dict[str, Any]) -> dict[str, Any]:
         for key, value in conditions.items():
-            if isinstance(value, list | dict) or value in (float("inf"), float("-inf")):
+            infinite = isinstance(value, float) and not math.isfinite(value)
+            if infinite or isinstance(value, list | dict):
                 raise InputError(f"{key} should be a text, a number or a date")
         dates = datetime.date | datetime.time
         return {

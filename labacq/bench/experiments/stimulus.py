@@ -44,6 +44,7 @@ class Stimulus:
         self._unit = file.sweep_unit
         self._circuit = circuit = bench.circuit
         self._knob = bench.casting.plan.circuit.set_point_limits if bench.casting else (0.0, 0.0)
+        self._usual = circuit.set_point if circuit else 1.0
         self._random = np.random.default_rng(bench.file.simulation.seed)
         entry = file.source
         self.simulated = entry is not None and (bench.simulate or entry.resource == SIMULATED)
@@ -82,10 +83,10 @@ class Stimulus:
 
     def rehearsed_values(self) -> list[float]:
         """What a simulated hand chooses, where the file leaves the values open."""
-        top = 1.0
+        top = self._usual
         if self._circuit:
             own = self._circuit.set_point_unit
-            top = convert(self._circuit.set_point, own, self._unit or own)
+            top = convert(top, own, self._unit or own)
         return [float(f"{share * top:.6g}") for share in _REHEARSED_SHARES]
 
     def true_values(self) -> dict[str, float]:

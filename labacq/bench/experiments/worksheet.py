@@ -162,8 +162,9 @@ class Worksheet:
 
     def _add_fit(self, name: str, entry: FitEntry) -> None:
         keys: dict[str, Any] = entry.model_dump(exclude_none=True)
-        FitRequest(**keys).check()
-        axes = [*([entry.x] if isinstance(entry.x, str) else entry.x), entry.y]
+        request = FitRequest(**keys)
+        request.check()
+        axes = [*request.predictors, request.y]
         needs = [each for text in axes for each in parse_formula(text).names]
         parameters = sorted(names_in(entry.model) - {"x", *(text.strip() for text in axes[:-1])})
         fix = {key: self._fixed(name, key, given) for key, given in (entry.fix or {}).items()}
@@ -174,7 +175,7 @@ class Worksheet:
         for amount in (entry.ux, entry.uy, entry.correlation, *(entry.u or {}).values()):
             if amount is not None and isinstance(stated := term(amount), Formula):
                 needs += stated.names
-        self.requests[name] = FitRequest(**keys | {"fix": fix})
+        self.requests[name] = replace(request, fix=fix)
         self.needs[name] = tuple(needs)
         self.parameters += [f"{name}.{parameter}" for parameter in parameters]
 

@@ -18,6 +18,10 @@ _ONE_FAULT = 2.0  # seconds
 _SLICE = 0.05  # seconds between looks for an interruption
 
 
+class Silence(LinkFault):
+    """Not one byte came in the time allowed."""
+
+
 class StreamingInstrument(DecodingFamily):
     """Bytes are stamped as they arrive, and decoded when a reading is asked for."""
 
@@ -98,7 +102,7 @@ class StreamingInstrument(DecodingFamily):
         left = deadline - time.monotonic()
         if left <= 0:
             heard, self._heard = self._heard, b""
-            raise LinkFault(
+            raise (LinkFault if heard else Silence)(
                 f"no reading from {self.name} in {self._wait:g} s; it sent {show(heard)}. "
                 f"{self.connection.advice()}"
             )

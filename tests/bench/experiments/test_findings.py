@@ -1,0 +1,166 @@
+import math
+from pathlib import Path
+
+import pytest
+
+import labacq as lq
+from tests.bench.experiments.support import METERS, RESISTOR, RULER, carry_out, written
+
+# Ten typed lengths with the mean 100 mm.
+LENGTHS = [99, 101] * 5
+LOADS = RULER + '[sweep]\nname = "m"\nunit = "g"\nvalues = [100, 200, 300]\nu = 0\n'
+LINE = LOADS + '[fit]\nx = "m"\ny = "x"\n[results]\nk = "1/fit.slope"\n'
+STEPS = ["", 10, "", 20, "", 30, ""]
+
+
+def typed(name):
+    return f'[instruments.{name}]\ndriver = "manual"\naccuracy = "1 ppm"\nresolution = 1e-9\n'
+
+
+def test_channels_read_together_give_the_result_of_gum_h2():
+    volts = [5.007, 4.994, 5.005, 4.990, 4.999]
+    amps = [19.663e-3, 19.639e-3, 19.640e-3, 19.685e-3, 19.678e-3]
+    text = typed("V") + typed("I") + '[plan]\nn = 5\n[results]\nZ = "V/I"'
+    z = carry_out(text, [x for pair in zip(volts, amps, strict=True) for x in pair]).results["Z"]
+    # JCGM 100, table H.3; without the correlation u would be 0.204.
+    assert (z.value, z.u) == pytest.approx((254.260, 0.236), abs=6e-4)
+
+
+def test_constants_corrections_units_and_verdicts():
+    run = carry_out(
+        typed("x")
+        + """settings = { unit = "mm" }
+        [plan]
+        n = 10
+        [constants]
+        width = "2.00 ± 0.02 cm"
+        [results]
+        area = { formula = "x*width", unit = "cm^2", compare = "21 cm^2", tolerance = "..25" }
+        x = { correct = { offset = "1.0 ± 0.3" }, tolerance = "90 mm ± 1 %" }
+        """,
+        LENGTHS,
+    )
+    x, area, findings = run.results["x"], run.results["area"], run.findings
+    scatter = run.channels["x"].summary.u_random
+    assert (x.value, x.u) == pytest.approx((99, math.hypot(scatter, 0.3)), rel=1e-5)
+    assert (area.value, area.unit) == (pytest.approx(19.8), "cm^2")
+    assert area.u == pytest.approx(19.8 * math.hypot(x.u / 99, 0.01))
+    assert findings.comparisons["area"].z == pytest.approx(-1.2 / area.u)
+    assert [each.verdict for each in findings.conformity.values()] == ["pass", "fail"]
+    assert findings.verdict == "fail"
+    assert "width dominates" in findings.advice["area"][0]
+
+
+def test_a_log_is_fitted_reading_by_reading_through_its_results():
+    text = typed("a") + typed("b") + '[plan]\nn = 5\n[results]\nsquare = "a^2"\n'
+    lines = [1, 3, 2, 12, 3, 27, 4, 48, 5, 75]
+    run = carry_out(text + '[fit]\nx = "square"\ny = "b"\nmodel = "proportional"', lines)
+    assert run["fit.slope"].value == pytest.approx(3)
+    assert run.findings.curves == ("b",)
+
+
+def test_a_constant_in_a_model_is_fixed_and_brings_its_uncertainty():
+    text = LOADS + '[constants]\ng = "10 ± 1 m/s^2"\n[fits.hooke]\nx = "m"\ny = "x"\n'
+    k = carry_out(text + 'model = "m*g/k"\nstart = { k = 1 }', STEPS)["hooke.k"]
+    assert k.u / k.value == pytest.approx(0.1, rel=0.01)
+
+
+def test_a_failed_fit_is_no_result_and_the_run_still_opens(cli):
+    run = carry_out(LINE + 'half = { formula = "x/2", tolerance = "0..99" }', ["", 10, "q"])
+    findings = run.findings
+    assert (findings.fits, findings.results) == ({}, {})
+    assert list(findings.failures) == ["fit", "k"]
+    assert findings.conformity["half[1]"].verdict == "pass"
+    assert findings.verdict == "incomplete"
+    with pytest.raises(lq.InputError, match='needs "fit"'):
+        run["k"]
+    shown = cli("show", 1)
+    assert shown.status == 0 and "No result for fit, k" in shown.out
+    assert "no result for fit: " in shown.err
+
+
+@pytest.mark.parametrize("lines", [[], ["", "OL"] * 3])
+def test_a_sweep_without_a_valid_point_opens(cli, lines):
+    carry_out(LINE, lines)
+    assert cli("show", 1, "--json").json["results"] == {}
+    assert cli("show", 1).status == 0
+
+
+def test_a_complete_run_without_its_result_exits_with_1(cli):
+    outcome = cli("run", written(RESISTOR + '[results]\nP = "V*I"\nbad = "V/(I - I)"'))
+    assert outcome.status == 1
+    assert "P = (" in outcome.out and "--experiment" in outcome.err
+
+
+def test_monte_carlo_is_reproduced_from_the_stored_seed(cli):
+    text = RESISTOR + '[results]\nR = "V/I"\n[analysis]\nmethod = "mc"\ntrials = 2000\nseed = 5'
+    live = cli("run", written(text), "--json").json["results"]["R"]
+    assert (live["method"], live["seed"]) == ("mc", 5)
+    assert cli("replay", 1, "--json").json["results"]["R"] == live
+
+
+def test_a_run_needs_neither_its_file_nor_its_bench_file_again(cli):
+    written(RESISTOR.replace(".V]", ".dmm]"), "lab/bench.toml")
+    text = 'bench = "bench.toml"\n[channels]\nU = "dmm"\n[conditions]\nday = 2026-03-01'
+    live = cli("run", written(text, "lab/e.toml"), "--json").json
+    assert list(live["channels"]) == ["U"]
+    assert (live["name"], live["conditions"]) == ("e", {"day": "2026-03-01"})
+    for path in Path("lab").iterdir():
+        path.unlink()
+    assert cli("show", 1, "--json").json == live
+
+
+def test_replay_with_a_changed_file_leaves_the_run_alone(cli):
+    carry_out(LINE, STEPS)
+    stored = cli("show", 1, "--json").json
+    changed = written(LINE.replace("1 mm", "3 mm").replace("1/fit", "2/fit"), "new.toml")
+    k, before = (
+        cli("replay", 1, "--experiment", changed, "--json").json["results"],
+        stored["results"],
+    )
+    assert k["k"]["value"] == pytest.approx(20)
+    assert k["k"]["u"] == pytest.approx(6 * before["k"]["u"])
+    assert "another accuracy or experiment file" in cli("replay", 1, "--experiment", changed).out
+    corrected = cli("replay", 1, "--division", "2 mm", "--json").json
+    assert corrected["results"]["k"]["u"] == pytest.approx(2 * before["k"]["u"])
+    assert cli("show", 1, "--json").json == stored
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("300", "310", "What was set is part of the record"),
+        ('unit = "g"', 'unit = "kg"', 'the unit "g"'),
+        ('unit = "mm"', 'unit = "cm"', "settings: decided how run 1 was read"),
+        ("instruments.x", "instruments.y", 'unknown channel of run 1: "y"'),
+        ("1/fit.slope", "x + m", "results.k"),
+    ],
+)
+def test_replay_refuses_a_change_that_it_could_not_honour(cli, old, new, message):
+    carry_out(LINE, STEPS)
+    outcome = cli("replay", 1, "--experiment", written(LINE.replace(old, new)))
+    assert outcome.status == 2 and message in outcome.err
+
+
+def test_an_analysis_alone_can_be_applied_to_a_plain_run(cli):
+    cli("acquire", "--bench", written(RESISTOR, "b.toml"), "--together", "-n", 5)
+    found = cli("replay", 1, "--experiment", written('[results]\nR = "V/I"'), "--json").json
+    assert found["results"]["R"]["value"] == pytest.approx(254.3, rel=0.01)
+
+
+def test_a_rehearsal_takes_any_meter_and_is_marked(cli):
+    text = RESISTOR.replace("keysight-34401a", "keysight-34461a").replace('resource = "sim"\n', "")
+    outcome = cli("run", written(text + '[results]\nR = "V/I"'), "--simulate")
+    assert "SIMULATED, not measured: V, I" in outcome.out and "R = (25" in outcome.out
+
+
+def test_a_rehearsed_sweep_without_a_circuit_says_that_it_shows_nothing():
+    run = carry_out(METERS + '[sweep]\nname = "U"\nvalues = [1, 2]\n[plan]\nn = 2')
+    assert "do not follow the sweep" in run.warnings[0]
+
+
+def test_a_limit_that_is_counted_twice_is_pointed_out():
+    text = '[results.e]\nformula = "V - V/1.01"\ntolerance = { of = "V", accuracy = "2 %" }'
+    run = carry_out(RESISTOR + text)
+    assert run.findings.conformity["e"].upper == pytest.approx(0.02 * run["V"].value)
+    assert "also counted in the uncertainty" in run.warnings[0]
