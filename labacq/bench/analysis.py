@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from labacq.accuracy.model import ErrorModel
 from labacq.bench.channels import ChannelResult, Series
@@ -13,12 +13,11 @@ from labacq.stats.summary import Accumulator, Summary
 from labacq.uncertainty.core import Uncertain
 
 
-@dataclass(frozen=True)
-class Progress:
+class Progress(NamedTuple):
     """A channel at this moment: its readings so far, the latest, and the present series."""
 
     name: str
-    count: int
+    count: int  # type: ignore[assignment]  # hides tuple.count, which has no use here
     latest: Reading | None
     summary: Summary | None
 
