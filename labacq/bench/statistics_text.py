@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from labacq.stats.histogram import Histogram
     from labacq.stats.pearson import Chi2Test
 
+_POINT = re.compile(r"(?<=[0-9])\.(?=[0-9])")
 _BAR = 30
 _SAMPLED = 20  # readings whose digits are looked at
 
@@ -30,12 +32,15 @@ _SAMPLED = 20  # readings whose digits are looked at
 def as_text(found: Statistics, details: bool = False) -> str:
     """Paragraphs on the readings, the result and what was asked about it."""
     if found.chi2_test:
-        return _classes(found.chi2_test) + f"\n\n{found.chi2_test.text}"
-    paragraphs = [_points(found) if found.points else "\n".join(_readings(found))]
-    paragraphs += _result(found, details)
-    if details and not found.points:
-        paragraphs += _details(found)
-    return "\n\n".join(paragraphs)
+        paragraphs = [_classes(found.chi2_test), found.chi2_test.text]
+    else:
+        paragraphs = [_points(found) if found.points else "\n".join(_readings(found))]
+        paragraphs += _result(found, details)
+        paragraphs += _details(found) if details and not found.points else []
+    text = "\n\n".join(paragraphs)
+    # Budgets and verdicts come with a point. LaTeX keeps it, and sets its own mark.
+    comma = found.notation.decimal_comma and found.notation.style != "latex"
+    return _POINT.sub(",", text) if comma else text
 
 
 def result_name(found: Statistics) -> str:
@@ -50,7 +55,7 @@ def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 
 
 def _readings(found: Statistics) -> Iterator[str]:
-    unit, notation, comma = found.unit, found.notation, found.notation.decimal_comma
+    unit, notation = found.unit, found.notation
     low, high = (_reading(found, end) for end in (found.min, found.max))
     extent = f"from {low} to {high}" if found.min < found.max else f"of {low}"
     yield f"{found.name}: {found.n} reading{'s' * (found.n > 1)} {extent}"
@@ -58,7 +63,7 @@ def _readings(found: Statistics) -> Iterator[str]:
         spread = [f"s = {amount(found.sd, unit, notation)}"]
         spread.append(f"s/√n = {amount(found.sd / math.sqrt(found.n), unit, notation)}")
         if found.n_effective < found.n:
-            worth = format_quantity(float(f"{found.n_effective:.2g}"), decimal_comma=comma)
+            worth = format_quantity(float(f"{found.n_effective:.2g}"))
             spread.append(f"effective n = {worth}")
         yield f"  {'; '.join(spread)}"
     yield from (f"  {limit}" for limit in found.limits)
@@ -69,7 +74,7 @@ def _reading(found: Statistics, value: float) -> str:
     some = [value, found.min, found.max, *found.values[:_SAMPLED].tolist()]
     place = min(last_digit(each) for each in some if not math.isnan(each))
     place = max(place, found.sd / 1000) if found.sd > 0 else place
-    return format_quantity(value, found.unit, None, place, found.notation.decimal_comma)
+    return format_quantity(value, found.unit, resolution=place)
 
 
 def _result(found: Statistics, details: bool) -> Iterator[str]:
@@ -110,7 +115,7 @@ def _points(found: Statistics) -> str:
 def _estimate(point: Point) -> str:
     e = point.estimate
     if not e.u:
-        return format_quantity(e.value, e.unit, decimal_comma=e.notation.decimal_comma)
+        return format_quantity(e.value, e.unit)
     return format_uncertain(e.value, e.u, e.unit, e.notation)
 
 
@@ -130,7 +135,7 @@ def _details(found: Statistics) -> Iterator[str]:
 
 def _figures(found: Statistics) -> Iterator[list[str]]:
     shape, unit, notation = found.shape, found.unit, found.notation
-    step, comma, error = parse_unit(unit).step, notation.decimal_comma, shape.standard_error
+    step, error = parse_unit(unit).step, shape.standard_error
     yield ["mean", position(found.mean, error / 100, unit, notation)]
     yield ["median", _reading(found, shape.median)]
     if not found.sd > 0:
@@ -143,7 +148,7 @@ def _figures(found: Statistics) -> Iterator[list[str]]:
         "FWHM of the Gaussian": found.histogram.fwhm if found.histogram else math.nan,
     }
     for name, value in differences.items():
-        yield [name, format_quantity(value, step, 4, decimal_comma=comma)]
+        yield [name, format_quantity(value, step, 4)]
     level = percent(found.coverage, notation)
     yield [f"Student's interval, {level}", span(shape.student_interval, error, unit, notation)]
     ratios = {
@@ -153,7 +158,7 @@ def _figures(found: Statistics) -> Iterator[list[str]]:
     }
     for name, value in ratios.items():
         if not math.isnan(value):
-            yield [name, format_quantity(value, resolution=0.01, decimal_comma=comma)]
+            yield [name, format_quantity(value, resolution=0.01)]
 
 
 def _histogram(found: Statistics, histogram: Histogram) -> str:
@@ -165,9 +170,9 @@ def _histogram(found: Statistics, histogram: Histogram) -> str:
         [
             span((low, high), width, found.unit, notation),
             str(count),
-            format_quantity(expected, resolution=0.1, decimal_comma=notation.decimal_comma),
+            format_quantity(expected, resolution=0.1),
             percent(frequency, notation),
-            format_quantity(density, digits=3, decimal_comma=notation.decimal_comma),
+            format_quantity(density, digits=3),
             "█" * math.ceil(_BAR * count / tallest),
         ]
         for density, low, high, count, expected, frequency in zip(

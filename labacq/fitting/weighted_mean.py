@@ -10,6 +10,7 @@ import numpy as np
 
 from labacq.errors import InputError
 from labacq.fitting.fit import fit
+from labacq.fitting.points import with_errors
 from labacq.uncertainty.core import Uncertain, as_uncertain, with_unit
 
 
@@ -52,10 +53,10 @@ def weighted_mean(values: Any, u: Any = None, unit: str = "") -> WeightedMean:
     x = as_uncertain(values)
     if len(x.shape) != 1 or not len(x):
         raise InputError("a weighted mean needs a list or a column of values")
-    if u is None and not np.any(x.u):
+    x = with_errors(x if x.unit else with_unit(x, unit), u, "the values", limits=False)
+    if not np.any(x.u):
         raise InputError("a weighted mean needs uncertainties: give u, or Uncertain values")
-    x = x if x.unit else with_unit(x, unit)
-    found = fit(np.arange(len(x)), x, "constant", uy=u, y_name="values")
+    found = fit(np.arange(len(x)), x, "constant", y_name="values")
     (mean,) = found.parameters.values()
     birge = math.sqrt(found.reduced_chi2)
     warnings = list(found.warnings)

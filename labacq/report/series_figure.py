@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from labacq.stats.moments import Floats
     from labacq.stats.pearson import Chi2Test
 
+Style = dict[str, Any]
+
 _MOST_DOTS = 200
 _MOST_PANELS = 6
 _CLOCK_UNITS = (("d", 86400), ("h", 3600), ("min", 60))
@@ -41,7 +43,7 @@ class _Scale(NamedTuple):
     label: str
 
     def __call__(self, values: Floats | float) -> Floats:
-        return (np.asarray(values) - self.origin) * self.factor
+        return np.asarray((values - self.origin) * self.factor)
 
 
 def series_figure(found: Statistics, title: str = "") -> Figure:
@@ -106,17 +108,17 @@ def _draw_series(axes: Axes, found: Statistics, scale: _Scale) -> None:
     (trace,) = decimate([whole], ErrorModel.of_options(None), 4000)
     few = len(x) <= _MOST_DOTS
     shown = "readings" if not trace.decimated else "lowest and highest readings"
-    style = {"markersize": 3.5, "linewidth": 0.5, "label": f"{shown}, n = {found.n}"}
+    style: Style = {"markersize": 3.5, "linewidth": 0.5, "label": f"{shown}, n = {found.n}"}
     axes.plot(x[trace.offset], scale(trace.value), "o-" if few else "-", color=DATA, **style)
     axes.axhline(float(scale(found.mean)), color=MODEL, linewidth=1.2, label="mean ± s", zorder=3)
     for side in (-1, 1) if found.sd > 0 else ():
         level = float(scale(found.mean + side * found.sd))
         axes.axhline(level, color=MODEL, linewidth=0.9, linestyle="--", zorder=3)
     if odd := [outlier.reading - 1 for outlier in found.outliers[:_MOST_DOTS]]:
-        ring = {"mfc": "none", "color": _ALERT, "markersize": 8, "label": "possible outlier"}
+        ring: Style = {"mfc": "none", "color": _ALERT, "markersize": 8, "label": "possible outlier"}
         axes.plot(x[odd], scale(found.values[odd]), "o", **ring)
     if len(gaps := trace.flagged_offset):
-        foot = {"transform": axes.get_xaxis_transform(), "label": "no valid reading"}
+        foot: Style = {"transform": axes.get_xaxis_transform(), "label": "no valid reading"}
         axes.plot(x[gaps], np.full(len(gaps), 0.03), "|", color=_ALERT, **foot)
     axes.set(xlabel=label, ylabel=scale.label)
     if label == "Reading":
@@ -135,13 +137,13 @@ def _abscissa(found: Statistics) -> tuple[Floats, str]:
 
 
 def _legend_above(axes: Axes, columns: int) -> None:
-    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
+    place: Style = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
     axes.legend(ncols=columns, fontsize=8, frameon=False, columnspacing=1.2, **place)
 
 
 def _draw_histogram(axes: Axes, found: Statistics, histogram: Histogram, scale: _Scale) -> None:
     edges, width = histogram.edges, float(np.diff(histogram.edges).mean())
-    bars = {"color": DATA, "alpha": 0.75, "edgecolor": "white", "linewidth": 0.3}
+    bars: Style = {"color": DATA, "alpha": 0.75, "edgecolor": "white", "linewidth": 0.3}
     axes.bar(scale(edges[:-1]), histogram.counts, np.diff(scale(edges)), align="edge", **bars)
     fit = found.fit
     if fit and fit.distribution != "normal":
@@ -210,7 +212,12 @@ def _classes_figure(test: Chi2Test) -> Figure:
     figure = new_figure(7.2, 4)
     axes, classes = figure.subplots(), np.arange(1, len(test.counts) + 1)
     axes.bar(classes, test.counts, color=DATA, alpha=0.75, label="counted")
-    style = {"fmt": "o", "color": MODEL, "capsize": 3, "label": "expected, ± its square root"}
+    style: Style = {
+        "fmt": "o",
+        "color": MODEL,
+        "capsize": 3,
+        "label": "expected, ± its square root",
+    }
     axes.errorbar(classes, test.expected, np.sqrt(test.expected), **style)
     axes.set(xlabel="Class", ylabel="Count")
     axes.locator_params(integer=True)
