@@ -2,29 +2,15 @@
 
 from __future__ import annotations
 
-import math
-from typing import NamedTuple
-
 import numpy as np
-from numpy.typing import NDArray
 
 from labacq.readings import Block
 from labacq.store.runs import Chunk
 
 SECONDS = 30
 FEWEST, MOST = 50, 30_000
-_MOST_BINS = 25
 _LATE_BY = 3.0  # of the usual time between readings
 _LATE_AT_LEAST = 2.0  # seconds; a reading takes a moment to reach the database and the page
-
-
-class Histogram(NamedTuple):
-    """`counts` of equal bins, over readings from `low` to `high` that are `step` apart."""
-
-    counts: NDArray[np.int64]
-    low: float
-    high: float
-    step: float
 
 
 class Recent:
@@ -49,21 +35,3 @@ class Recent:
         times = self.chunk.block.time_ns[-FEWEST:] if self.chunk else ()
         usual = float(np.median(np.diff(times))) / 1e9 if len(times) > 1 else 0.0
         return max(_LATE_BY * max(usual, every or 0.0), _LATE_AT_LEAST)
-
-
-def histogram(block: Block) -> Histogram | None:
-    """Of the valid readings. Each bin holds equally many of the meter's steps, or it would comb."""
-    shown = block[block.valid]
-    if not len(shown):
-        return None
-    low, high = float(shown.value.min()), float(shown.value.max())
-    step, spread = float(np.fmax.reduce(shown.resolution)), high - low
-    bins = min(math.ceil(2 * math.sqrt(len(shown))), _MOST_BINS)
-    if not 0 < spread < math.inf:
-        places = np.zeros(len(shown))
-    elif 0 < step < math.inf and spread / step < 1e12:
-        steps = np.rint((shown.value - low) / step)
-        places = steps // math.ceil((steps.max() + 1) / bins)
-    else:
-        places = np.minimum((shown.value - low) / spread * bins, bins - 1)
-    return Histogram(np.bincount(places.astype(np.int64)), low, high, step)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,8 +31,13 @@ class Axis(NamedTuple):
         return cls(parse_unit(shown).symbol, convert(1.0, unit, shown, difference=True))
 
 
-def trace_plot(trace: Trace, origin_ns: int, axis: Axis | None = None) -> dict[str, Any]:
-    """A trace with its band of ± u, against seconds from `origin_ns`."""
+def trace_plot(
+    trace: Trace, origin_ns: int, outages_ns: Sequence[int], axis: Axis | None = None
+) -> dict[str, Any]:
+    """A trace with its band of ± u, against seconds from `origin_ns`.
+
+    `piece` changes with the series and at each outage: no line may join two pieces.
+    """
     axis = axis or Axis.suiting(trace.value, trace.unit)
     value, u = trace.value * axis.factor, trace.u * axis.factor
     return {
@@ -40,9 +46,10 @@ def trace_plot(trace: Trace, origin_ns: int, axis: Axis | None = None) -> dict[s
         "n": trace.n,
         "decimated": trace.decimated,
         "offset": trace.offset,
-        "series": trace.series,
+        "piece": trace.series + np.searchsorted(sorted(outages_ns), trace.time_ns),
         "t": (trace.time_ns - origin_ns) / 1e9,
         "value": value,
+        "u": u,
         "low": value - u,
         "high": value + u,
         "flagged_offset": trace.flagged_offset,

@@ -5,24 +5,31 @@ from __future__ import annotations
 import dataclasses
 import math
 import time
+from collections.abc import Sequence
 from typing import Any
 
 from labacq.accuracy.model import ErrorModel
 from labacq.bench.decimation import decimate
-from labacq.bench.recent import Recent, histogram
+from labacq.bench.recent import Recent
 from labacq.readings import Block, Flag, flag_names
 from labacq.readings.text import value_text
+from labacq.stats.histogram import histogram_of
 from labacq.stats.summary import Summary
-from labacq.uncertainty.notation import format_quantity, format_uncertain
+from labacq.uncertainty.notation import Notation, format_quantity, format_uncertain
 from labacq.web.axes import trace_plot
 
 _PLOTTED = 400
+_AS_ON_A_METER = Notation(scale="prefix")
 _IN_THE_VALUE = int(Flag.OVERLOAD | Flag.UNDERLOAD | Flag.NEGATIVE | Flag.NO_VALUE)
 _NEGLIGIBLE = 0.3  # of the instrument's part: removing such scatter would lower u by 4 %
 
 
 def channel_display(
-    model: ErrorModel, recent: Recent, summary: Summary | None, every: float | None = None
+    model: ErrorModel,
+    recent: Recent,
+    summary: Summary | None,
+    every: float | None,
+    outages_ns: Sequence[int] = (),
 ) -> dict[str, Any] | None:
     """The readout, plot, histogram and mean; None before the first reading."""
     if (chunk := recent.chunk) is None:
@@ -34,7 +41,7 @@ def channel_display(
         "time_ns": latest_ns,
         "age": max(time.time_ns() - latest_ns, 0) / 1e9,
         "patience": recent.patience(every),
-        "plot": trace_plot(decimate([kept], model, _PLOTTED)[0], latest_ns),
+        "plot": trace_plot(decimate([kept], model, _PLOTTED)[0], latest_ns, outages_ns),
         "histogram": _histogram(chunk.block),
         "mean": summary and _mean(summary),
     }
@@ -57,12 +64,15 @@ def _readout(model: ErrorModel, latest: Block) -> dict[str, Any]:
 
 
 def _histogram(block: Block) -> dict[str, Any] | None:
-    if (found := histogram(block)) is None:
+    if not len(valid := block[block.valid]):
         return None
+    values, step = valid.value, float(valid.resolution[-1])
     low, high = (
-        format_quantity(end, block.unit, resolution=found.step) for end in (found.low, found.high)
+        format_quantity(float(end), block.unit, digits=6, resolution=step)
+        for end in (values.min(), values.max())
     )
-    return {"counts": found.counts, "n": found.counts.sum(), "low": low, "high": high}
+    counts = histogram_of(values, math.nan, math.nan).counts
+    return {"counts": counts, "n": len(valid), "low": low, "high": high}
 
 
 def _mean(summary: Summary) -> dict[str, Any] | None:
@@ -76,7 +86,7 @@ def _mean(summary: Summary) -> dict[str, Any] | None:
 
     return {
         "n": summary.n,
-        "text": format_uncertain(mean.value, mean.u, mean.unit),
+        "text": format_uncertain(mean.value, mean.u, mean.unit, _AS_ON_A_METER),
         "random": part(random, "none seen"),
         "instrument": part(instrument, "not known"),
         "advice": _advice(summary),

@@ -57,10 +57,10 @@ class Access:
             raise InputError(
                 f"the token must be {_SHORTEST_TOKEN} to 200 ASCII characters, without spaces"
             )
-        if open_to := next((name for name in (host, *allow_host) if not is_loopback(name)), None):
-            self._open_up(open_to)
-        elif not host:
+        if not host:
             raise InputError("--host needs an address, such as 127.0.0.1")
+        if beyond := [name for name in (host, *allow_host) if not is_loopback(name)]:
+            self._open_up(beyond[0])
 
     def _open_up(self, name: str) -> None:
         if self._token is None:

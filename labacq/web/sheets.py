@@ -80,11 +80,12 @@ def trace_sheet(run: Run, channel: str, start: int, stop: int) -> dict[str, Any]
     first = next(stored.read(channel, 0, 1), None)
     # Imported readings may be older than their run.
     origin_ns = min(stored.started_ns, int(first.block.time_ns[0])) if first else 0
+    outages_ns = [e.time_ns for e in run.events if (e.kind, e.channel) == ("outage", channel)]
     plots = []
     for trace in decimate(stored.read(channel, start, stop), run.models[channel], _TRACE_POINTS):
         alike = (s for s in summaries if (s.function, s.unit) == (trace.function, trace.unit))
         axis = Axis.suiting([end for s in alike for end in (s.min, s.max)], trace.unit)
-        plots.append(trace_plot(trace, origin_ns, axis))
+        plots.append(trace_plot(trace, origin_ns, outages_ns, axis))
     return {"plots": plots}
 
 

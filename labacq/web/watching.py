@@ -10,6 +10,7 @@ from typing import Any
 from labacq.bench.analysis import Analysis
 from labacq.bench.recent import Recent
 from labacq.bench.replay import at_pace
+from labacq.readings import Event
 from labacq.store.runs import Chunk, StoredRun
 from labacq.store.store import Store
 from labacq.web.display import channel_display
@@ -26,6 +27,17 @@ class _Panel:
         self._stored = stored
         self._analysis = Analysis(stored.uid, stored.started_ns, stored.channels)
         self._recent = {name: Recent() for name in stored.channels}
+        self._outages_ns: dict[str, list[int]] = {name: [] for name in stored.channels}
+        self.problems = dict.fromkeys(stored.channels, "")
+        """Why each channel has no readings just now."""
+
+    def note(self, events: Iterable[Event]) -> None:
+        for event in events:
+            if event.channel in self.problems and event.kind == "outage":
+                self._outages_ns[event.channel].append(event.time_ns)
+                self.problems[event.channel] = event.message
+            elif event.channel in self.problems and event.kind == "restored":
+                self.problems[event.channel] = ""
 
     def add(self, chunks: Iterable[Chunk]) -> None:
         for chunk in chunks:
@@ -41,7 +53,9 @@ class _Panel:
             {
                 "name": name,
                 "model": models[name].info.name,
-                "display": channel_display(models[name], self._recent[name], summary, every),
+                "display": channel_display(
+                    models[name], self._recent[name], summary, every, self._outages_ns[name]
+                ),
             }
             for name, _, _, summary in self._analysis.progress()
             if name != metadata.get("sweep")
@@ -57,7 +71,6 @@ class Watch:
         self._lock = threading.Lock()
         self._panel: _Panel | None = None
         self._events = 0
-        self._outages: dict[str | None, str] = {}
         self._grew: dict[str, float] = {}
         self._picture: dict[str, Any] = {}
         self._taken = 0.0
@@ -76,13 +89,11 @@ class Watch:
             if stored.counts[name] > count:
                 panel.add(stored.read(name, count))
                 self._grew[name] = time.monotonic()
-        for event in stored.events(self._events):
-            if event.kind in ("outage", "restored"):
-                self._outages[event.channel] = event.message if event.kind == "outage" else ""
+        panel.note(stored.events(self._events))
         self._events = stored.event_count
         channels = panel.channels()
         for channel in channels:
-            channel["problem"] = self._outages.get(channel["name"], "")
+            channel["problem"] = panel.problems[channel["name"]]
             if display := channel["display"]:
                 # The writer's clock may be ahead of ours, which must not keep a value fresh.
                 unchanged = time.monotonic() - self._grew[channel["name"]]
@@ -97,6 +108,7 @@ def replayed(stored: StoredRun, speed: float) -> Iterator[dict[str, Any]]:
 
 def _pictures(stored: StoredRun, paced: Iterator[list[Chunk]]) -> Iterator[dict[str, Any]]:
     panel, shown = _Panel(stored), 0.0
+    panel.note(stored.events())
 
     def picture() -> dict[str, Any]:
         count = sum(panel.counts.values())

@@ -4,6 +4,9 @@ import { post } from "./api.js";
 import { action, button, field, h, input, problemLine, refill, setText } from "./dom.js";
 import { readings, runTitle, total } from "./words.js";
 
+/** The uids of the runs that this page has just started. */
+export const startedHere = new Set();
+
 export function activeRun(uid) {
   const title = h("h2");
   const count = h("span.muted.small");
@@ -58,7 +61,6 @@ function sweepStepper(uid, problem) {
   );
 
   function update(present) {
-    const first = present && !step;
     waiting = Boolean(present);
     step = present ?? step;
     if (!step) return;
@@ -74,9 +76,7 @@ function sweepStepper(uid, problem) {
     progress.hidden = !step.total;
     Object.assign(progress, { max: step.total ?? 1, value: step.point - 1 });
     // Whoever has just started the sweep can go on with the Enter key.
-    if (first && !document.activeElement.matches("input")) {
-      (step.text ? go : value).focus();
-    }
+    if (startedHere.delete(uid)) (step.text ? go : value).focus();
   }
 
   return { element, update };

@@ -1,7 +1,7 @@
 // One channel's card: readout, plot, histogram and running mean.
 
 import { fill, h, refill, setText } from "./dom.js";
-import { FLAG_AXIS, axis, draw, readingLines } from "./plots.js";
+import { FLAG_AXIS, axis, draw, literal, readingLines } from "./plots.js";
 import { ago, readings } from "./words.js";
 
 /** The state of a channel whose readings should keep coming. `live` is what to say if they do. */
@@ -15,8 +15,8 @@ export function liveState({ display, problem }, inContact, live) {
 }
 
 export function channelCard(name, ...extras) {
-  const model = h("span.muted.small");
-  const since = h("span.muted.small.push");
+  const model = h("span.muted.small.model");
+  const since = h("span.muted.small.since");
   const label = h("span.chip", { role: "status" });
   const problem = h("p.notice.bad", { role: "alert" });
   const readout = h("div.readout");
@@ -24,7 +24,7 @@ export function channelCard(name, ...extras) {
   const plot = h("div.live-plot", { role: "img", "aria-label": about });
   const averaging = h("div.averaging");
   const body = h("div.channel-body", readout, plot, averaging);
-  const head = h("header.row", h("h2", name), model, since, label);
+  const head = h("header.channel-head", h("h2", name), model, since, label);
   const element = h("section.card.stack.channel", { "aria-label": name }, head, problem, body, extras);
   let drawn;
 
@@ -72,7 +72,7 @@ function figureOf(plot) {
     data: readingLines(plot, plot.t, plot.flagged_t),
     layout: {
       xaxis: axis("", "", { range, ticksuffix: " s", showgrid: false, nticks: 7, tickangle: 0 }),
-      yaxis: axis("", plot.unit, { nticks: 5 }),
+      yaxis: axis("", "", { nticks: 5, ticksuffix: ` ${literal(plot.unit)} ` }),
       yaxis2: { ...FLAG_AXIS },
       margin: { l: 84, r: 12, t: 6, b: 20 },
     },

@@ -62,7 +62,7 @@ export function empty(title, ...paragraphs) {
 
 export function table(label, [header, rows]) {
   const head = h("tr", header.map((cell) => h("th", { scope: "col" }, cell)));
-  const body = rows.map((row) => h("tr", row.map((cell) => h("td", cell))));
+  const body = rows.map((row) => h("tr", row.map((cell) => h(cell?.length > 28 ? "td.wordy" : "td", cell))));
   const attributes = { tabindex: 0, role: "group", "aria-label": label };
   return h("div.scroll", attributes, h("table", h("thead", head), h("tbody", body)));
 }

@@ -54,7 +54,7 @@ function figureOf(plot) {
   const points = { x: plot.x, mode: "markers", marker: { color: colour("accent"), size: few ? 7 : 3 }, hoverinfo: "x+y" };
   return {
     data: [
-      ...band(plot.curve_x, plot.low, plot.high, colour("second-band")),
+      band(plot.curve_x, plot.low, plot.high, colour("second-band")),
       { x: plot.curve_x, y: plot.curve, mode: "lines", line: { color: colour("second"), width: 1.5 }, hoverinfo: "skip" },
       { ...points, y: plot.y, error_x: bars(plot.ux), error_y: bars(plot.uy) },
       { ...points, y: plot.residual, error_y: bars(plot.u_residual), yaxis: "y2" },

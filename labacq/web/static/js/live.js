@@ -68,7 +68,9 @@ function instrumentCard(name) {
 
 function stateOf(instrument) {
   const { status, typed, display, recorded, inContact } = instrument;
-  if (inContact && status === "absent") return { label: "Not found", tone: "bad", stale: true };
+  if (inContact && status === "absent") {
+    return instrument.problem ? { label: "Not found", tone: "bad", stale: true } : { label: "Connecting", tone: "" };
+  }
   if (inContact && typed) {
     return { label: "Read by eye", tone: "", since: display ? `Typed ${ago(display.age)}` : "" };
   }
@@ -95,8 +97,8 @@ function typingForm(name) {
     element.hidden = !typed;
     held = busy;
     setText(line.firstChild, prompt?.replace(/(, or q to end)?: $/, "") ?? "Type a reading");
-    hint.hidden = busy;
-    setText(hint, "The first reading starts a run, so that it is stored.");
+    const idle = busy ? "The run is not asking for this reading yet." : "The first reading starts a run, so that it is stored.";
+    setText(hint, prompt ? "The run is waiting for this reading." : idle);
   }
 
   return { element, update };

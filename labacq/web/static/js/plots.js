@@ -1,5 +1,6 @@
 // What all plots share: the page's colours, defused labels, and a line within its band.
 
+const MOST_MARKED = 60; // readings in a piece, on average
 const drawings = new WeakMap();
 const resizing = new ResizeObserver((entries) => {
   for (const { target, contentRect } of entries) {
@@ -34,19 +35,44 @@ export function axis(name, unit, more = {}) {
   };
 }
 
-export function band(x, low, high, fillcolor) {
-  const edge = { x, mode: "lines", line: { width: 0 }, hoverinfo: "skip" };
-  return [{ ...edge, y: low }, { ...edge, y: high, fill: "tonexty", fillcolor }];
+/** A band between `low` and `high`, over each list of positions in `pieces`. */
+export function band(x, low, high, fillcolor, pieces = [[...x.keys()]]) {
+  const known = pieces.map((piece) => piece.filter((i) => low[i] !== null));
+  const outline = (out, back) =>
+    known.flatMap((piece) => [...piece.map((i) => out[i]), ...piece.toReversed().map((i) => back[i]), null]);
+  const look = { mode: "lines", line: { width: 0 }, fill: "toself", fillcolor, hoverinfo: "skip" };
+  return { x: outline(x, x), y: outline(low, high), ...look };
+}
+
+function piecesOf({ piece }) {
+  const pieces = [];
+  piece.forEach((each, i) => (each === piece[i - 1] ? pieces.at(-1).push(i) : pieces.push([i])));
+  return pieces;
 }
 
 /** The readings of a trace, in their band of ± u, with a cross below each that is not valid. */
 export function readingLines(plot, x, flaggedX) {
-  const hovertemplate = `%{y:.10~g} ${literal(plot.unit)}<extra></extra>`;
-  const mode = x.length <= 60 ? "lines+markers" : "lines";
-  const line = { color: colour("accent"), width: 1.3 };
+  const pieces = piecesOf(plot);
+  const broken = (values) => pieces.flatMap((piece) => [...piece.map((i) => values[i]), null]);
+  const lone = pieces.filter((piece) => piece.length === 1).flat();
+  const color = colour("accent");
+  const look = { marker: { size: 5, color }, hovertemplate: `%{y:.10~g} ${literal(plot.unit)}<extra></extra>` };
   return [
-    ...band(x, plot.low, plot.high, colour("band")),
-    { x, y: plot.value, mode, line, marker: { size: 5 }, hovertemplate },
+    band(x, plot.low, plot.high, colour("band"), pieces),
+    {
+      ...look,
+      x: broken(x),
+      y: broken(plot.value),
+      mode: x.length <= MOST_MARKED * pieces.length && x.length <= 500 ? "lines+markers" : "lines",
+      line: { color, width: 1.3 },
+    },
+    {
+      ...look,
+      x: lone.map((i) => x[i]),
+      y: lone.map((i) => plot.value[i]),
+      mode: "markers",
+      error_y: { array: lone.map((i) => plot.u[i]), color, thickness: 1, width: 0 },
+    },
     {
       x: flaggedX,
       y: flaggedX.map(() => 0.04),

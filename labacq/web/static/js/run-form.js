@@ -1,5 +1,6 @@
 // The form that starts a log, a sweep or one of the experiments on offer.
 
+import { startedHere } from "./active-run.js";
 import { post } from "./api.js";
 import { action, field, fill, h, input, options, problemLine, setText } from "./dom.js";
 
@@ -23,7 +24,10 @@ export function runForm() {
   const togetherLine = h("label.check", together, "Read them together, in pairs");
   const plan = h("div.stack", choice, sweepPart, logPart, togetherLine);
   const problem = problemLine();
-  const onsubmit = action(problem, () => post("/api/runs", request()));
+  const onsubmit = action(problem, async () => {
+    startedHere.add((await post("/api/runs", request())).uid);
+    scrollTo(0, 0);
+  });
   const element = h(
     "form.card.stack",
     { onsubmit, "aria-label": "New run" },

@@ -1,0 +1,17 @@
+import pytest
+
+from tests.web.support import serving
+
+
+@pytest.fixture
+def demo():
+    """The demonstration bench."""
+    with serving(simulate=True) as served:
+        yield served
+
+
+@pytest.fixture
+def archive():
+    """A service without instruments."""
+    with serving() as served:
+        yield served

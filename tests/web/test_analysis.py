@@ -1,0 +1,88 @@
+"""calc and fit through the API, and the limits on work."""
+
+import math
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from labacq.web import documents, limits
+from tests.web.support import serving, stored_run
+
+POWER = ["P = R*I^2", "R = 15.7 ± 1 ohm", "I = 274 +- 2 mA"]
+
+
+def test_calc_gives_the_command_line_s_json(archive, cli):
+    found = archive.post("/api/calc", definitions=POWER)
+    assert found == cli("calc", *POWER, "--json").json
+    assert found["results"]["P"]["u"] == pytest.approx(
+        math.hypot(0.274**2, 2 * 15.7 * 0.274 * 0.002)
+    )
+    documents.Calculation.model_validate(found, strict=True)
+    sampled = archive.post("/api/calc", definitions=POWER, method="mc", trials=1000, seed=3)
+    assert sampled == cli("calc", *POWER, "--method=mc", "--trials=1000", "--seed=3", "--json").json
+    inputs = ["d = a - b", "a = 5 ± 0.3", "b = 1 ± 0.2"]
+    linked = archive.post("/api/calc", definitions=inputs, correlation={"a, b": 1})
+    assert linked["results"]["d"]["u"] == pytest.approx(0.1)
+
+
+def test_fit_gives_the_command_line_s_json(archive, cli):
+    run = stored_run(archive.service.store, [1.0, 3.1, 4.9, 7.0], every=1)
+    found = archive.post("/api/fit", run=run, x="t", y="v", predict=["5 s"])
+    assert found == cli("fit", run, "--x=t", "--y=v", "--predict=5 s", "--json").json
+    documents.FitResult.model_validate(found, strict=True)
+    columns = {"a": {"value": [0, 1, 2], "unit": "s"}, "b": {"value": [1, 3, 5], "unit": "m"}}
+    slope = archive.post("/api/fit", columns=columns, x="a", y="b", uy=0.1)["parameters"]["slope"]
+    assert (slope["value"], slope["u"]) == pytest.approx((2, 0.1 / 2**0.5))
+    assert slope["unit"] == "m/s"
+
+
+def test_bad_and_oversized_requests_name_their_fault(archive):
+    long = stored_run(archive.service.store, np.ones(limits.FIT_POINTS + 1))
+    Path("data.csv").write_text("x,y\n1,2\n2,4\n3,6\n")
+    uneven = {"x": {"value": [1, 2, 3]}, "y": {"value": [1]}}
+    for path, body, status, word in [
+        (
+            "calc",
+            {"definitions": POWER, "method": "mc", "trials": limits.TRIALS + 1},
+            400,
+            "trials",
+        ),
+        ("calc", {"definitions": ["x = 1"] * 51}, 400, "at most 50"),
+        ("calc", {"definitions": ["y = __import__('os')"]}, 400, "__import__"),
+        ("calc", {"definitions": "y = 1"}, 400, "definitions"),
+        ("calc", {"definitions": POWER, "coverage": 1}, 400, "coverage"),
+        ("fit", {"run": long, "x": "t", "y": "v"}, 400, "labacq fit"),
+        ("fit", {"run": "data.csv", "x": "x", "y": "y"}, 404, "no run"),
+        ("fit", {"file": "data.csv", "x": "x", "y": "y"}, 400, "file"),
+        ("fit", {"x": "x", "y": "y"}, 400, "either run or columns"),
+        ("fit", {"columns": uneven, "x": "x", "y": "y"}, 400, "y has 1"),
+    ]:
+        found, error = archive.refusal(f"/api/{path}", **body)
+        assert found == status and word in error, (body, error)
+    headers = {"content-type": "application/json"}
+    for content in (b"{", b'{"definitions": ["x = 1"], "k": NaN}', b"\xff", b"[" * 100_000):
+        assert archive.client.post("/api/calc", content=content, headers=headers).status_code == 400
+
+
+def test_heavy_work_beyond_the_limit_is_refused_while_light_work_goes_on(monkeypatch):
+    entered, release = threading.Semaphore(0), threading.Event()
+
+    def slow(*_, **__):
+        entered.release()
+        return {"finished": release.wait(60)}
+
+    monkeypatch.setattr("labacq.uncertainty.methods.calculation.calc", slow)
+    monkeypatch.setattr(limits, "HEAVY_IN_ALL", 2)
+    with serving() as served, ThreadPoolExecutor() as pool:
+        busy = [pool.submit(served.post, "/api/calc", definitions=POWER) for _ in range(2)]
+        try:
+            assert entered.acquire(timeout=60) and entered.acquire(timeout=60)
+            assert served.refusal("/api/calc", definitions=POWER)[0] == 503
+            assert served.get("/api/runs")["total"] == 0
+        finally:
+            release.set()
+        assert all(each.result()["finished"] for each in busy)
+        assert served.post("/api/calc", definitions=POWER)["finished"]
