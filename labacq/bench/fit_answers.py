@@ -46,6 +46,11 @@ class Answers:
     inversions: tuple[Inversion, ...]
     results: dict[str, Estimate]
 
+    @property
+    def warnings(self) -> list[str]:
+        estimates = [*(p.curve for p in self.predictions), *(i.x for i in self.inversions)]
+        return [w for estimate in (*estimates, *self.results.values()) for w in estimate.warnings]
+
     def to_dict(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("predictions", "inversions", "results")}
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from labacq.fitting.least_squares import Tangent
 from labacq.fitting.models import Predictors
 from labacq.fitting.parameters import Setup
 from labacq.fitting.point_errors import PointErrors
@@ -50,40 +52,42 @@ def york(x: Vector, y: Vector, vx: Any, vy: Any, cross: Any) -> tuple[float, flo
 
 
 def orthogonal(
-    setup: Setup, x: Predictors, y: Vector, errors: PointErrors, start: Vector
+    setup: Setup, x: Predictors, y: Vector, errors: PointErrors, start: Tangent
 ) -> tuple[Vector, list[Vector]] | None:
-    """The free parameters and the adjusted predictors; None where ODRPACK cannot find them."""
+    """The free parameters and the adjusted predictors; None where ODRPACK cannot find them.
+
+    ODRPACK sizes its steps by the values, which fails for a timestamp. So it works on the moves
+    away from the start, in standard uncertainties.
+    """
     from odrpack import odr_fit
 
-    vx = np.array([np.broadcast_to(axis.variance, y.shape) for axis in errors.x])
-    vy = np.broadcast_to(errors.y.variance, y.shape)
-    if not vy.all():
-        return None
-    measured = np.array(x)
-    # ODRPACK sizes its steps by the values, so it is given only the shifts, in units of u.
-    ux, origin = np.sqrt(vx), np.zeros(measured.shape).squeeze()
-
-    def place(shifts: Vector) -> list[Vector]:
-        return list(measured + ux * shifts)
-
-    def spread(columns: list[Any]) -> Vector:
+    def spread(columns: Sequence[Any]) -> Vector:
         return np.array([np.broadcast_to(column, y.shape) for column in columns])
 
-    model = setup.model
+    if not np.all(errors.y.variance):
+        return None
+    model, unknowns = setup.model, setup.unknowns
+    measured, ux = np.array(x), np.sqrt(spread([axis.variance for axis in errors.x]))
+    root = start.inverse(unknowns)
+
+    def at(shifts: Vector, moves: Vector) -> tuple[list[Vector], Vector]:
+        return list(measured + ux * shifts), setup.complete(start.at + root @ moves)
+
     found = odr_fit(
-        lambda s, beta: spread([model.values(place(s), setup.complete(beta))])[0],
-        origin,
+        lambda s, m: spread([model.values(*at(s, m))])[0],
+        np.zeros(measured.shape).squeeze(),
         y,
-        start,
-        weight_y=1 / vy,
-        jac_beta=lambda s, beta: spread(list(setup.curve(place(s))(beta)[1])),
-        jac_x=lambda s, beta: (spread(model.slopes(place(s), setup.complete(beta))) * ux).squeeze(),
-        diff_scheme="central",
+        np.zeros(len(root)),
+        weight_y=1 / spread([errors.y.variance])[0],
+        jac_beta=lambda s, m: root.T @ spread(model.linearise(*at(s, m), setup.free)[1]),
+        jac_x=lambda s, m: (spread(model.slopes(*at(s, m))) * ux).squeeze(),
         sstol=1e-14,
         partol=1e-13,
         maxit=200,
     )
-    inside = np.all((setup.unknowns.lower < found.beta) & (found.beta < setup.unknowns.upper))
+    placed, theta = at(found.delta, found.beta)
+    values = theta[setup.free]
+    inside = np.all((unknowns.lower < values) & (values < unknowns.upper))
     # The last digit of `info` says why it stopped, and five digits mean an error.
     converged = found.info % 10 in (1, 2, 3) and found.info < 10_000
-    return (found.beta, place(found.delta)) if inside and converged else None
+    return (values, placed) if inside and converged else None

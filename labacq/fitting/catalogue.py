@@ -107,6 +107,8 @@ def _formula(model: str) -> Formula:
     """The right side, where the text starts with `y =`."""
     if _WORDS.fullmatch(model.strip()):
         raise unknown("model", model, (*MODEL_NAMES, 'a formula such as "a*x + b"'))
+    if re.search(r"\be\s*(\^|\*\*)\s*[-(\[a-zA-Z]", model):
+        raise InputError(f'in "{model}", e would be a parameter. Write exp(...) for a power of e')
     return _parsed(re.sub(r"^\s*\w+\s*=", "", model).strip())
 
 

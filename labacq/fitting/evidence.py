@@ -11,6 +11,7 @@ from labacq.fitting.least_squares import EPSILON
 from labacq.fitting.point_errors import without
 from labacq.fitting.solution import Solution
 from labacq.fitting.structure import durbin_watson
+from labacq.uncertainty.sources import Source
 from labacq.uncertainty.terms import Terms, add_scaled
 from labacq.uncertainty.variance import covariance_of, effective_dof
 
@@ -21,6 +22,8 @@ class Evidence:
 
     `p_value` is the chance of a larger χ², and `p_structure` that of a lower `durbin_watson`.
     `limit_share` is the part of the points' own variance that comes from limits, not from noise.
+    `allowance` is how many times that variance the meters' datasheets would permit, as they do not
+    say how much of a floor is a constant offset; `p_allowed` is `p_value` for that variance.
     `point_dof` is the typical number of degrees of freedom of a point's own uncertainty.
     `within_shared` says that the residuals are smaller than the errors that the points share.
     """
@@ -33,6 +36,8 @@ class Evidence:
     p_structure: float = math.nan
     limit_share: float = 0.0
     point_dof: float = math.inf
+    allowance: float = 1.0
+    p_allowed: float = math.nan
     within_shared: bool = False
 
 
@@ -46,26 +51,42 @@ def weigh_evidence(solution: Solution) -> Evidence:
         shared = sum(column @ column for column in solution.state.columns_for(solution.errors))
         small = bool(solution.state.residuals @ solution.state.residuals < shared)
         return Evidence(dof, known, math.nan, math.nan, statistic, p_structure, within_shared=small)
-    shape = solution.points.y.shape
-    own = _own_errors(solution)
-    limits = {
-        s: term for s, term in own.items() if s.distribution.name != "normal" or s.kind == "local"
-    }
-    share = float(np.mean(covariance_of(limits, limits, shape) / solution.variance))
+    shape, common = solution.points.y.shape, solution.errors.common
+    terms = _residual_errors(solution)
+    own = without(terms, common)
+
+    def share(part: Terms) -> float:
+        return float(np.mean(covariance_of(part, part, shape) / solution.variance))
+
+    limit_share = share({s: term for s, term in own.items() if _is_limit(s)})
+    swept = any(source.kind == "local" for source in own)
+    allowance = 1 + share({s: term for s, term in terms.items() if swept and s.kind == "offset"})
     point_dof = effective_dof(own, shape)
+    doubt = float(np.sum(1 / point_dof)) * (dof / shape[0]) ** 2
     chi2 = solution.whitened.chi2
-    p_value = _chance_of_more(chi2, dof, float(np.sum(1 / point_dof)) * (dof / shape[0]) ** 2)
-    typical = float(np.quantile(point_dof, 0.5, method="nearest"))
-    return Evidence(dof, known, chi2, p_value, statistic, p_structure, share, typical)
+    return Evidence(
+        dof,
+        known,
+        chi2=chi2,
+        p_value=_chance_of_more(chi2, dof, doubt),
+        durbin_watson=statistic,
+        p_structure=p_structure,
+        limit_share=limit_share,
+        point_dof=float(np.quantile(point_dof, 0.5, method="nearest")),
+        allowance=allowance,
+        p_allowed=_chance_of_more(chi2 / allowance, dof, doubt),
+    )
 
 
-def _own_errors(solution: Solution) -> Terms:
-    """The residuals' errors that are each point's own."""
-    points, common = solution.points, solution.errors.common
-    terms = without(points.y.components, common)
+def _is_limit(source: Source) -> bool:
+    return source.kind == "local" or source.distribution.name in ("rectangular", "triangular")
+
+
+def _residual_errors(solution: Solution) -> Terms:
+    points = solution.points
+    terms = dict(points.y.components)
     for x, slope in zip(points.x.values(), solution.state.slopes, strict=True):
-        factor = -np.broadcast_to(slope, x.shape)
-        add_scaled(terms, without(x.components, common), x.shape, factor, x.shape)
+        add_scaled(terms, x.components, x.shape, -np.broadcast_to(slope, x.shape), x.shape)
     return terms
 
 

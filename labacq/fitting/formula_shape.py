@@ -49,12 +49,11 @@ def parameter_units(
     """
     known = list(dict.fromkeys(u.step for u in (y, *predictors.values()) if u != ONE))
     count = len(parameters)
-    axes = np.eye(count + len(known))
 
     def powers(unit: Unit) -> Vector:
-        return 0 * axes[0] if unit == ONE else axes[count + known.index(unit.step)]
+        return np.array([0.0] * count + [unit.step == each for each in known])
 
-    of_name = dict(zip(parameters, axes, strict=False))
+    of_name = dict(zip(parameters, np.eye(count, count + len(known)), strict=True))
     of_name |= {name: powers(unit) for name, unit in predictors.items()}
     analysis = _Analysis(of_name, count)
     whole = analysis.powers(tree) - powers(y)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ Curve = Callable[[Vector], tuple[Any, Sequence[Any]]]
 
 EPSILON = float(np.finfo(float).eps)
 _SETTLED = 1e-7  # a step this small, in standard uncertainties, ends the search
-_MOST_EVALUATIONS = 3000
+_MANY_POINTS = 1000
 _MOST_CELLS = 300_000_000
 
 
@@ -32,8 +32,18 @@ class Unknowns:
     resolution: float
 
 
+class Effort(NamedTuple):
+    """`reach` limits a search's first step, relative to its start."""
+
+    reach: float = 1.0
+    evaluations: int = 400
+
+
+_USUAL = Effort()
+
+
 class Tangent:
-    """The weighted problem, linearised at one set of parameters."""
+    """The weighted problem, linearised at the parameters `at`, or a negligible step from them."""
 
     def __init__(self, curve: Curve, target: Vector, weights: Weights, at: Vector) -> None:
         values, columns = curve(at)
@@ -47,16 +57,19 @@ class Tangent:
         self.cost = float(squares[-1]) if np.isfinite(squares).all() else math.inf
         self.norms: Vector = np.sqrt(squares[:-1])
         self._triangle: Vector | None = None
+        self._inverse: Vector | None = None
 
     @property
     def triangle(self) -> Vector:
         """R of the QR factorisation, with Qᵀ times the residuals as its last column."""
         if self._triangle is None:
-            self._triangle = np.linalg.qr(self.rows.T, mode="r")[: len(self.at)]
+            self._triangle = np.asarray(np.linalg.qr(self.rows.T, mode="r"))[: len(self.at)]
         return self._triangle
 
     def inverse(self, unknowns: Unknowns) -> Vector:
         """B with (J·B) orthonormal, so that B·Bᵀ is the parameters' covariance."""
+        if self._inverse is not None:
+            return self._inverse
         if not self.norms.all():
             raise _inseparable(unknowns, self.norms == 0, self.at)
         _, sizes, right = np.linalg.svd(self.triangle[:, :-1] / self.norms)
@@ -64,7 +77,12 @@ class Tangent:
         if lost.any():
             raise _inseparable(unknowns, np.abs(right[lost]).max(axis=0) > 1e-3, self.at)
         inverse: Vector = right.T / sizes / self.norms[:, None]
+        self._inverse = inverse
         return inverse
+
+    def basis(self, unknowns: Unknowns) -> Vector:
+        """Orthonormal rows that span the weighted derivatives."""
+        return self.inverse(unknowns).T @ self.rows[:-1]
 
 
 def _inseparable(unknowns: Unknowns, involved: Any, at: Vector) -> FitError:
@@ -96,16 +114,16 @@ def minimise(
     weights: Weights,
     start: Vector,
     unknowns: Unknowns,
-    reach: float = 1.0,
+    effort: Effort = _USUAL,
 ) -> Tangent:
-    """The problem at its minimum. `reach` limits the first step, relative to the start."""
+    """The problem at its minimum."""
     here = Tangent(curve, target, weights, start)
     if here.cost == math.inf:
         raise _undefined(here, unknowns)
     if unknowns.linear:
         here = _linear(here, curve, target, weights, unknowns)
     else:
-        here = _levenberg_marquardt(here, curve, target, weights, unknowns, reach)
+        here = _levenberg_marquardt(here, curve, target, weights, unknowns, effort)
     _check_bounds(here.at, unknowns)
     return here
 
@@ -144,20 +162,26 @@ def _linear(
     triangle = here.triangle
     step = np.linalg.solve(triangle[:, :-1] / here.norms, triangle[:, -1]) / here.norms
     there = Tangent(curve, target, weights, here.at + step)
-    there._triangle = triangle
+    there._triangle, there._inverse = triangle, inverse
     there.at = there.at + inverse @ ((inverse.T @ there.rows[:-1]) @ there.rows[-1])
     return there
 
 
 def _levenberg_marquardt(
-    here: Tangent, curve: Curve, target: Vector, weights: Weights, unknowns: Unknowns, reach: float
+    here: Tangent,
+    curve: Curve,
+    target: Vector,
+    weights: Weights,
+    unknowns: Unknowns,
+    effort: Effort,
 ) -> Tangent:
     """The trust-region form of the method, with steps cut off at the bounds."""
     dof = max(len(target) - len(here.at), 1)
     rounding = EPSILON * _norm(target * weights.scale)
     scale = np.where(here.norms > 0, here.norms, 1.0)
-    radius = reach * (_norm(scale * here.at) or math.sqrt(here.cost))
-    for _ in range(min(_MOST_EVALUATIONS, max(_MOST_CELLS // here.rows.size, 50))):
+    radius = effort.reach * (_norm(scale * here.at) or math.sqrt(here.cost))
+    last_pull = 0.0
+    for _ in range(min(effort.evaluations, max(_MOST_CELLS // here.rows.size, 50))):
         scale = np.maximum(scale, here.norms)
         matrix, projected = here.triangle[:, :-1], here.triangle[:, -1]
         downhill = projected @ matrix
@@ -169,12 +193,17 @@ def _levenberg_marquardt(
             return here
         step = _step_within(radius, sizes, pull) @ right
         trial = np.clip(here.at + step / scale, unknowns.lower, unknowns.upper)
+        # Steps shrink by a steady ratio. Where evaluations are dear, trust it for the last one.
+        following = _norm(pull) ** 2 / min(last_pull, 0.1 * scatter) if last_pull else math.inf
+        if len(target) > _MANY_POINTS and following <= _SETTLED * scatter and _norm(step) < radius:
+            here.at = trial
+            return here
         change = matrix @ (trial - here.at)
         expected = float(change @ (2 * projected - change))
         noise = rounding + EPSILON * _norm(here.norms * here.at)
         if _norm(change) <= noise and _norm(pull) <= 1e-3 * scatter + 100 * noise:
             return here
-        if np.array_equal(trial, here.at):
+        if np.array_equal(trial, here.at) or not radius > 1e-3 * noise:
             break
         there = Tangent(curve, target, weights, trial)
         gain = (here.cost - there.cost) / expected if expected > 0 else -1.0
@@ -187,7 +216,7 @@ def _levenberg_marquardt(
         elif gain > 0.75:
             radius = max(radius, 2 * _norm(step))
         if gain > 1e-4:
-            here = there
+            here, last_pull = there, _norm(pull)
     here.inverse(unknowns)
     raise FitError(
         f"the fit did not converge: it stopped at {_listed(unknowns, here.at)}. Give starting "
@@ -205,9 +234,7 @@ def _step_within(radius: float, sizes: Vector, pull: Vector) -> Vector:
         if not length > 1.1 * radius:
             break
         # Newton's method on 1/length, which is nearly linear in the damping.
-        damping += (length / radius - 1) / float(
-            ((step / length) ** 2 / (sizes**2 + damping)).sum()
-        )
+        damping += (length / radius - 1) / ((step / length) ** 2 / (sizes**2 + damping)).sum()
     return step
 
 

@@ -10,9 +10,12 @@ import numpy as np
 
 from labacq.errors import InputError
 from labacq.fitting.result import Fit, solution_of
+from labacq.fitting.solution import Solution
 from labacq.fitting.weights import Vector
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.distributions import RECTANGULAR
+
+_OUTLIER = 8  # times the median residual: 5.4 standard deviations of normal noise
 
 
 @dataclass(frozen=True)
@@ -20,7 +23,8 @@ class PlotData:
     """The points shown, of `n` in all, and the curve with its band.
 
     `ux` and `uy` are whole standard uncertainties, or half-widths where `limits` is set.
-    `u_residual` holds only what is each point's own. With several predictors, x is the fit.
+    `u_residual` holds only what is each point's own, and `shared` is the part of each residual that
+    shared errors most likely cause. With several predictors, x is the fitted value.
     """
 
     x_name: str
@@ -36,6 +40,7 @@ class PlotData:
     uy: Vector
     residual: Vector
     u_residual: Vector
+    shared: Vector
     curve_x: Vector
     curve: Vector
     low: Vector
@@ -46,7 +51,7 @@ class PlotData:
 
 
 def plot_data(fit: Fit, most: int = 2000, coverage: float = 0.95) -> PlotData:
-    """At most about `most` points: of more, an even sample and the extreme residuals."""
+    """At most `most` points: of more, an even sample and the outliers."""
     solution = solution_of(fit)
     points, limits = solution.points, solution.choices.limits
     (x_name, x), *others = points.x.items()
@@ -67,10 +72,34 @@ def plot_data(fit: Fit, most: int = 2000, coverage: float = 0.95) -> PlotData:
         curve_x, curve, low, high = _curve(fit, x.value, coverage)
     own = np.broadcast_to(solution.variance if solution.noise_known else 0.0, fit.n)[rows]
     return PlotData(
-        *(x_name, x.unit, points.y_name, points.y.unit, fit.n, limits, coverage),
-        *(across[rows], points.y.value[rows], ux, bars(points.y)),
-        *(fit.residuals[rows], np.sqrt(own) * widen, curve_x, curve, low, high),
+        x_name=x_name,
+        x_unit=x.unit,
+        y_name=points.y_name,
+        y_unit=points.y.unit,
+        n=fit.n,
+        limits=limits,
+        coverage=coverage,
+        x=across[rows],
+        y=points.y.value[rows],
+        ux=ux,
+        uy=bars(points.y),
+        residual=fit.residuals[rows],
+        u_residual=np.sqrt(own) * widen,
+        shared=_shared_part(solution)[rows],
+        curve_x=curve_x,
+        curve=curve,
+        low=low,
+        high=high,
     )
+
+
+def _shared_part(solution: Solution) -> Vector:
+    residuals = solution.state.residuals
+    if not (solution.errors.common and np.all(solution.variance)):
+        return np.zeros(len(residuals))
+    whitened = solution.whitened
+    shared: Vector = residuals - solution.variance * whitened.weights.transposed(whitened.residuals)
+    return shared
 
 
 def _curve(fit: Fit, x: Vector, coverage: float) -> tuple[Vector, Vector, Vector, Vector]:
@@ -85,12 +114,14 @@ def _curve(fit: Fit, x: Vector, coverage: float) -> tuple[Vector, Vector, Vector
 
 
 def _shown(x: Vector, residuals: Vector, most: int) -> Any:
-    """Rows in order of x. No outlier is among those left out."""
+    """Rows in order of x."""
     order = np.argsort(x, kind="stable")
     if len(x) <= most:
         return order
-    chosen = set()
-    for run in np.array_split(order, max(most // 10, 1)):
-        chosen |= {run[residuals[run].argmin()], run[residuals[run].argmax()]}
-        chosen |= set(run[np.linspace(0, len(run) - 1, 8).astype(int)])
-    return order[np.isin(order, list(chosen))]
+    chosen = np.zeros(len(x), bool)
+    chosen[order[np.linspace(0, len(x) - 1, most - most // 10).astype(np.intp)]] = True
+    # Adding the extremes of ordinary noise would draw two bands that are not there.
+    sizes = np.abs(residuals)
+    largest = np.argsort(sizes)[len(x) - most // 10 :]
+    chosen[largest[sizes[largest] > _OUTLIER * np.median(sizes)]] = True
+    return order[chosen[order]]

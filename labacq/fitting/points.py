@@ -19,7 +19,7 @@ from labacq.uncertainty.sensitivity import Jacobian
 from labacq.uncertainty.sources import Ensemble, Source, new_id
 from labacq.uncertainty.units import ONE, Unit
 
-_LARGEST = 1e150  # beyond it, squares overflow
+_LARGEST = 1e70  # beyond it and below its reciprocal, the square of a slope overflows
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,8 @@ class Points:
 def in_unit(quantity: Any, unit: Unit | None, what: str) -> Uncertain:
     """Finite numbers, text such as "5 ms", or uncertain numbers. Bare ones are in `unit`."""
     try:
+        if isinstance(quantity, bool):
+            raise InputError(f"expected a number, not {quantity}")
         if isinstance(quantity, str):
             number, written = parse_quantity(quantity)
             quantity = with_unit(as_uncertain(number), written)
@@ -129,6 +131,8 @@ def _column(values: Any, name: str) -> Uncertain:
     column = in_unit(values, None, name)
     if len(column.shape) != 1 or not len(column):
         raise InputError(f"{name} must be a list of values, and has the shape {column.shape}")
+    if 0 < max(column.value.max(), -column.value.min()) < 1 / _LARGEST:
+        raise InputError(f"{name} is too small to compute with. Give it in a smaller unit")
     return column
 
 

@@ -113,7 +113,7 @@ class Propagation:
         """A root of the covariance that no source of the points explains, and its errors."""
         solution = self.solution
         own = solution.variance * self.factor**2
-        variance = own if self.rescaled else solution.scatter_variance
+        variance = own if self.rescaled else solution.scatter_variance * solution.widening[0]
         if solution.choices.distance == "absolute":
             variance = variance + (_ABSOLUTE_VARIANCE - 1) * own
         if not np.any(variance):
@@ -123,7 +123,7 @@ class Propagation:
             errors, slopes = solution.errors, (1.0, *solution.state.slopes)
             for axis, slope in zip((errors.y, *errors.x), slopes, strict=True):
                 effects += [self.gain @ (self.factor * slope * c)[:, None] for c in axis.entangled]
-        root = np.linalg.qr(np.hstack(effects).T, mode="r").T
+        root = np.asarray(np.linalg.qr(np.hstack(effects).T, mode="r")).T
         source = self._scatter_source(new_id(), len(root))
         return root, leaf(np.zeros(len(root)), ONE, {source: 1.0})
 
@@ -131,7 +131,7 @@ class Propagation:
         absolute = self.solution.choices.distance == "absolute"
         if not self._estimated:
             return Source(identity, "use of absolute distances", size=size, kind="scatter")
-        dof = float(self.solution.dof)
+        dof = float(self.solution.widening[1])
         if absolute and not self.rescaled:
             dof = max(dof * _MEDIAN_EFFICIENCY, 1.0)
         label = "scatter about the fit"

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from labacq.fitting import prediction
+from labacq.fitting.cautions import cautions
 from labacq.fitting.evidence import Evidence, weigh_evidence
 from labacq.fitting.propagation import Propagation
 from labacq.fitting.rectangles import Crossing, cross_rectangles
@@ -24,8 +25,6 @@ from labacq.uncertainty.covariance import correlation
 from labacq.uncertainty.distributions import RECTANGULAR
 from labacq.uncertainty.estimate import Estimate, coverage_factor
 from labacq.uncertainty.notation import DEFAULT, Notation, format_quantity, format_uncertain
-
-_FEW_DOF = 4
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -136,28 +135,8 @@ class Fit:
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What is missing or doubtful in the points, or in the way that they were fitted."""
-        solution = self._solution
-        points, errors, setup = solution.points, solution.errors, solution.setup
-        found = [w for variable in (points.y, *points.x.values()) for w in variable.warnings]
-        found += [*self._notes, *setup.model.notes]
-        if bare := [
-            n for n, unit in zip(self.parameters, setup.units, strict=True) if unit is None
-        ]:
-            found.append(
-                f"The model does not tell the unit of {', '.join(bare)}: "
-                "the numbers hold for the data in their present units."
-            )
-        if any(axis.simplified for axis in (errors.y, *errors.x)):
-            found.append(
-                "Correlations between the points are too many or too tight for the weights, so "
-                "the weights and χ² ignore them. The parameters' uncertainties include them."
-            )
-        if solution.choices.weighted and self._evidence.point_dof < _FEW_DOF:
-            found.append(
-                "Each point's uncertainty rests on very few readings, so the weights are rough and "
-                "the parameters' uncertainties may be too small. Take more readings at each "
-                "point, or fit without weights."
-            )
+        with np.errstate(all="ignore"):
+            found = (*self._notes, *cautions(self._propagation, self._evidence))
         return tuple(dict.fromkeys(found))
 
     def predict(self, x: Any, new_reading: bool = False) -> Uncertain:
@@ -215,6 +194,11 @@ class Fit:
             lines.append(
                 f"The points' own uncertainties were rescaled by {self._propagation.factor:.3g}, "
                 "as asked. χ² and the verdict are for those given."
+            )
+        if (excess := self._solution.widening[0]) > 1:
+            lines.append(
+                "The residuals wander, so the readings are not independent: the scatter's part "
+                f"in the uncertainties was widened {math.sqrt(excess):.2g} times."
             )
         if self.crossing is not None:
             lines.append(str(self.crossing))

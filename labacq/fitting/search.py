@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from labacq.errors import FitError
-from labacq.fitting.least_squares import Tangent, minimise
+from labacq.fitting.least_squares import Effort, Tangent, minimise
 from labacq.fitting.models import Guess, Predictors
 from labacq.fitting.parameters import Setup
 from labacq.fitting.weights import Vector, Weights
@@ -25,11 +25,11 @@ def first_fit(setup: Setup, x: Predictors, y: Vector, weights: Weights) -> Tange
     if unknowns.linear:
         return minimise(curve, y, weights, np.zeros(len(unknowns.names)), unknowns)
     failures = []
-    for starts, reach in _rounds(setup, x, y, weights):
+    for starts, effort in _rounds(setup, x, y, weights):
         best: Tangent | None = None
         for start in starts:
             try:
-                found = minimise(curve, y, weights, start, unknowns, reach)
+                found = minimise(curve, y, weights, start, unknowns, effort)
                 found.inverse(unknowns)
             except FitError as failure:
                 failures.append(failure)
@@ -43,16 +43,16 @@ def first_fit(setup: Setup, x: Predictors, y: Vector, weights: Weights) -> Tange
 
 def _rounds(
     setup: Setup, x: Predictors, y: Vector, weights: Weights
-) -> Iterator[tuple[list[Vector], float]]:
+) -> Iterator[tuple[list[Vector], Effort]]:
     names = setup.unknowns.names
     if len(setup.start) == len(names):
         given = np.array([setup.start[name] for name in names], float)
-        yield [given], 1.0
-        yield [given], 100.0
+        yield [given], Effort(evaluations=5000)
+        yield [given], Effort(reach=100.0)
     linear = setup.model.linear(names)
     missing = [name for name in names if name not in setup.start and name not in linear]
     for guesses in _guesses(setup, x, y, missing):
-        yield _ranked(setup, x, y, weights, guesses, linear), 1.0
+        yield _ranked(setup, x, y, weights, guesses, linear), Effort()
 
 
 def _guesses(setup: Setup, x: Predictors, y: Vector, missing: list[str]) -> Iterator[list[Guess]]:

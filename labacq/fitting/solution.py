@@ -17,6 +17,7 @@ from labacq.fitting.parameters import Setup
 from labacq.fitting.point_errors import PointErrors, errors_of, independent
 from labacq.fitting.points import Points
 from labacq.fitting.solve import Problem, State, solve
+from labacq.fitting.structure import slow_excess
 from labacq.fitting.weights import Vector, Weights
 
 DISTANCES = ("vertical", "horizontal", "perpendicular", "absolute")
@@ -89,6 +90,18 @@ class Solution:
         return self.errors.variance(self.state.slopes) + self.scatter_variance
 
     @cached_property
+    def widening(self) -> tuple[float, float]:
+        """The factor on the scatter's variance, and the degrees of freedom that are left to it.
+
+        A meter's stream has more readings than independent errors: its residuals wander. Plain
+        columns are taken as independent, as in every textbook.
+        """
+        if self.noise_known or not self.scatter or not _from_meter(self.points):
+            return 1.0, self.dof
+        basis = self.state.linearised().basis(self.setup.unknowns)
+        return slow_excess(self.state.weights.whiten(self.state.residuals), basis)
+
+    @cached_property
     def whitened(self) -> Whitened:
         """The residuals as the points' errors judge them, at the parameters that suit those best.
 
@@ -100,7 +113,7 @@ class Solution:
         else:
             weights = Weights(self.variance, state.columns_for(self.errors))
             tangent = Tangent(*state.local_problem(), weights, state.values)
-        basis = tangent.inverse(self.setup.unknowns).T @ tangent.rows[:-1]
+        basis = tangent.basis(self.setup.unknowns)
         residuals = weights.whiten(state.residuals)
         return Whitened(residuals - (basis @ residuals) @ basis, basis, weights)
 
@@ -124,6 +137,10 @@ def find_solution(setup: Setup, points: Points, choices: Choices) -> Solution:
             state = solve(dataclasses.replace(problem, errors=weighting))
             solution = _with_scatter(dataclasses.replace(solution, state=state))
     return solution
+
+
+def _from_meter(points: Points) -> bool:
+    return any(source.kind in ("local", "resolution") for source in points.y.components)
 
 
 def _noise_is_known(points: Points, errors: PointErrors) -> bool:

@@ -130,7 +130,7 @@ def solve(problem: Problem) -> State:
         state.tangent = first
         return state
     curved = errors.in_x and not (setup.model.straight or problem.at_measured)
-    if curved and (found := orthogonal(setup, x, y, errors, first.at)) is not None:
+    if curved and (found := orthogonal(setup, x, y, errors, state.linearised())) is not None:
         state = State(problem, *found)
         if not (errors.any_shared or any(np.any(cross) for cross in errors.cross)):
             return state

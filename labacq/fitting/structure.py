@@ -1,4 +1,4 @@
-"""Do neighbouring residuals lean the same way? Durbin and Watson's test."""
+"""Do neighbouring residuals lean the same way? Durbin and Watson's test, and what it costs."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 from labacq.fitting.weights import Vector
 
 _FEWEST_DOF = 4
+_SLOW_SWINGS = 6
 
 
 def durbin_watson(residuals: Vector, basis: Vector) -> tuple[float, float]:
@@ -33,3 +34,27 @@ def durbin_watson(residuals: Vector, basis: Vector) -> tuple[float, float]:
     variance = 2 * (second - first**2 / dof) / (dof * (dof + 2)) / 16
     size = mean * (1 - mean) / variance - 1
     return statistic, float(betainc(mean * size, (1 - mean) * size, statistic / 4))
+
+
+def slow_excess(residuals: Vector, basis: Vector) -> tuple[float, float]:
+    """The variance of the residuals' slowest swings over that of all, and its degrees of freedom.
+
+    Parameters answer to slow errors only. Where those are significantly larger than independent
+    noise would make them, they are the measure to use; otherwise the ratio is given as 1.
+    """
+    n = len(residuals)
+    dof = n - len(basis)
+    if dof < 3 * _SLOW_SWINGS or not residuals.any():
+        return 1.0, dof
+    from scipy.special import chdtrc
+
+    angles = (np.arange(n) + 0.5) * (np.pi / n)
+    count = _SLOW_SWINGS + len(basis)
+    sizes, overlap = np.empty(count), np.empty((count, len(basis)))
+    for k in range(count):
+        swing = np.cos(k * angles) * math.sqrt((2 if k else 1) / n)
+        sizes[k], overlap[k] = swing @ residuals, basis @ swing
+    # The fit has taken out part of each swing.
+    left = count - float(np.sum(overlap**2))
+    excess = float(sizes @ sizes / left / (residuals @ residuals / dof))
+    return (excess, left) if chdtrc(left, excess * left) < 0.01 else (1.0, dof)

@@ -46,7 +46,7 @@ def judge(evidence: Evidence) -> Verdict:
             "No χ² verdict is possible: with as many parameters as points, the curve passes "
             "through them all. Measure more points to test the law.",
         )
-    if evidence.p_value < _TOO_LARGE:
+    if evidence.p_allowed < _TOO_LARGE:
         hint = f" The {pattern}, which points to the law." if pattern else ""
         return Verdict(
             "rejected",
@@ -55,13 +55,19 @@ def judge(evidence: Evidence) -> Verdict:
         )
     limits = evidence.limit_share > 0.25
     # A datasheet allows a meter a smooth deviation too, as long as it stays within the limits.
-    if pattern and not (limits and evidence.chi2 < evidence.dof):
+    if pattern and not (limits and evidence.chi2 < evidence.allowance * evidence.dof):
         return Verdict(
             "structure",
             f"The law is probably wrong, although χ² does not reject it: the {pattern}. "
             "Look for a missing term or a drift.",
         )
     aside = f" The {pattern}, but the instruments' own errors can explain that." if pattern else ""
+    if evidence.p_value < _TOO_LARGE:
+        return Verdict(
+            "within-limits",
+            "The law agrees with the data within the instruments' limits. χ² is high, but no "
+            f"higher than meters that just meet their datasheets would make it.{aside}",
+        )
     if evidence.p_value <= 1 - _TOO_SMALL:
         return Verdict("agrees", f"The law agrees with the data.{aside}")
     if limits:

@@ -40,4 +40,5 @@ class Weights:
     def _shrunk(self, rows: Vector) -> Vector:
         if self.directions is None:
             return rows
-        return rows - ((rows @ self.directions.T) * self._shrinkage) @ self.directions
+        part: Vector = ((rows @ self.directions.T) * self._shrinkage) @ self.directions
+        return rows - part

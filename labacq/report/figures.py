@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING
 
 from labacq.atomicfile import atomic_write
 from labacq.errors import InputError
+from labacq.uncertainty.notation import format_quantity
+from labacq.uncertainty.numbers import parse_quantity
 from labacq.uncertainty.units import parse_unit
 
 if TYPE_CHECKING:
@@ -57,6 +59,11 @@ def axis_label(name: str, unit: str) -> str:
     """A quantity's name with its unit's symbol."""
     symbol = parse_unit(unit).symbol
     return literal(f"{name} ({symbol})" if symbol else name)
+
+
+def readable_unit(unit: str, size: float) -> str:
+    """The unit with the prefix that suits values of that size."""
+    return parse_quantity(format_quantity(size, unit, digits=3))[1] if size and unit else unit
 
 
 def check_figure_path(path: str | os.PathLike[str]) -> str:

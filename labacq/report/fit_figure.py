@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from typing import TYPE_CHECKING, Any
 
@@ -9,9 +10,17 @@ import numpy as np
 
 from labacq.fitting.plot_data import PlotData, plot_data
 from labacq.fitting.result import Fit
-from labacq.report.figures import DATA, GUIDE, MODEL, axis_label, literal, new_figure, style_axes
-from labacq.uncertainty.notation import DEFAULT, format_quantity, format_uncertain
-from labacq.uncertainty.numbers import parse_quantity
+from labacq.report.figures import (
+    DATA,
+    GUIDE,
+    MODEL,
+    axis_label,
+    literal,
+    new_figure,
+    readable_unit,
+    style_axes,
+)
+from labacq.uncertainty.notation import DEFAULT, format_uncertain
 from labacq.uncertainty.units import convert, parse_unit
 
 if TYPE_CHECKING:
@@ -20,11 +29,15 @@ if TYPE_CHECKING:
 
 _MOST_BARS = 150
 _MOST_PARAMETERS = 8
+_AXES = {
+    "x_unit": ("x", "ux", "curve_x"),
+    "y_unit": ("y", "uy", "residual", "u_residual", "shared", "curve", "low", "high"),
+}
 
 
 def fit_figure(fit: Fit, title: str = "") -> Figure:
     """The figure. Without a title, it has the fit's equation for one."""
-    data = plot_data(fit)
+    data = _with_prefixes(plot_data(fit))
     figure = new_figure(6.4, 5.4)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1.1))
     for axes in (top, bottom):
@@ -35,6 +48,16 @@ def fit_figure(fit: Fit, title: str = "") -> Figure:
     _draw_residuals(bottom, data)
     figure.align_ylabels()
     return figure
+
+
+def _with_prefixes(data: PlotData) -> PlotData:
+    """Axes of small values get a prefix: 20 mA rather than 0.020 A."""
+    for unit_field, fields in _AXES.items():
+        unit, size = getattr(data, unit_field), float(np.max(np.abs(getattr(data, fields[0]))))
+        if size < 0.1 and (shown := readable_unit(unit, size)) != unit:
+            scaled = {name: convert(getattr(data, name), unit, shown) for name in fields}
+            data = dataclasses.replace(data, **scaled | {unit_field: shown})
+    return data
 
 
 def _draw_curve(axes: Axes, data: PlotData) -> None:
@@ -80,20 +103,22 @@ def _draw_legend(axes: Axes, fit: Fit) -> None:
 
 def _draw_residuals(axes: Axes, data: PlotData) -> None:
     unit = parse_unit(data.y_unit).step.name
-    shown = _readable_unit(unit, float(np.max(np.abs(data.residual) + data.u_residual)))
-    residual, u = (convert(v, unit, shown) for v in (data.residual, data.u_residual))
+    shown = readable_unit(unit, float(np.max(np.abs(data.residual) + data.u_residual)))
+    residual, u, shared = (
+        convert(v, unit, shown) for v in (data.residual, data.u_residual, data.shared)
+    )
     axes.axhline(0, color=MODEL, linewidth=1)
     if len(data.x) > _MOST_BARS and u.any():
-        axes.fill_between(data.x, -u, u, color=GUIDE, alpha=0.25, lw=0)
+        axes.fill_between(data.x, shared - u, shared + u, color=GUIDE, alpha=0.25, lw=0)
     _draw_points(axes, data.x, residual, 0, u)
-    reach = 1.15 * np.max(np.abs(residual) + u)
+    explained = np.max(np.abs(shared)) > 0.2 * np.max(np.abs(residual) + u)
+    if explained:
+        label = "due to shared errors"
+        (line,) = axes.plot(data.x, shared, "--", color=GUIDE, linewidth=1, label=label, zorder=4)
+        axes.legend(handles=[line], fontsize=7.5, loc="best")
+    reach = (1.5 if explained else 1.15) * np.max(np.abs(residual) + u)
     if reach:
         axes.set_ylim(-reach, reach)
     axes.ticklabel_format(scilimits=(-3, 5), useMathText=True)
     axes.set_xlabel(axis_label(data.x_name, data.x_unit))
     axes.set_ylabel(axis_label("Residual", shown))
-
-
-def _readable_unit(unit: str, size: float) -> str:
-    """Residuals are often a millionth of the values, and read best with a prefix of their own."""
-    return parse_quantity(format_quantity(size, unit, digits=3))[1] if size and unit else unit

@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from labacq.bench.decimation import Trace
+from labacq.report.document import one_line
 from labacq.report.figures import (
     DATA,
     GUIDE,
     MODEL,
     axis_label,
     new_figure,
+    readable_unit,
     style_axes,
 )
-from labacq.report.fit_figure import _readable_unit as readable_unit
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.estimate import Estimate
 from labacq.uncertainty.units import convert
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from labacq.uncertainty.decisions.conformity import Conformity
 
 _ALARM = "#ad1f1f"
+_LONGEST_NAME = 24
 _MOST_MARKERS = 150
 _LONGEST_PAUSE = 20  # in usual intervals between the readings that are drawn
 _CLOCKS = ((3 * 86400, 86400, "d"), (3 * 3600, 3600, "h"), (300, 60, "min"), (0.1, 1, "s"))
@@ -38,6 +40,7 @@ class Level(NamedTuple):
 
     series: int
     mean: Estimate
+    corrected: bool
 
 
 def trace_figure(name: str, trace: Trace, started_ns: int, level: Level | None) -> Figure:
@@ -49,18 +52,18 @@ def trace_figure(name: str, trace: Trace, started_ns: int, level: Level | None) 
     few = len(x) <= _MOST_MARKERS
     breaks = _breaks(x, trace)
     line = [np.insert(each, breaks, np.nan) for each in (x, y)]
-    style: dict[str, Any] = {"markersize": 3 if few else 1, "linewidth": 0.6}
-    alone = np.flatnonzero(np.diff([0, *breaks, len(x)]) == 1)
-    axes.plot(*line, "o-" if few or len(alone) else "-", color=DATA, label="readings", **style)
+    style: dict[str, Any] = {"markersize": 3 if few else 2, "linewidth": 0.6}
+    alone = (np.diff([0, *breaks, len(x)]) == 1).any()  # a line of one point is invisible
+    axes.plot(*line, "o-" if few or alone else "-", color=DATA, label="readings", **style)
     if level:
-        _draw_level(axes, x[trace.series == level.series], level.mean, unit)
+        _draw_level(axes, x[trace.series == level.series], level, unit)
     if len(flagged_x):
         top, along_top = np.full(len(flagged_x), 0.96), axes.get_xaxis_transform()
         axes.plot(flagged_x, top, "x", color=_ALARM, ms=4, transform=along_top, label="left out")
     if x_label.startswith("Reading"):
         axes.locator_params(axis="x", integer=True)
     axes.margins(y=0.12)
-    return _finished(figure, axes, x_label, axis_label(name, unit))
+    return _finished(figure, axes, x_label, _label(name, unit))
 
 
 def points_figure(
@@ -94,7 +97,7 @@ def points_figure(
         if (failed := np.array([each.verdict != "pass" for each in judged])).any():
             ring: dict[str, Any] = {"color": _ALARM, "fillstyle": "none", "markersize": 9}
             axes.plot(at[failed], values[failed], "o", label="no clear pass", **ring)
-    return _finished(figure, axes, axis_label(x_name, x_unit), axis_label(name, unit))
+    return _finished(figure, axes, _label(x_name, x_unit), _label(name, unit))
 
 
 def _new_axes(height: float) -> tuple[Figure, Axes]:
@@ -103,6 +106,12 @@ def _new_axes(height: float) -> tuple[Figure, Axes]:
     style_axes(axes)
     axes.ticklabel_format(useOffset=False, scilimits=(-5, 8), useMathText=True)
     return figure, axes
+
+
+def _label(name: str, unit: str) -> str:
+    """A long name must not push its unit off the figure. The caption has it in full."""
+    short = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
+    return axis_label(one_line(short), unit)
 
 
 def _finished(figure: Figure, axes: Axes, x_label: str, y_label: str) -> Figure:
@@ -131,12 +140,13 @@ def _breaks(x: Any, trace: Trace) -> Any:
     return np.flatnonzero(pauses | (np.diff(trace.series) != 0)) + 1
 
 
-def _draw_level(axes: Axes, x: Any, mean: Estimate, unit: str) -> None:
+def _draw_level(axes: Axes, x: Any, level: Level, unit: str) -> None:
     if len(x) < 2:
         return
-    ends = [x[0], x[-1]]
+    ends, mean = [x[0], x[-1]], level.mean
     low, middle, high = (convert(mean.value + s * mean.U, mean.unit, unit) for s in (-1, 0, 1))
-    axes.plot(ends, [middle, middle], color=MODEL, linewidth=1.2, label="mean")
+    label = "corrected mean" if level.corrected else "mean"
+    axes.plot(ends, [middle, middle], color=MODEL, linewidth=1.2, label=label)
     # A band far wider than the scatter would flatten the readings, and hide their drift and peaks.
     if 0 < high - low < 10 * np.ptp(axes.get_ylim()):
         band = f"± U of the mean ({100 * mean.coverage:g} %)"

@@ -136,13 +136,16 @@ def command(
         from labacq.report.fit_figure import fit_figure
 
         save_figure(fit_figure(found), plot)
+    parameters = found.estimates(coverage, notation=notation)
     if json:
         say_json(found.to_dict(coverage, notation) | answers.to_dict() | {"comparison": ranking})
     else:
         if ranking is not None:
             say(f"{ranking}\n")
-        _say_fit(found, found.estimates(coverage, notation=notation), answers)
-    warn(found.warnings)
+        _say_fit(found, parameters, answers)
+    warn(
+        [*found.warnings, *(w for e in parameters.values() for w in e.warnings), *answers.warnings]
+    )
     if plot is not None:
         tell(f"Saved {plot}")
 
@@ -167,17 +170,15 @@ def _ends(flag: str, text: str) -> tuple[Text, Text]:
 
 
 def _say_fit(found: Fit, parameters: dict[str, Estimate], answers: Answers) -> None:
-    shown = dict(parameters | answers.results)
+    say(f"{found.equation}, fitted to {found.n} points\n")
+    for name, estimate in (parameters | answers.results).items():
+        say_estimate(name, dataclasses.replace(estimate, warnings=()), len(estimate.budget) > 1)
+        say()
     for each in answers.predictions:
         where = each.x if "=" in each.x else f"{answers.x_name} = {each.x}"
-        shown[f"{answers.y_name} at {where}"] = each.curve
-        shown[f"a new reading at {where}"] = each.new_reading
-    shown |= {f"{answers.x_name} at {answers.y_name} = {i.y}": i.x for i in answers.inversions}
-    say(f"{found.equation}, fitted to {found.n} points\n")
-    for name, estimate in shown.items():
-        budget = len(estimate.budget) > 1 and (name in parameters or name in answers.results)
-        own = tuple(warning for warning in estimate.warnings if warning not in found.warnings)
-        say_estimate(name, dataclasses.replace(estimate, warnings=own), budget)
-        say()
+        say(f"{answers.y_name} at {where}: {each.curve.text}")
+        say(f"  one new reading there: {each.new_reading.text}\n")
+    for reading in answers.inversions:
+        say(f"{answers.x_name} at {answers.y_name} = {reading.y}: {reading.x.text}\n")
     for line in found.summary:
         say(line)

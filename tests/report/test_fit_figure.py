@@ -1,0 +1,56 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from labacq.fitting.fit import fit
+from labacq.fitting.plot_data import plot_data
+from labacq.report.figures import figure_bytes, save_figure
+from labacq.report.fit_figure import fit_figure
+from labacq.uncertainty.leaves import uncertain
+
+X = np.linspace(1, 10, 10)
+Y = 2 * X + np.random.default_rng(0).normal(0, 1e-4, 10)
+
+
+def test_the_figure_has_points_curve_band_residuals_and_units():
+    result = fit(uncertain(X / 1000, 0, "A"), uncertain(Y, 1e-4, "V"), x_name="I", y_name="U")
+    top, bottom = fit_figure(result).axes
+    labels = (top.get_ylabel(), bottom.get_xlabel(), bottom.get_ylabel())
+    assert labels == ("U (V)", "I (mA)", "Residual (µV)")
+    assert top.containers[0].has_yerr
+    assert top.containers[0].lines[0].get_xdata() == approx(X)
+    assert top.containers[0].lines[0].get_ydata() == approx(Y)
+    assert bottom.containers[0].lines[0].get_ydata() == approx(1e6 * result.residuals)
+    assert {"fit", "95 % confidence band"} < {text.get_text() for text in top.get_legend().texts}
+
+
+def test_a_step_between_ranges_is_shown_as_a_shared_error():
+    step = 0.01 * (X > 5)
+    data = plot_data(fit(X, uncertain(Y + step, 1e-4) + uncertain(0, 0.01) * (X > 5)))
+    assert data.shared == approx(step, abs=3e-4)
+
+
+def test_a_long_series_is_thinned_without_losing_its_outlier():
+    x = np.linspace(0, 1, 100_000)
+    y = x + np.random.default_rng(0).normal(0, 0.01, len(x))
+    y[54_321] = 7
+    data = plot_data(fit(x, y))
+    assert len(data.x) <= 2000
+    assert data.y.max() == 7
+
+
+def test_names_are_not_read_as_mathematics():
+    name = r"cost in $\nonsense{$ <b>"
+    figure = fit_figure(fit(X, Y, x_name=name, y_name=name + "\x00"), title=name)
+    assert b"<b>" not in figure_bytes(figure, "svg")
+
+
+@pytest.mark.parametrize(
+    ("name", "start"), [("a.PNG", b"\x89PNG"), ("a.svg", b"<?xml"), ("a.pdf", b"%PDF")]
+)
+def test_the_suffix_sets_the_format(name, start):
+    save_figure(fit_figure(fit(X, Y)), name)
+    assert [path.name for path in Path().iterdir()] == [name]
+    assert Path(name).read_bytes().startswith(start)
