@@ -82,23 +82,17 @@ def of_table(table: Table, key: str | int | None, unit: str, meter: TableMeter) 
 def of_run(run: Run, series: Series) -> Sample:
     """A series of a stored run, tied to its instrument's errors."""
     info, summary = series
-    values, times = [], []
-    for block in run.stored.blocks(info):
-        values.append(np.where(block.valid, block.value, math.nan))
-        times.append(block.time_ns)
+    span = run.stored.span(info)
+    values, times = np.empty(len(span)), np.empty(len(span), np.int64)
+    for _, offset, block in run.stored.read(info.channel, span.start, span.stop):
+        part = slice(offset - span.start, offset - span.start + len(block))
+        values[part], times[part] = np.where(block.valid, block.value, math.nan), block.time_ns
 
     def readings() -> Uncertain:
         block = Block.join(list(run.stored.blocks(info)))
         return run.models[info.channel].readings(block[block.valid], info.index)
 
-    return Sample(
-        summary,
-        np.concatenate(values),
-        _mean(summary),
-        readings,
-        np.concatenate(times),
-        limits=summary.limits,
-    )
+    return Sample(summary, values, _mean(summary), readings, times, limits=summary.limits)
 
 
 def stated_uncertainties(table: Table, key: str | int | None, u: str, unit: str) -> Uncertain:
@@ -145,7 +139,7 @@ def _of_column(column: Column, meter: TableMeter, time_ns: Integers | None = Non
         lambda: model.readings(block[valid]),
         time_ns,
         warnings=tuple(warnings),
-        limits=summary.limits,
+        limits=() if meter == TableMeter() else summary.limits,
     )
 
 

@@ -24,11 +24,15 @@ from labacq.files.options import TableOptions
 from labacq.files.table import Table
 from labacq.stats.likelihood import DistributionFit, fit_distribution
 from labacq.stats.pearson import chi2_test
+from labacq.stats.values import unmasked
 from labacq.uncertainty.core import Uncertain, as_uncertain, with_unit
 from labacq.uncertainty.decisions import comparison, conformity
 from labacq.uncertainty.estimate import check_coverage, coverage_of
 from labacq.uncertainty.inputs import as_input
 from labacq.uncertainty.notation import DEFAULT, Notation
+
+Limits = str | Sequence[Any] | None
+"""A text such as "0.5..20 us", or the lower and the upper limit, with None for an open end."""
 
 _TABLE_OPTIONS = [field.name for field in dataclasses.fields(TableOptions)]
 
@@ -64,11 +68,11 @@ def describe(
     u: Any = None,
     weighted: bool = False,
     fit: str | None = None,
-    window: Sequence[Any] | None = None,
+    window: Limits = None,
     odds: Any = None,
     bins: int | None = None,
     compare: Any = None,
-    tolerance: str | None = None,
+    tolerance: Limits = None,
     driver: str | None = None,
     function: str | None = None,
     range: str | float | None = None,
@@ -83,6 +87,7 @@ def describe(
     The keywords are the flags of `labacq stats`. `options` are those of an instrument's accuracy
     and of reading a table. For an array, `column` is what to call it.
     """
+    window, tolerance = _ends(window, "window"), _ends(tolerance, "tolerance")
     request = _Request(u, weighted or u is not None, fit, window, odds, bins, coverage, k, notation)
     reading = TableOptions(**{key: options.pop(key) for key in _TABLE_OPTIONS if key in options})
     meter = TableMeter(driver, function, range, accuracy=check_options(options) or None)
@@ -103,10 +108,18 @@ def describe(
         request = replace(request, u=_u_in(source, column, u, unit))
         found = _of_sample(sample, request, bare=meter == TableMeter())
     else:
-        x = as_uncertain(source)
+        x = as_uncertain(unmasked(source))
         sample = samples.of_values(x, str(column or "x"), unit, meter)
         found = _of_sample(sample, request, bare=meter == TableMeter() and not x.components)
     return _judged(found, compare, tolerance, request)
+
+
+def _ends(limits: Limits, what: str) -> Sequence[Any] | None:
+    if isinstance(limits, str) and (what == "tolerance" or ".." in limits):
+        return conformity.parse_tolerance(limits)
+    if limits is None or (isinstance(limits, tuple | list) and len(limits) == 2):
+        return limits
+    raise InputError(f'give the {what} by its two ends, as in "0.5..20 us" or "0.5 us.."')
 
 
 def _check_for_run(meter: TableMeter, unit: str) -> None:
@@ -270,7 +283,7 @@ def _with_result(found: Statistics, x: Uncertain, request: _Request) -> Statisti
 
 
 def _judged(
-    found: Statistics, reference: Any, tolerance: str | None, request: _Request
+    found: Statistics, reference: Any, tolerance: Sequence[Any] | None, request: _Request
 ) -> Statistics:
     if reference is None and tolerance is None:
         return found
@@ -281,9 +294,8 @@ def _judged(
     if reference is not None:
         found = replace(found, comparison=comparison.compare(x, reference, notation=notation))
     if tolerance is not None:
-        limits = conformity.parse_tolerance(tolerance)
         verdict = conformity.conform(
-            x, *limits, coverage=request.coverage, k=request.k, notation=notation
+            x, *tolerance, coverage=request.coverage, k=request.k, notation=notation
         )
         found = replace(found, conformity=verdict)
     return found

@@ -68,7 +68,7 @@ def _chosen_edges(values: Floats, low: float, high: float) -> Floats:
     n, span = len(values), high - low
     first, third = np.percentile(values, [25, 75])
     width = min(span / (math.log2(n) + 1), 2 * float(third - first) / math.cbrt(n) or span)
-    width = max(width, span / min(_MOST_CHOSEN, n), 4 * math.ulp(max(-low, high)), 1e-300)
+    width = max(width, span / min(_MOST_CHOSEN, n), 4 * math.ulp(max(-low, high)))
     step = grid_step(values)
     if step and width < 50 * step:
         # Bins that held unequal numbers of a display's levels would look like a comb.

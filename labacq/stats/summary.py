@@ -19,6 +19,7 @@ from labacq.readings import Block, Flag, flag_names
 from labacq.stats.dependence import FEWEST_TO_CORRECT, Dependence, assess
 from labacq.stats.moments import Floats, Moments, Rechunker
 from labacq.stats.series_mean import MeanErrors, RangeUse, SeriesMean
+from labacq.stats.values import unmasked
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.estimate import Estimate, check_coverage
 from labacq.uncertainty.units import parse_unit
@@ -272,7 +273,7 @@ def summarise(
     The options say what is known of the instrument: `accuracy="0.5% + 3d", resolution=0.01`.
     """
     try:
-        array = np.asarray(values, np.float64)
+        array = np.asarray(unmasked(values), np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"the readings must be numbers: {error}") from None
     if array.ndim > 1:

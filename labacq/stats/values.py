@@ -10,13 +10,19 @@ from labacq.errors import InputError
 from labacq.stats.moments import Floats
 from labacq.uncertainty.core import as_uncertain
 
-_LARGEST = 1e150  # squares must stay within the range of a float
+_SMALLEST, _LARGEST = 1e-150, 1e150  # squares must stay within the range of a float
 _OFF_GRID = 0.1  # of a step: a converter's levels are rounded when they are written down
+
+
+def unmasked(values: Any) -> Any:
+    """A masked array with NaN for what its mask hides; anything else as it is."""
+    hidden = getattr(values, "mask", None) if isinstance(values, np.ndarray) else None
+    return values if hidden is None else np.where(hidden, np.nan, values)
 
 
 def as_series(values: Any, what: str = "the readings") -> tuple[Floats, str]:
     """One column of numbers, in which NaN marks a gap, and its unit if it has one."""
-    x = as_uncertain(values)
+    x = as_uncertain(unmasked(values))
     if len(x.shape) != 1:
         given = f"an array of shape {x.shape}" if x.shape else "a single value"
         raise InputError(f"{what} must be one column of numbers, not {given}")
@@ -24,6 +30,8 @@ def as_series(values: Any, what: str = "the readings") -> tuple[Floats, str]:
         raise InputError(f"{what} hold no number")
     if np.nanmax(np.abs(x.value)) > _LARGEST:
         raise InputError(f"{what} must be finite and below {_LARGEST:g}. Mark a gap with NaN")
+    if 0 < np.nanmax(x.value) - np.nanmin(x.value) < _SMALLEST:
+        raise InputError(f"{what} differ by less than {_SMALLEST:g}. Give them in a smaller unit")
     return x.value, x.unit
 
 

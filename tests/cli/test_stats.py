@@ -335,6 +335,10 @@ def test_bad_input(cli, flags, cause):
     assert cause in outcome.err
 
 
+def test_a_tolerance_may_be_a_pair():
+    assert lq.describe(MERCURY, unit="nm", tolerance=(None, "0.5 um")).conformity.verdict == "fail"
+
+
 @pytest.mark.parametrize("source", ["absent.csv", "7"])
 def test_nothing_to_read(cli, source):
     assert cli("stats", source).status == 2
@@ -342,7 +346,8 @@ def test_nothing_to_read(cli, source):
 
 
 @pytest.mark.parametrize(
-    "values", [[], [math.nan], [1, math.inf], [1e200, 1], [[1, 2]], 3, None, ["a"], {"a": 1}]
+    "values",
+    [[], [math.nan], [1, math.inf], [1e200, 1], [1e-200, 0], [[1, 2]], 3, None, ["a"], {"a": 1}],
 )
 def test_bad_arrays(values):
     with pytest.raises(lq.InputError):

@@ -12,6 +12,14 @@ import labacq as lq
 from labacq import jsontext
 from labacq.stats.outliers import find_outliers
 
+NUMBERS = st.floats(-1e100, 1e100).filter(lambda x: not 0 < abs(x) < 1e-100)
+
+
+def test_masked_readings_are_left_out():
+    values = np.ma.array([1, 2, 99, 6], mask=[0, 0, 1, 0])
+    assert lq.describe(values).mean == lq.summarise(values).mean == 3
+    assert lq.fit_distribution(values, "poisson").parameters["mean"].value == 3
+
 
 def test_shape_agrees_with_scipy():
     values = np.random.default_rng(0).gamma(2, size=37)
@@ -51,7 +59,7 @@ def test_the_levels_of_a_converter_make_no_comb(levels):
     assert len(set(counts[:-1])) == 1
 
 
-@given(st.lists(st.floats(-1e100, 1e100), min_size=1, max_size=30), st.sampled_from([None, 7]))
+@given(st.lists(NUMBERS, min_size=1, max_size=30), st.sampled_from([None, 7]))
 def test_any_numbers_are_described(values, bins):
     found = lq.describe(values, bins=bins)
     assert found.histogram.counts.sum() == len(values)

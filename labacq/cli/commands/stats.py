@@ -12,10 +12,8 @@ from labacq.cli.notation_options import DecimalComma, Digits, RoundUp, Scale, St
 from labacq.cli.options import Coverage, Db, Json
 from labacq.cli.output import say, say_json, tell, warn
 from labacq.cli.table_options import with_table_options
-from labacq.errors import InputError
 from labacq.files.options import TableOptions
 from labacq.report.figures import check_figure_path, save_figure
-from labacq.uncertainty.decisions.conformity import parse_tolerance
 from labacq.uncertainty.notation import Notation
 
 Text = str | None
@@ -100,8 +98,6 @@ def command(
     """
     if plot is not None:
         check_figure_path(plot)
-    if window is not None and ".." not in window:
-        raise InputError(f'write the window "{window.strip()}" as "0.5..20 us", or "0.5 us.."')
     texts = {"column": column, "range": range, "compare": compare, "u": u, "odds": odds}
     found = describe(
         source,
@@ -109,7 +105,7 @@ def command(
         point=point,
         weighted=weighted,
         fit=fit,
-        window=None if window is None else parse_tolerance(window),
+        window=window,
         bins=bins,
         tolerance=tolerance,
         driver=driver,
