@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -52,6 +52,11 @@ def duration(seconds: float) -> str:
 def counted(n: int, thing: str) -> str:
     """`1 gap`, `2 gaps`."""
     return f"{n} {thing}{'s' * (n != 1)}"
+
+
+def listed(names: Sequence[str]) -> str:
+    """`V`, `V and I`, `V, I and T`."""
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def sentence(text: str) -> str:

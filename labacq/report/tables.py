@@ -11,8 +11,8 @@ T = TypeVar("T")
 
 MOST_ROWS = 200
 MOST_ITEMS = 30
-_PAGE_WIDTH = 104  # in characters of a table's type
-_GUTTER = 3
+_PAGE_WIDTH = 92  # in characters of a table's type
+_GUTTER = 2
 _WRAPPED = 18  # what a wrapped column needs at least
 _ONE_LINE = 40  # a longer cell is wrapped, whatever was asked
 

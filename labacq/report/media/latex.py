@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import re
 from collections.abc import Callable, Iterable
 from importlib.resources import files
 from typing import assert_never
@@ -25,9 +24,9 @@ from labacq.report.document import (
     Table,
     one_line,
 )
-from labacq.report.media.latex_text import breakable, escape
+from labacq.report.media.latex_text import escape, prose
 
-_LINE = 108  # characters of a table's type
+_LINE = 100  # characters of a table's type
 _GUTTER = 2
 _LISTING_LINE = 110
 _LONGEST_LABEL = 24
@@ -67,7 +66,7 @@ def _lines_to_keep(parts: list[Part]) -> int:
 
 
 def _text(text: object, longest: int = LONGEST_TEXT) -> str:
-    return breakable(one_line(text, longest))
+    return prose(one_line(text, longest))
 
 
 def _block(part: Part, file_of: Callable[[Plot], str]) -> str:
@@ -111,7 +110,7 @@ def _listing(listing: Listing) -> str:
         for line in listing.lines()
         for start in range(0, len(line) or 1, _LISTING_LINE)
     )
-    lines = (rf"\mbox{{{escape(piece).replace(' ', '~')}}}\par" for piece in pieces)
+    lines = (r"\mbox{}" + escape(piece).replace(" ", r"\ ") + r"\par" for piece in pieces)
     return _environment("filetext", lines)
 
 
@@ -127,8 +126,10 @@ def _table(table: Table) -> str:
 
 
 def _columns(table: Table) -> str:
-    """Wrapped columns share what the others leave: the narrow ones first, the rest in proportion."""
-    widths = table.widths()
+    """Wrapped columns share what the others leave, the narrowest choosing first."""
+    widths = [
+        max(n, 1.2 * len(title)) for n, title in zip(table.widths(), table.header, strict=True)
+    ]
     wrapped = sorted(
         (i for i, kind in enumerate(table.layout) if kind == "w"), key=widths.__getitem__
     )
@@ -136,7 +137,7 @@ def _columns(table: Table) -> str:
     columns = list(table.layout)
     for place, i in enumerate(wrapped):
         share = room * widths[i] ** 0.5 / sum(widths[j] ** 0.5 for j in wrapped[place:])
-        width = min(1.25 * widths[i] + 1, share)
+        width = max(min(1.25 * widths[i] + 1, share), 4)
         columns[i] = f"P{{{width / _LINE:.3f}}}"
         room -= width
     return "".join(columns)
@@ -145,7 +146,6 @@ def _columns(table: Table) -> str:
 def _cell(cell: Cell) -> str:
     content = cell.content
     text = _amount(content) if isinstance(content, Amount) else _text(content, LONGEST_CELL)
-    text = re.sub(r"^-(?=\d)", r"\\textminus{}", text)
     if cell.tone != "plain":
         text = rf"\textcolor{{{cell.tone}}}{{{text}}}"
     return r"\quad " * cell.indented + (rf"\textbf{{{text}}}" if cell.strong and text else text)

@@ -44,6 +44,7 @@ _KNOWN = (
 )
 _SCRIPTS = {"<super>": "textsuperscript", "<sub>": "textsubscript"}
 _LIGATURE = re.compile(r"(?<=-)(?=-)|(?<=,)(?=,)")
+_MINUS = re.compile(r"(?<![^ (])-(?=\d)")
 _LONG_WORD = 18
 _PIECE = re.compile(r".{1,11}?[-/_,.:=]+|.{1,12}")
 
@@ -54,13 +55,13 @@ def escape(line: str) -> str:
     return _LIGATURE.sub("{}", text)
 
 
-def breakable(line: str) -> str:
-    """The same, with places to break a long word, such as an address, at the end of a line."""
+def prose(line: str) -> str:
+    """The same for running text, with true minus signs and with places to break long words."""
     return " ".join(
         r"\allowbreak{}".join(
             map(escape, _PIECE.findall(word) if len(word) > _LONG_WORD else [word])
         )
-        for word in line.split(" ")
+        for word in _MINUS.sub("−", line).split(" ")
     )
 
 
@@ -69,9 +70,10 @@ def _character(c: str) -> str:
         return _KNOWN[c]
     if " " <= c <= "~":
         return c
-    base, *marks = unicodedata.normalize("NFD", c)
-    if len(marks) == 1 and marks[0] in _ACCENTS and base.isascii() and base.isalpha():
-        return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+    decomposed = unicodedata.normalize("NFD", c)
+    base, marks = decomposed[0], decomposed[1:]
+    if marks in _ACCENTS and base.isascii() and base.isalpha():
+        return f"\\{_ACCENTS[marks]}{{{base}}}"
     plain = unicodedata.normalize("NFKC", c)
     if plain == c:
         return f"{{[}}U+{ord(c):04X}{{]}}"

@@ -9,7 +9,7 @@ import numpy as np
 from labacq.bench.runs import Run
 from labacq.report.document import Amount, Cell, Heading, Paragraph, Part, Row
 from labacq.report.phrases import IN_JSON
-from labacq.report.sections.results import at_points
+from labacq.report.sections.verdicts import at_points
 from labacq.report.tables import MOST_ITEMS, omitted, table
 from labacq.uncertainty.budget import budget_cells, format_dof
 from labacq.uncertainty.decisions.advice import advise
@@ -20,17 +20,21 @@ from labacq.uncertainty.notation import format_quantity
 
 _MOST_SOURCES = 60
 _LEGEND = (
-    "A contribution is in the result's unit, and its share is of the variance, or of the limit in a "
-    "worst case. Type A is evaluated from the scatter of readings, type B from other knowledge."
+    "A share is of the variance, or in a worst case of the limit. Type A is evaluated from the "
+    "scatter of readings, and type B from other knowledge, such as a datasheet."
 )
 _SENSITIVITY = " A sensitivity is in the result's unit per unit of the input."
 
 
 def budgets(run: Run) -> Iterator[Part]:
     findings = run.findings
-    wanted = [*findings.results.items(), *_telling_points(run)]
+    telling = list(_telling_points(run))
+    reasons = {name: reason for name, _, reason in telling}
+    wanted = [*findings.results.items(), *((name, estimate) for name, estimate, _ in telling)]
     for name, estimate in wanted[:MOST_ITEMS]:
         yield Heading(f"{name} = {estimate.text}")
+        if name in reasons:
+            yield Paragraph(reasons[name])
         yield from _budget(estimate, findings.advice.get(name) or advise(estimate))
     if rows := [row for _, estimate in wanted for row in estimate.budget]:
         sensitive = any(np.isfinite(row.sensitivity) for row in rows)
@@ -42,7 +46,7 @@ def budgets(run: Run) -> Iterator[Part]:
         yield from table(["Constant", "Value ± u", "Distribution", "dof"], constants, "wllr")
 
 
-def _telling_points(run: Run) -> Iterator[tuple[str, Estimate]]:
+def _telling_points(run: Run) -> Iterator[tuple[str, Estimate, str]]:
     """For a result that has a value at each point, the point nearest to failing, or least sure."""
     findings = run.findings
     if findings.points is None:
@@ -57,7 +61,8 @@ def _telling_points(run: Run) -> Iterator[tuple[str, Estimate]]:
             i, why = int(np.argmax(x.u)), "the most uncertain"
         else:
             continue
-        yield f"At point {findings.points.numbers[i]}, {why}: {name}", x[i].estimate()
+        number = findings.points.numbers[i]
+        yield f"{name} at point {number}", x[i].estimate(), f"Of all the points, this is {why}."
 
 
 def _budget(estimate: Estimate, advice: Sequence[str]) -> Iterator[Part]:
@@ -83,7 +88,6 @@ def _budget(estimate: Estimate, advice: Sequence[str]) -> Iterator[Part]:
 
 
 def _row(line: list[str]) -> Row:
-    """An instrument's own line has a share and no contribution; its sources are indented."""
     source, *rest = line
     return [Cell(source.strip(), indented=source.startswith("  ")), *map(str.strip, rest)]
 

@@ -25,7 +25,7 @@ class Stretch(NamedTuple):
     channel: str
     start: int
     stop: int
-    time_ns: int
+    time_ns: int | None
     flags: int
 
 
@@ -65,7 +65,7 @@ def _stretches(run: Run) -> Iterator[Part]:
         [
             each.channel,
             " to ".join(map(str, sorted({each.start + 1, each.stop}))),
-            moment(each.time_ns),
+            "" if each.time_ns is None else moment(each.time_ns),
             _words(each.flags) or "no value",
         ]
         for each in found[:MOST_ITEMS]
@@ -84,12 +84,14 @@ def _invalid(run: Run) -> Iterator[Stretch]:
             if summary.n == summary.total:
                 continue
             span = run.stored.span(info)
+            # A table without times gives every reading the moment of its import.
+            timed = summary.first_ns != summary.last_ns or "imported" not in run.stored.metadata
             for _, offset, block in run.stored.read(name, span.start, span.stop):
                 reason = np.where(block.valid, -1, block.flags.astype(np.int64) & ~int(Flag.AUTO))
                 edges = np.flatnonzero(np.diff(reason, prepend=-2, append=-2)).tolist()
                 for i, j in itertools.pairwise(edges):
                     if reason[i] >= 0:
-                        when = int(block.time_ns[i])
+                        when = int(block.time_ns[i]) if timed else None
                         yield Stretch(name, offset + i, offset + j, when, int(reason[i]))
 
 

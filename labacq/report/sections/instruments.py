@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
+from labacq.accuracy.model import ErrorModel
 from labacq.bench.runs import Run
 from labacq.readings import InstrumentInfo
 from labacq.report.document import Facts, Heading, Paragraph, Part
-from labacq.report.phrases import IN_JSON, function_name, sentence, setting
+from labacq.report.phrases import IN_JSON, function_name, listed, sentence, setting
 from labacq.report.tables import MOST_ITEMS, bullets, omitted
 from labacq.uncertainty.notation import format_quantity
 
@@ -44,16 +46,16 @@ def assumptions(run: Run) -> Iterator[Part]:
         yield Paragraph(_MODEL)
     elif run.instruments:
         yield Paragraph("No instrument has a known limit of error, so none is in any uncertainty.")
-    for group, own in sorted(groups.items(), key=lambda pair: -len(pair[0]))[:MOST_ITEMS]:
-        yield Heading(f"For {' and '.join(group) if len(group) < 3 else ', '.join(group)}")
-        yield from bullets(own, "assumptions")
-    yield from omitted(MOST_ITEMS, len(groups), "groups of assumptions")
     for group in run.stored.metadata.get("together", ()):
         if len(group) > 1:
             yield Paragraph(
-                f"The channels {', '.join(group)} were read in turn. Their readings are taken as "
-                "simultaneous, and the correlation of their scatter is kept."
+                f"The readings of {listed(group)} are paired as simultaneous, and the correlation "
+                "of their scatter is kept."
             )
+    for group, own in sorted(groups.items(), key=lambda pair: -len(pair[0]))[:MOST_ITEMS]:
+        yield Heading(f"For {listed(group)}")
+        yield from bullets(own, "assumptions")
+    yield from omitted(MOST_ITEMS, len(groups), "groups of assumptions")
 
 
 def _stated(rows: Iterator[tuple[str, str]]) -> list[tuple[str, str]]:
@@ -66,14 +68,18 @@ def _instrument(run: Run, name: str, info: InstrumentInfo) -> Iterator[tuple[str
     yield "Model", (model if model.startswith(maker) else f"{maker} {model}") or "not stated"
     yield "Identifies itself as", info.idn
     yield "Address", info.resource
-    yield "Known in other runs as", info.identity
+    yield "Identity", info.identity
     yield "Settings", _settings(run, name, info)
     yield "Calibration", _calibration(info)
     options = {key: value for key, value in info.accuracy.items() if key not in _CALIBRATION}
     yield "Accuracy options", setting(options)
-    yield from _limits(run, name)
+    yield from _limits(run, name, "Limit of error", run.models[name])
+    if run.findings.conformity and info.accuracy.get("accuracy") == "resolution":
+        # A meter under test: its datasheet is no part of the uncertainty, and may be the tolerance.
+        own = {k: v for k, v in info.accuracy.items() if k not in ("accuracy", "distribution")}
+        yield from _limits(run, name, "Maker's limit", ErrorModel(replace(info, accuracy=own)))
     tested = definition.get("tested_against")
-    yield "Driver", info.driver + (f", tested against: {setting(tested)}" if tested else "")
+    yield "Driver", info.driver + (f", tested against {setting(tested)}" if tested else "")
 
 
 def _set_value(run: Run, name: str, info: InstrumentInfo) -> Iterator[tuple[str, str]]:
@@ -81,7 +87,7 @@ def _set_value(run: Run, name: str, info: InstrumentInfo) -> Iterator[tuple[str,
     yield "Set by", info.idn or "hand"
     yield "Accuracy options", setting(info.accuracy)
     if info.accuracy:
-        yield from _limits(run, name)
+        yield from _limits(run, name, "Limit of error", run.models[name])
     if x is not None and x.shape:
         ends = dict.fromkeys(format_quantity(u, x.unit, 2) for u in (min(x.u), max(x.u)))
         known = " to ".join(ends) if max(x.u) else "none: the set values are taken as exact"
@@ -104,9 +110,13 @@ def _calibration(info: InstrumentInfo) -> str:
     return "; ".join([date, *(f"{key}: {setting(value)}" for key, value in details.items())])
 
 
-def _limits(run: Run, name: str) -> Iterator[tuple[str, str]]:
-    series = run.channels[name].series
-    limits = list(dict.fromkeys(limit for each in series for limit in each.summary.limits))
-    yield from (("Limit of error", limit) for limit in limits[:MOST_ITEMS])
+def _limits(run: Run, name: str, title: str, model: ErrorModel) -> Iterator[tuple[str, str]]:
+    """The limit on each range that was used, with its source."""
+    limits = {
+        model.describe(summary.function, summary.unit, use.range, use.resolution, use.mean): None
+        for _, summary in run.analysis.channels()[name].series
+        for use in summary.ranges
+    }
+    yield from ((title, limit) for limit in list(limits)[:MOST_ITEMS])
     if len(limits) > MOST_ITEMS:
-        yield "Other limits", f"{len(limits) - MOST_ITEMS} more. {IN_JSON}"
+        yield title, f"There are {len(limits) - MOST_ITEMS} more. {IN_JSON}"

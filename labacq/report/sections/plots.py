@@ -12,7 +12,8 @@ from labacq.bench.runs import Run
 from labacq.report.document import Bullets, Heading, Part, Plot
 from labacq.report.phrases import IN_EXPORT, counted, function_name, sentence
 from labacq.report.run_figures import Level, points_figure, trace_figure
-from labacq.report.sections.results import at_points, estimates
+from labacq.report.sections.results import estimates
+from labacq.report.sections.verdicts import at_points
 from labacq.report.tables import MOST_ITEMS, omitted
 
 if TYPE_CHECKING:
@@ -27,19 +28,22 @@ def plots(run: Run) -> Iterator[Part]:
         yield from _fit(run, name, fit)
     others = list(_sweep(run) if run.findings.points else _logs(run))
     if others and run.findings.fits:
-        yield Heading("Points" if run.findings.points else "Readings in order")
+        yield Heading("The points" if run.findings.points else "The readings in order")
     yield from others
 
 
 def _fit(run: Run, name: str, fit: Fit) -> Iterator[Part]:
     from labacq.report.fit_figure import fit_figure
 
-    yield Heading(f"{name}: {fit.equation}")
-    caption = f"{fit.equation}, fitted to {counted(fit.n, 'point')}, with the residuals below."
+    if len(run.findings.fits) > 1:
+        yield Heading(f"{name}: {fit.equation}")
+    caption = f"The fit of {fit.equation} to {counted(fit.n, 'point')}, with its residuals."
     yield Plot(partial(fit_figure, fit), caption)
-    yield from estimates({f"{name}.{key}": each for key, each in fit.estimates().items()}, {})
+    yield Heading("Parameters and quality of the fit")
+    parameters = {f"{name}.{key}": each for key, each in fit.estimates().items()}
+    yield from estimates(parameters, {})
     pairs = itertools.combinations([key for key, x in fit.parameters.items() if x.u], 2)
-    correlations = [f"{a} and {b}, {fit.correlations[a][b]:.3f}" for a, b in pairs]
+    correlations = [f"{a} and {b}: {fit.correlations[a][b]:.3f}" for a, b in pairs]
     lines = list(fit.summary)
     if 0 < len(correlations) <= MOST_ITEMS:
         lines.insert(-1, f"Correlation of {'; of '.join(correlations)}")
@@ -61,7 +65,7 @@ def _sweep(run: Run) -> Iterator[Part]:
         limits = limits if len(limits) == len(findings.points.numbers) else []
         bars = "expanded uncertainty and tolerance" if limits else "standard uncertainty"
         draw = partial(points_figure, x_name, columns[x_name], name, columns[name], limits)
-        yield Plot(draw, f"{name} at each point, with its {bars}.")
+        yield Plot(draw, f"The values of {name}, each with its {bars}.")
     yield from omitted(MOST_PLOTS, len(names), "plots")
 
 
@@ -84,12 +88,12 @@ def _level(run: Run, name: str, trace: Trace) -> Level | None:
     info, summary = channel.main
     if summary.estimate is None or (info.function, info.unit) != (trace.function, trace.unit):
         return None
-    return Level(info.index, summary.estimate)
+    return Level(info.index, summary.estimate, summary.estimate.value != summary.mean)
 
 
 def _caption(name: str, trace: Trace) -> str:
     function = function_name(trace.function)
-    caption = f"{name}{f' ({function})' * bool(function)}: {counted(trace.n, 'reading')}, as read."
+    caption = f"The {counted(trace.n, 'reading')} of {name}{f' ({function})' * bool(function)}."
     if trace.decimated:
         caption += (
             f" The {len(trace.value)} that are drawn are the lowest and the highest of each "

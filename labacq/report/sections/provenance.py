@@ -7,7 +7,7 @@ from typing import Any
 
 from labacq.bench.runs import Run
 from labacq.report.document import Facts, Listing, Notice, Paragraph, Part
-from labacq.report.phrases import counted, duration, moment, setting
+from labacq.report.phrases import counted, duration, listed, moment, setting
 from labacq.report.tables import MOST_ITEMS
 from labacq.version import __version__
 
@@ -29,8 +29,8 @@ def opening(run: Run) -> Iterator[Part]:
 def notices(run: Run) -> Iterator[Notice]:
     """What sets this run apart from a complete measurement with real instruments."""
     if run.simulated:
-        parts = ", ".join(run.simulated)
-        yield Notice("Simulated.", f"This is not a real measurement. A simulator gave: {parts}.")
+        text = f"This is not a real measurement. What was simulated: {listed(run.simulated)}."
+        yield Notice("Simulated.", text)
     if run.status in _STATUS:
         yield _STATUS[run.status]
     if run.reanalysed:
@@ -55,17 +55,12 @@ def experiment(run: Run) -> Iterator[Part]:
 
 def provenance(run: Run) -> Iterator[Part]:
     stored = run.stored
-    lasted = (
-        "" if stored.ended_ns is None else duration((stored.ended_ns - stored.started_ns) / 1e9)
-    )
     counts = [f"{name}: {n}" for name, n in stored.counts.items() if name != run.sweep]
-    imported = "imported" in stored.metadata
     rows = {
         "Run": f"{run.id}, {run.status}",
         "Unique id": stored.uid,
         "Started": f"{moment(stored.started_ns)} UTC",
-        "Imported" if imported else "Ended": stored.ended_ns
-        and f"{moment(stored.ended_ns)} UTC{f', after {lasted}' * (not imported)}",
+        "Imported" if "imported" in stored.metadata else "Ended": _ending(run),
         "Plan": _plan(stored.metadata),
         "Readings stored": ", ".join(counts[:MOST_ITEMS] + ["…"] * (len(counts) > MOST_ITEMS)),
         "Simulation": _simulation(stored.metadata.get("simulation", {})),
@@ -73,6 +68,14 @@ def provenance(run: Run) -> Iterator[Part]:
         "Analysed with": f"labacq {__version__}",
     }
     yield Facts([(name, value) for name, value in rows.items() if value])
+
+
+def _ending(run: Run) -> str:
+    started, ended = run.stored.started_ns, run.stored.ended_ns
+    if ended is None:
+        return ""
+    lasted = f", after {duration((ended - started) / 1e9)}"
+    return f"{moment(ended)} UTC{'' if 'imported' in run.stored.metadata else lasted}"
 
 
 def _changes(run: Run) -> Iterator[str]:

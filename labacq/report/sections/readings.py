@@ -52,14 +52,16 @@ def _series(run: Run) -> Iterator[Part]:
     series = [
         (channel, each)
         for channel in run.channels.values()
-        if not channel.swept
+        if not (channel.swept and run.findings.points)
         for each in channel.series
     ]
     kept = chosen(series, MOST_ROWS, lambda pair: pair[1] is pair[0].main)
     rows: list[Row] = []
     for channel, each in kept:
         name = channel.name
-        if len(channel.series) > 1:
+        if each.info.point is not None:
+            name += f", point {each.info.point + 1}"
+        elif len(channel.series) > 1:
             name += f", series {each.info.index + 1}{'' if each is channel.main else ' (not used)'}"
         rows.append([name, function_name(each.info.function), *_statistics(each.summary)])
     header = ["Channel", "Function", "n", "Mean", "s", "Lowest", "Highest"]
