@@ -18,6 +18,7 @@ from labacq.uncertainty.notation import format_quantity
 USUAL_INTERVAL = "1y"
 _USUAL_FREQUENCY = 1000.0
 _NEAR_ZERO = 1e-30
+_ROOMS = (0.0, 40.0)  # in °C; beyond it, a table that states no operating range is queried
 
 
 def band_text(band: Span) -> str:
@@ -51,6 +52,12 @@ class RowLookup:
             applies = adder.holds(facts)
             if np.any(applies):
                 _apply_adder(spec, adder, applies)
+        allows_for_crest = any("crest_factor" in adder.when for adder in self.own.adders)
+        if facts["crest_factor"] and spec.function.startswith("ac") and not allows_for_crest:
+            spec.cautions.append(
+                "its table has no term for a crest factor, so this limit is a sine's and may be "
+                "far too small"
+            )
 
     def _frequency(self, spec: Specification, rows: list[Row]) -> Numbers:
         if spec.function == "freq":
@@ -151,6 +158,10 @@ class RowLookup:
         elif degrees and row.per_degree:
             reason = f"× {degrees:g} °C outside {band[0]:g} to {band[1]:g} °C"
             spec.add(row.per_degree, reason, degrees * chosen)
+            if not widest and _degrees_outside(temperature, _ROOMS):
+                spec.cautions.append(
+                    f"its table does not say whether the meter works at {temperature:g} °C"
+                )
 
     def _facts(self, spec: Specification, frequency: Numbers) -> dict[str, Any]:
         size = np.abs(spec.value)

@@ -147,7 +147,7 @@ def work_out(
 
     `ranges` are those to choose from where the instrument has no driver to list them.
     """
-    function = _function(info.definition, function)
+    function = _function(info.definition, function, reading)
     sheet = Datasheet(info.definition, info.settings, info.accuracy, strict=True)
     unit = _unit(reading, function, sheet)
     with naming("the reading"):
@@ -211,19 +211,34 @@ def _steps(spec: Specification) -> tuple[Step, ...]:
     return tuple(Step(p.text, p.reason, float(p.a * abs(spec.value) + p.b)) for p in parts)
 
 
-def _function(definition: Mapping[str, Any], given: str | None) -> str:
-    own = list(definition.get("functions") or ())
+def _function(definition: Mapping[str, Any], given: str | None, reading: str) -> str:
+    """The function named, else the instrument's first that measures in the reading's unit."""
+    own: list[str] = list(definition.get("functions") or ())
     if given is None:
-        return str(own[0]) if own else "other"
+        suited = [name for name in own if _own_unit(reading, FUNCTION_UNITS.get(name, ""))]
+        return next(iter(suited or own), "other")
     if given not in (own or FUNCTION_UNITS):
         raise unknown("function", given, own or FUNCTION_UNITS)
     return given
 
 
+def _own_unit(reading: str, usual: str) -> str:
+    """The unit written in the reading, if it is of the same kind as `usual`."""
+    try:
+        own = parse_quantity(reading)[1]
+    except InputError:  # as for "4.7k"; a real fault is reported when the value is read
+        return ""
+    return own if parse_unit(own).dimension == parse_unit(usual).dimension else ""
+
+
 def _unit(reading: str, function: str, sheet: Datasheet) -> str:
-    """The function's unit, else the reading's, else that of the limit without its prefix."""
+    """The unit of the working, and of any range or resolution that is given as a bare number.
+
+    A driver's table has its function's unit. Otherwise it is the reading's, else the function's,
+    else that of the limit without its prefix.
+    """
     if usual := FUNCTION_UNITS.get(function):
-        return usual
+        return usual if sheet.ranges(function) else _own_unit(reading, usual) or usual
     with naming("the reading"):
         own = parse_quantity(reading)[1]
     limit = parse_limit(sheet.options.get("accuracy", "resolution"))

@@ -20,6 +20,7 @@ from labacq.uncertainty.core import (
     with_unit,
 )
 from labacq.uncertainty.linear_steps import Join, Product, Total
+from labacq.uncertainty.units import Unit
 
 
 def total(x: Uncertain, axis: int | None = None) -> Uncertain:
@@ -28,18 +29,26 @@ def total(x: Uncertain, axis: int | None = None) -> Uncertain:
         return rearrange(Total(), (x,), unit_of(x))
     from scipy.sparse import csr_array
 
+    _check_axis(x, axis)
     members = np.moveaxis(_elements(x), axis, -1)
-    starts = np.arange(0, members.size + 1, members.shape[-1])
-    matrix = csr_array((np.ones(members.size), members.ravel(), starts))
+    starts = np.arange(math.prod(members.shape[:-1]) + 1) * members.shape[-1]
+    size = (len(starts) - 1, members.size)
+    matrix = csr_array((np.ones(members.size), members.ravel(), starts), shape=size)
     return rearrange(Product(matrix, members.shape[:-1]), (x,), unit_of(x))
 
 
 def mean(x: Uncertain, axis: int | None = None) -> Uncertain:
     """The mean of all elements, or along one axis."""
+    _check_axis(x, axis)
     count = math.prod(x.shape) if axis is None else x.shape[axis]
     if not count:
         raise InputError("an empty array has no mean")
     return compute(np.divide, (total(x, axis), float(count)), unit_of(x))
+
+
+def _check_axis(x: Uncertain, axis: object) -> None:
+    if axis is not None and axis not in range(-len(x.shape), len(x.shape)):
+        raise InputError(f"{axis} is not one axis of an array of shape {x.shape}")
 
 
 def matmul(a: Any, b: Any) -> Uncertain:
@@ -62,11 +71,16 @@ def _elements(x: Uncertain, start: int = 0) -> Any:
 def _joined(items: Sequence[Any], arrange: Callable[[list[Any]], Any]) -> Uncertain:
     """Join the items in the first one's unit, as `arrange` would lay out their elements."""
     unit = unit_of(next(item for item in items if isinstance(item, Uncertain)))
-    parts = tuple(as_uncertain(item).to(unit) for item in items)
+    parts = tuple(_in_unit(as_uncertain(item), unit) for item in items)
     starts = np.cumsum([0, *(math.prod(part.shape) for part in parts)])
     indices = np.asarray(arrange([_elements(p, s) for p, s in zip(parts, starts, strict=False)]))
     joined = rearrange(Join(), parts, unit)
     return joined if np.array_equal(indices, np.arange(starts[-1])) else pick(joined, indices)
+
+
+def _in_unit(x: Uncertain, unit: Unit) -> Uncertain:
+    is_zero = not (x.unit or x.components or np.any(x.value))
+    return with_unit(x, unit) if is_zero else x.to(unit)
 
 
 def _joining(function: Callable[..., Any]) -> Callable[..., Uncertain]:
@@ -90,13 +104,27 @@ def _diff(x: Uncertain, n: int = 1, axis: int = -1) -> Uncertain:
     return x
 
 
-def _average(x: Uncertain, weights: Any = None) -> Uncertain:
-    return mean(x) if weights is None else total(x * (np.asarray(weights) / np.sum(weights)))
+def _average(x: Any, axis: int | None = None, weights: Any = None) -> Uncertain:
+    x = as_uncertain(x)
+    if weights is None:
+        return mean(x, axis)
+    _check_axis(x, axis)
+    weights = as_uncertain(weights)
+    if weights.shape == x.shape:
+        return total(x * weights, axis) / total(weights, axis)
+    if axis is None or weights.shape != (x.shape[axis],):
+        raise InputError(f"weights of shape {weights.shape} do not fit values of shape {x.shape}")
+    return total(pick(x, np.moveaxis(_elements(x), axis, -1)) * weights, -1) / total(weights)
 
 
 def _trapezoid(y: Any, x: Any = None, dx: Any = 1.0) -> Uncertain:
     y = as_uncertain(y)
-    return total((y[1:] + y[:-1]) * (dx if x is None else _diff(as_uncertain(x))) / 2)
+    widths = dx if x is None else _diff(as_uncertain(x))
+    return total((y[..., 1:] + y[..., :-1]) * widths / 2, -1)
+
+
+def _sort(x: Uncertain, axis: int = -1) -> Uncertain:
+    return pick(x, np.take_along_axis(_elements(x), np.argsort(x.value, axis), axis))
 
 
 def _angle(assumed: str, wanted: str) -> Callable[[Uncertain], Uncertain]:
@@ -112,6 +140,7 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.mean: mean,
     np.average: _average,
     np.diff: _diff,
+    np.sort: _sort,
     np.trapezoid: _trapezoid,
     np.matmul: matmul,
     np.dot: matmul,

@@ -13,7 +13,7 @@ from labacq.uncertainty.notation import format_quantity
 from labacq.uncertainty.sources import Source
 from labacq.uncertainty.tables import html_table, text_table
 from labacq.uncertainty.terms import Terms
-from labacq.uncertainty.variance import covariance_of, effective_dof, groups_of
+from labacq.uncertainty.variance import covariance_of, effective_dof, groups_of, in_range
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,12 +103,11 @@ def budget_of(x: Uncertain) -> Budget:
     """The budget of a scalar. An instrument's sources that have one label make one row."""
     if x.shape:
         raise InputError("a budget belongs to one value: take an element, a sum or a mean first")
-    terms = x.components
-    total = covariance_of(terms, terms, ())
+    terms, total, scale = in_range(x.components, ())
     unit = unit_of(x).step.name
 
     def row(source: str, variance: float, **details: Any) -> BudgetRow:
-        u = math.copysign(math.sqrt(abs(variance)), variance)
+        u = math.copysign(math.sqrt(abs(variance)) * scale, variance)
         return BudgetRow(source, u, variance / total if total > 0 else 0.0, unit=unit, **details)
 
     alike: dict[object, Terms] = {}
@@ -127,7 +126,7 @@ def budget_of(x: Uncertain) -> Budget:
                 _without_correlation(members),
                 type=source.type,
                 distribution=source.distribution.name,
-                sensitivity=term / source.u if single else math.nan,
+                sensitivity=term * scale / source.u if single else math.nan,
                 dof=source.dof if single else effective_dof(members, ()),
                 instrument=source.instrument,
                 kind=source.kind,

@@ -15,8 +15,9 @@ from labacq.uncertainty.derivatives import DERIVATIVES
 from labacq.uncertainty.linear_steps import LinearStep, Take
 from labacq.uncertainty.nodes import Leaf, Node, history
 from labacq.uncertainty.notation import DEFAULT, Notation
-from labacq.uncertainty.terms import Shape, Terms, add_scaled, plain
+from labacq.uncertainty.terms import Shape, Terms, add_scaled, plain, real_numbers
 from labacq.uncertainty.unit_rules import rule_for
+from labacq.uncertainty.unit_slips import conversion_by_hand, doubtful_conversion
 from labacq.uncertainty.units import ONE, Unit, conversion, parse_unit
 
 if TYPE_CHECKING:
@@ -36,7 +37,12 @@ def _operators(step: np.ufunc) -> tuple[Method, Method]:
 
 
 def _comparison(test: Callable[[Any, Any], Any]) -> Callable[[Uncertain, Any], Any]:
-    return lambda self, other: test(apply(np.subtract, self, other).value, 0)
+    def compare(self: Uncertain, other: Any) -> Any:
+        if isinstance(other, Uncertain) and self._unit.offset:
+            other = other.to(self._unit)
+        return test(apply(np.subtract, self, other).value, 0)
+
+    return compare
 
 
 class Uncertain:
@@ -104,7 +110,8 @@ class Uncertain:
             # A difference stays one: 5 °C warmer is 9 °F warmer.
             target, shift = target.step, 0.0
         result = self if factor == 1 else compute(np.multiply, (self, factor), target)
-        return compute(np.add, (result, shift), target) if shift else with_unit(result, target)
+        result = compute(np.add, (result, shift), target) if shift else with_unit(result, target)
+        return _warned(result, doubtful_conversion(self._node, self._value, self._unit, target))
 
     def budget(self) -> Budget:
         """What each source contributes to a scalar's uncertainty, largest first."""
@@ -148,6 +155,10 @@ class Uncertain:
     def reshape(self, *shape: Any) -> Uncertain:
         """The same elements in another shape."""
         return pick(self, np.arange(math.prod(self.shape)).reshape(*shape))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The saved form is flat, where the record of a long calculation is too deep to pickle.
+        return Uncertain.from_json, (self.to_json(),)
 
     def __len__(self) -> int:
         if not self.shape:
@@ -254,6 +265,13 @@ def from_leaf(leaf: Leaf) -> Uncertain:
     return Uncertain(leaf.value, leaf.unit, leaf, leaf.terms)
 
 
+def _warned(x: Uncertain, warning: str | None) -> Uncertain:
+    """`x`, with a warning that reaches every result computed from it."""
+    if warning is None:
+        return x
+    return compute(np.multiply, (x, from_leaf(Leaf(1.0, ONE, {}, warnings=(warning,)))), x._unit)
+
+
 def as_uncertain(item: Any) -> Uncertain:
     """`item` itself, a list of uncertain numbers as an array, or plain numbers as exact ones."""
     operand = _operand(item)
@@ -273,13 +291,7 @@ def _operand(item: Any) -> Any:
         from labacq.uncertainty.arrays import FUNCTIONS
 
         return FUNCTIONS[np.stack](list(item))
-    try:
-        array = np.asarray(item)
-    except ValueError:
-        array = np.asarray(None)
-    if array.dtype.kind not in "biuf":
-        raise InputError(f"expected real numbers, not {repr(item)[:60]}")
-    return plain(array.astype(np.float64))
+    return real_numbers(item)
 
 
 def apply(step: np.ufunc, *operands: Any) -> Uncertain:
@@ -308,6 +320,9 @@ def apply(step: np.ufunc, *operands: Any) -> Uncertain:
         converted = zip(operands, units, rule.operands, strict=True)
         operands = tuple(x if old == new else as_uncertain(x).to(new) for x, old, new in converted)
     result = compute(step, operands, rule.result)
+    if rule.scaled is not None and type(factor := operands[1 - rule.scaled]) is float and factor:
+        factor = 1 / factor if step is np.divide else factor
+        result = _warned(result, conversion_by_hand(rule.result, factor))
     return result if rule.factor == 1 else compute(np.multiply, (result, rule.factor), rule.result)
 
 
@@ -381,6 +396,8 @@ def _compute_array(
 def rearrange(step: LinearStep, operands: tuple[Uncertain, ...], unit: Unit) -> Uncertain:
     """One linear step."""
     value = plain(step(*(np.asarray(x._value)[..., None] for x in operands))[..., 0])
+    if type(value) is not float:
+        value.flags.writeable = False
     terms = step.terms([(x.components, x.shape) for x in operands])
     inputs = tuple(x._node for x in operands)
     return Uncertain(

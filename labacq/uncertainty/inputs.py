@@ -29,14 +29,15 @@ _LONGEST = 100_000
 # Squares of uncertainties must stay within the range of a float.
 _SMALLEST_U, _LARGEST_U = 1e-150, 1e150
 _FRACTIONS = {"%": 1e-2, "ppm": 1e-6, "ppb": 1e-9}
-_SHAPES = "rectangular|triangular|arcsine|normal|student|poisson|binomial"
+_SHAPES = "rectangular|triangular|arcsine|normal|student|poisson|binomial|uniform|gaussian"
+_OTHER_NAMES = {"uniform": "rectangular", "gaussian": "normal"}
 
 _POWER_OF_TEN = re.compile(
     r"(?<=[0-9)]) ?[×x*·] ?10 ?(?:(?:\^|\*\*) ?([-+−]?[0-9]++)(?![.,^²³]|\*\*|[eE][-+0-9])"
     r"|(⁻?[⁰¹²³⁴-⁹]+))"
 )
 _QUALIFIER = re.compile(
-    rf"[,;]? \(?(?:(?P<shape>(?i:{_SHAPES}))|(?P<key>k|dof|n|type|coverage) ?= ?"
+    rf"[,;]? (?:(?:at|with) )?\(?(?:(?P<shape>(?i:{_SHAPES}))|(?P<key>k|dof|n|type|coverage) ?= ?"
     r"(?P<setting>[^ ()]+(?: %)?))\)?$"
 )
 _FIGURE = rf"(?>{NUMBER})"
@@ -91,10 +92,15 @@ def parse_input(text: str, label: str = "") -> Uncertain:
 
 
 def as_input(item: Any, unit: str = "", label: str = "") -> Uncertain:
-    """`item`, an `Uncertain`, a text or plain numbers. The last two are by default in `unit`."""
+    """`item`, an `Uncertain`, a text or plain numbers. The last two are by default in `unit`.
+
+    Where `unit` is a difference of temperatures, so is a text such as "10 °C".
+    """
     if isinstance(item, Uncertain):
         return item
     x = parse_input(item, label) if isinstance(item, str) else uncertain(item)
+    if unit_of(x).offset and unit.startswith("delta_"):
+        return with_unit(x, unit_of(x).step)
     return x if unit_of(x).name else with_unit(x, unit)
 
 
@@ -142,9 +148,13 @@ def _without_qualifiers(text: str) -> tuple[str, dict[str, str]]:
         key = last["key"] or "distribution"
         if key in qualifiers:
             raise InputError(f"{key} is given twice")
-        qualifiers[key] = last["setting"] or last["shape"].lower()
+        qualifiers[key] = last["setting"] or _shape(last["shape"].lower())
         text = text[: last.start()]
     return text, qualifiers
+
+
+def _shape(name: str) -> str:
+    return _OTHER_NAMES.get(name, name)
 
 
 def _figures(text: str) -> Statement:
@@ -163,14 +173,31 @@ def _figures(text: str) -> Statement:
     if not sign:
         return Statement(centre, 0.0, unit)
     relative = _RELATIVE.fullmatch(right)
-    if relative and unit not in _FRACTIONS and not (unit and relative["unit"]):
+    # Beside a value in ppm, "2 %" is of that value; beside one in %, it is percentage points.
+    if relative and unit != relative["fraction"] and not (unit and relative["unit"]):
         fraction = parse_number(relative["u"]) * _FRACTIONS[relative["fraction"]]
         unit = unit or parse_unit(relative["unit"] or "").name
-        return Statement(centre, fraction * abs(centre), unit)
+        lost = ("a part of 0 is no uncertainty. Give the ± figure in its unit.",) * (not centre)
+        return Statement(centre, fraction * abs(centre), unit, warnings=lost)
+    if re.search(r"[^eE^][+±]", right):
+        raise InputError(
+            'it has one ± figure. For a meter\'s limit such as "0.5% + 3d", use "labacq spec"; '
+            "otherwise add each further error as an input of its own"
+        )
     spread, own = parse_quantity(right)
     if unit and own:
         spread = convert(spread, own, unit, difference=True)
-    return Statement(centre, spread, unit or own)
+    return Statement(centre, spread, unit or own, warnings=_unshared_power(left, right))
+
+
+def _unshared_power(value: str, figure: str) -> tuple[str, ...]:
+    """A warning for `1.5 ± 0.2e-3`, whose power of ten is probably meant for both numbers."""
+    left = re.fullmatch(r"[-+−]?[0-9]*(?:[.,]([0-9]+))?", value)
+    right = re.match(r"[0-9]*(?:[.,]([0-9]+))?[eE]([-−]?)", figure)
+    if not (left and right) or len(left[1] or "") != len(right[1] or ""):
+        return ()
+    warning = 'the power of ten applies to the ± figure alone. For both, write "(1.5 ± 0.2)e-3".'
+    return (warning,) if left[1] or not right[2] else ()
 
 
 def _decimal(text: str) -> Decimal:

@@ -14,7 +14,7 @@ from labacq.uncertainty.distributions import NORMAL, Distribution, parse_distrib
 from labacq.uncertainty.nodes import Leaf
 from labacq.uncertainty.sensitivity import Jacobian
 from labacq.uncertainty.sources import Ensemble, Source, new_id
-from labacq.uncertainty.terms import Shape, Terms, flat, plain
+from labacq.uncertainty.terms import Shape, Terms, flat, plain, real_numbers
 from labacq.uncertainty.units import Unit, parse_unit
 
 
@@ -73,6 +73,8 @@ def uncertain(
     `type` is the GUM's A or B; by default A where `dof` is finite.
     """
     value, u = _finite(value, "the value"), _finite(u, "the uncertainty")
+    if not isinstance(label, str):
+        raise InputError(f"a label is text, not {label!r}")
     units, shape_of_error = parse_unit(unit), parse_distribution(distribution)
     scalar = isinstance(value, float) and isinstance(u, float) and isinstance(dof, int | float)
     shape: Shape = ()
@@ -81,7 +83,7 @@ def uncertain(
         for name, given in (("uncertainties", u), ("degrees of freedom", dof)):
             if np.shape(given) not in ((), shape):
                 raise InputError(f"{np.size(given)} {name} do not match values of shape {shape}")
-        dof = plain(np.array(dof, np.float64).ravel() if np.ndim(dof) else dof)
+        dof = real_numbers(np.ravel(dof) if np.ndim(dof) else dof)
     if u < 0 if scalar else np.any(u < 0):
         raise InputError(f"an uncertainty cannot be negative, as {np.min(u):g} is")
     if not (dof > 0 if scalar else np.all(dof > 0)):

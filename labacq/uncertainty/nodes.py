@@ -113,8 +113,10 @@ class Leaf(Node):
     def taken(self, indices: NDArray[np.intp]) -> Leaf:
         """Some elements as a leaf of their own, so that Monte Carlo need not draw the others."""
         timed = self.time_ns is not None and np.ndim(self.time_ns)
+        value = np.asarray(np.reshape(self.value, -1)[indices])
+        value.flags.writeable = False
         return Leaf(
-            plain(np.reshape(self.value, -1)[indices]),
+            plain(value),
             self.unit,
             take(self.terms, self.shape, indices),
             self.distribution,

@@ -64,7 +64,8 @@ def format_uncertain(
     if notation.style == "concise":
         last_digits = "".join(map(str, error.as_tuple().digits)) if "." in spread else spread
         text = _with_unit(f"{number}({last_digits}){f'e{power}' if power else ''}", unit)
-    elif notation.style == "relative" and value:
+    # A percentage of a percentage would be read as percentage points.
+    elif notation.style == "relative" and value and unit.name not in ("%", "ppm", "ppb"):
         text = f"{_with_unit(number + times, unit)} ± {_relative(u / abs(value), notation)}"
     else:
         pair = f"{number} ± {spread}"

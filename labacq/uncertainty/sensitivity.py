@@ -42,6 +42,13 @@ class Jacobian:
         """The column of each row's single entry."""
         return np.arange(self.rows) if self.index is None else self.index
 
+    def largest(self) -> float:
+        """The size of the largest entry of any part."""
+        stored = (self.coefficient, None if self.sparse is None else self.sparse.data)
+        sizes = [np.abs(part).max(initial=0) for part in stored if part is not None]
+        sizes += [np.abs(a).max(initial=0) * np.abs(b).max(initial=0) for a, b in self.outers]
+        return float(max(sizes, default=0))
+
     def scaled(self, factor: float | Vector) -> Jacobian:
         """Each row times its factor."""
         if isinstance(factor, float) and factor == 1:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from labacq.errors import InputError
 from labacq.uncertainty.sensitivity import Jacobian
 from labacq.uncertainty.sources import Source
 
@@ -69,3 +70,17 @@ def take(terms: Terms, shape: Shape, indices: NDArray[np.intp]) -> Terms:
 def plain(number: Any) -> Any:
     """A Python float for a scalar, else the array itself."""
     return number if isinstance(number, np.ndarray) and number.ndim else float(number)
+
+
+def real_numbers(item: Any) -> Any:
+    """A caller's numbers as a float, or as a float array that the caller cannot change."""
+    if hasattr(item, "mask") and np.ma.is_masked(item):
+        raise InputError("some values are masked. Leave them out first, with .compressed()")
+    try:
+        array = np.asarray(item)
+    except ValueError:
+        array = np.asarray(None)
+    if array.dtype.kind not in "biuf":
+        hint = '. parse_input reads a text such as "5.0 V ± 1 %"' * isinstance(item, str)
+        raise InputError(f"expected real numbers, not {repr(item)[:60]}{hint}")
+    return plain(array.astype(np.float64))

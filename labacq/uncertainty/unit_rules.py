@@ -13,7 +13,8 @@ from labacq.uncertainty.units import ONE, Unit, describe, parse_unit, tidy
 ROOTS_AND_POWERS = {np.sqrt: 0.5, np.cbrt: 1 / 3, np.square: 2.0, np.reciprocal: -1.0}
 _SIGN_ONLY = (np.negative, np.positive, np.absolute)
 _GIVE_ANGLES = (np.arcsin, np.arccos, np.arctan)
-_RADIAN = parse_unit("rad")
+_RADIAN, _DECIBEL = parse_unit("rad"), parse_unit("dB")
+_LEVELS = ("dBm", "dBV")
 
 
 class Rule(NamedTuple):
@@ -22,6 +23,8 @@ class Rule(NamedTuple):
     operands: tuple[Unit, ...] | None
     result: Unit
     factor: float = 1.0
+    scaled: int | None = None
+    """Which operand is an angle or a percentage that a plain number multiplies or divides."""
 
 
 @lru_cache(maxsize=4096)
@@ -50,19 +53,43 @@ def _binary(step: np.ufunc, a: Unit, b: Unit, power: float | None) -> Rule:
     if step is np.power:
         if power is not None:
             return _raised(a, power)
+        if a == ONE and (b == _DECIBEL or b.name in _LEVELS):
+            return Rule(None, ONE)  # 10^(L/10)
         if b.dimension:
             raise InputError(f"an exponent must be a plain number, not {b.symbol}")
         if a.dimension:
             raise InputError(f"a value in {a.symbol} can only be raised to one exact power")
         return Rule((ONE, ONE), ONE)
-    if a.dimension != b.dimension:
-        verb = step.__name__ if step.__name__ in ("add", "subtract") else "compare"
-        raise InputError(
-            f"cannot {verb} {describe(a)} and {describe(b)}: their units differ in kind"
-        )
-    if (a.offset or b.offset) and (step is np.add or step is np.subtract):
+    summing = step is np.add or step is np.subtract
+    if summing and (level := _levels(a, b, subtract=step is np.subtract)):
+        return level
+    _check_alike(step.__name__ if summing else "compare", a, b)
+    if summing and (a.offset or b.offset):
         return _temperatures(a, b, subtract=step is np.subtract)
     return Rule((a, a), _RADIAN if step is np.arctan2 else a)
+
+
+def _check_alike(verb: str, a: Unit, b: Unit) -> None:
+    names = {a.name, b.name}
+    if names == {"", "deg"}:
+        raise InputError(
+            f"cannot {verb} degrees and a plain number, which could be degrees or radians. Give "
+            'that number a name and a unit, as in "right = 90 deg", or convert the angle to rad'
+        )
+    if a.dimension != b.dimension:
+        hint = '. For kelvins, convert it ("--unit NAME=K", or .to("K"))' * (names == {"", "degC"})
+        raise InputError(
+            f"cannot {verb} {describe(a)} and {describe(b)}: their units differ in kind{hint}"
+        )
+
+
+def _levels(a: Unit, b: Unit, subtract: bool) -> Rule | None:
+    """A gain in dB moves a level in dBm, and two levels differ by a gain."""
+    if a.name in _LEVELS and b == _DECIBEL:
+        return Rule(None, a)
+    if b.name in _LEVELS and a == (b if subtract else _DECIBEL):
+        return Rule(None, _DECIBEL if subtract else b)
+    return None
 
 
 def _raised(unit: Unit, power: float) -> Rule:
@@ -75,7 +102,8 @@ def _raised(unit: Unit, power: float) -> Rule:
 
 def _product(a: Unit, b: Unit, divide: bool) -> Rule:
     if b == ONE or (a == ONE and not divide):
-        return Rule(None, a if b == ONE else b)
+        place, unit = (0, a) if b == ONE else (1, b)
+        return Rule(None, unit, scaled=None if unit.dimension else place)
     for scale, other in ((a, b), (b, a)):
         # A coefficient per degree, as in R0·(1 + α·t), counts degrees from the scale's zero.
         # Anywhere else it is unclear whether the zero matters, as it does in p·V/T.
@@ -96,12 +124,15 @@ def _temperatures(a: Unit, b: Unit, subtract: bool) -> Rule:
         return Rule((a, a), a.step if subtract else a)
     scale, other = (a, b) if a.offset else (b, a)
     is_step = other.name.startswith("delta_")
-    if not subtract or (is_step and scale is a):
-        return Rule((scale, scale.step) if scale is a else (scale.step, scale), scale)
-    if scale is b and not is_step:
+    if scale is a and (is_step or not subtract):
+        return Rule((a, a.step), a)
+    if scale is b and is_step and not subtract:
+        return Rule((b.step, b), b)
+    if scale is b and subtract and not is_step:
         return Rule((a, a), a)
+    operation = "minus" if subtract else "plus"
     raise InputError(
-        f"{a.name} minus {b.name} is ambiguous. Give two temperatures in one unit, "
+        f"{a.name} {operation} {b.name} is ambiguous. Give two temperatures in one unit, "
         f"or write a difference in {scale.step.name}"
     )
 
@@ -109,5 +140,6 @@ def _temperatures(a: Unit, b: Unit, subtract: bool) -> Rule:
 def _scale_error(unit: Unit) -> InputError:
     return InputError(
         f"a temperature in {unit.symbol} cannot be multiplied, divided or raised to a power, as "
-        f"its zero is arbitrary. Convert it to K, or write a difference in {unit.step.name}"
+        f'its zero is arbitrary. Convert it to K ("--unit NAME=K", or .to("K")), '
+        f"or write a difference in {unit.step.name}"
     )

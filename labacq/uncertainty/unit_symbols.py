@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
@@ -68,6 +69,9 @@ _PLAIN = {
         Symbol("min", "min", 60, _TIME),
         Symbol("h", "h", 3600, _TIME),
         Symbol("d", "d", 86400, _TIME),
+        Symbol("rpm", "rpm", 1 / 60, _dimension(time=-1)),
+        Symbol("G", "G", 1e-4, _PREFIXABLE["T"].dimension),
+        Symbol("pH", "pH", 1, ()),
         Symbol("deg", "°", math.pi / 180, ()),
         Symbol("%", "%", 1e-2, ()),
         Symbol("ppm", "ppm", 1e-6, ()),
@@ -84,8 +88,14 @@ _PLAIN = {
 _SPELLINGS = {
     "°C": "degC", "℃": "degC", "celsius": "degC", "°F": "degF", "℉": "degF", "fahrenheit": "degF",
     "°": "deg", "degree": "deg", "degrees": "deg", "percent": "%", "count": "counts", "sec": "s",
-    "l": "L", "ml": "mL", "KHz": "kHz", "Kohm": "kohm",
+    "l": "L", "ml": "mL", "KHz": "kHz", "Kohm": "kohm", "gauss": "G",
 }  # fmt: skip
+# Pint has a meaning for nearly any two letters: "ma" is a milliyear, and "k" Boltzmann's constant.
+_SHORT_IN_PINT = frozenset({
+    "eV", "Wh", "Ah", "VA", "Bq", "Gy", "Sv", "Ci", "lx", "lm", "cd", "sr", "in", "ft", "yd", "mi",
+    "lb", "oz", "hp", "hr", "yr", "ha", "au", "ly", "pc", "Da", "u", "t", "c", "\u00c5", "\u212b",
+    "M", "mM", "uM", "nM", "cP", "cc", "°K",
+})  # fmt: skip
 
 
 @lru_cache(maxsize=1024)
@@ -100,7 +110,20 @@ def find_symbol(text: str) -> Symbol:
     if name[0] in PREFIXES and (base := _PREFIXABLE.get(name[1:])):
         scale = float(f"{base.scale:f}e{PREFIXES[name[0]]}")
         return Symbol(name, name[0].replace("u", "µ") + base.shown, scale, base.dimension)
+    if len(name) <= 2 and name not in _SHORT_IN_PINT:
+        raise _unknown(text)
     return _from_pint(text)
+
+
+def _unknown(text: str) -> InputError:
+    known = [*_PLAIN, *(prefix + name for prefix in ("", *"numkMG") for name in _PREFIXABLE)]
+    alike = [f'"{name}"' for name in known if name.lower() == text.lower()]
+    hint = f" Did you mean {' or '.join(alike)}?" if alike else ""
+    if re.fullmatch("[pnuµμkG]", text):
+        hint = f' A prefix needs its unit, as in "{text}V".'
+    return InputError(
+        f'unknown unit "{text}".{hint} Write units like V, mA, kohm, degC, deg or m/s^2'
+    )
 
 
 def unprefixed(name: str) -> tuple[str, int] | None:
@@ -127,9 +150,7 @@ def _from_pint(text: str) -> Symbol:
         name = registry.get_name(text)
         zero, one = (registry.Quantity(x, name).to_base_units() for x in (0.0, 1.0))
     except (pint.PintError, ValueError):
-        raise InputError(
-            f'unknown unit "{text}". Write units like V, mA, kohm, degC, deg or m/s^2'
-        ) from None
+        raise _unknown(text) from None
     if zero.magnitude:
         raise InputError(f'the unit "{text}" is not supported: no factor converts it')
     dimension = {base.strip("[]"): float(power) for base, power in one.dimensionality.items()}

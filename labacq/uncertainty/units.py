@@ -18,6 +18,9 @@ Magnitude = TypeVar("Magnitude", bound=Any)
 SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _FROM_SUPERSCRIPTS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹−", "-0123456789-")
 _LONGEST = 100
+_DEGREE = re.compile(r"(?:°|\bdeg(?:rees?)?) ([CFK])\b")
+# Products that are commonly written without a sign: Nm, Vs, mAs, Ωm.
+_RUN_TOGETHER = re.compile(r"\b([kmµμu]?(?:(?:N|ohm|Ω)(?=m)|[VAWNJ](?=s)))([ms])(?=$|[/*·) ])")
 _TOKEN = re.compile(
     r"\s*(?:(?:\^|\*\*)\s*(?:\(\s*(?P<fraction>[-+]?[\d.]+(?:/\d+)?)\s*\)|(?P<power>[-+]?[\d.]+))"
     r"|(?P<sign>[*·⋅×./()])|(?P<symbol>%|[°℃℉]?[^\W\d]+|[°℃℉])(?P<suffix>-?\d+)?|(?P<one>1))"
@@ -131,7 +134,8 @@ def parse_unit(text: str | Unit) -> Unit:
 def _parse(text: str) -> Unit:
     if len(text) > _LONGEST:
         raise InputError(f'the unit "{text[:20]}…" is longer than {_LONGEST} characters')
-    source = text.strip().translate(_FROM_SUPERSCRIPTS)
+    source = _DEGREE.sub(r"°\1", text.strip().translate(_FROM_SUPERSCRIPTS).replace("º", "°"))
+    source = _RUN_TOGETHER.sub(r"(\1*\2)", source)
     tokens: list[re.Match[str]] = []
     position = 0
     while position < len(source) and (token := _TOKEN.match(source, position)):
@@ -214,7 +218,7 @@ def convert(
 
 
 _ELECTRICAL = ("V", "A", "ohm", "S", "W", "F", "H", "C", "s")
-_NAMED = (*_ELECTRICAL, "N", "J", "Pa", "T", "Wb", "m", "kg", "K")
+_NAMED = (*_ELECTRICAL, "N", "J", "Pa", "T", "Wb", "m", "kg", "K", "1/s")
 
 
 def _named(unit: Unit, names: tuple[str, ...]) -> Unit | None:

@@ -10,9 +10,11 @@ import numpy as np
 
 from labacq.uncertainty.sensitivity import Jacobian
 from labacq.uncertainty.sources import Source, padded
-from labacq.uncertainty.terms import Shape, Terms, plain
+from labacq.uncertainty.terms import Shape, Terms, add_scaled, plain
 
 _DENSE_CELLS = 4_000_000
+# Beyond these, a variance may have lost its terms to underflow or overflow.
+_LEAST_VARIANCE, _GREATEST_VARIANCE = 1e-280, 1e280
 
 
 def covariance_of(a: Terms, b: Terms, shape: Shape) -> Any:
@@ -45,9 +47,28 @@ def _dot(a: Jacobian, b: Jacobian, shape: Shape, r: Any = None) -> Any:
 
 def standard_uncertainty(terms: Terms, shape: Shape) -> Any:
     """The root of the variance."""
-    variance = covariance_of(terms, terms, shape)
+    _, variance, scale = in_range(terms, shape)
     # Rounding can leave errors that cancel a little below zero.
-    return np.sqrt(np.maximum(variance, 0)) if shape else math.sqrt(max(variance, 0))
+    u = np.sqrt(np.maximum(variance, 0)) if shape else math.sqrt(max(variance, 0))
+    return u if scale == 1 else u * scale
+
+
+def in_range(terms: Terms, shape: Shape) -> tuple[Terms, Any, float]:
+    """Terms whose squares a float can hold, their variance, and what they were divided by."""
+    variance = covariance_of(terms, terms, shape)
+    if _LEAST_VARIANCE < (variance.max(initial=0) if shape else variance) < _GREATEST_VARIANCE:
+        return terms, variance, 1.0
+    largest = max(map(_largest, terms.values()), default=0.0)
+    if not 1e-300 < largest < math.inf:
+        return terms, variance, 1.0
+    scale = 2.0 ** math.floor(math.log2(largest))
+    scaled: Terms = {}
+    add_scaled(scaled, terms, shape, 1 / scale, shape)
+    return scaled, covariance_of(scaled, scaled, shape), scale
+
+
+def _largest(term: Any) -> float:
+    return term.largest() if isinstance(term, Jacobian) else float(np.abs(term).max(initial=0))
 
 
 def groups_of(terms: Terms) -> Iterator[Terms]:
@@ -61,7 +82,7 @@ def groups_of(terms: Terms) -> Iterator[Terms]:
 
 def effective_dof(terms: Terms, shape: Shape) -> Any:
     """Welch-Satterthwaite, in which an ensemble or a pooled source is one estimate of variance."""
-    total = covariance_of(terms, terms, shape)
+    terms, total, _ = in_range(terms, shape)
     scale = np.where(total > 0, total, 1.0)  # shares, as fourth powers would underflow
     spread: Any = 0.0
     for group in groups_of(terms):
@@ -76,6 +97,8 @@ def _spread(group: Terms, shape: Shape, scale: Any) -> Any:
     first = next(iter(group))
     share = covariance_of(group, group, shape) / scale
     fewest = min(float(np.nanmin(source.dof)) for source in group)
+    if first.size is None and len({float(source.dof) for source in group}) > 1:
+        return np.minimum(_spread_by_sample(group, shape, scale), share**2 / fewest)
     if first.size is None or first.pooled:
         return share**2 / fewest
     columns = max(term.columns for term in group.values())
@@ -91,6 +114,18 @@ def _spread(group: Terms, shape: Shape, scale: Any) -> Any:
         dense[a] * dense[b] * correlation_between(a, b, columns) for a in dense for b in dense
     )
     return ((each / np.reshape(scale, (-1, 1))) ** 2 / dof).sum(axis=1).reshape(shape)
+
+
+def _spread_by_sample(group: Terms, shape: Shape, scale: Any) -> Any:
+    """The same for correlated inputs that differ in dof, and so come from different samples.
+
+    An estimate of u varies by 1/√(2ν) of itself, and moves the variance in proportion to the
+    covariance of its inputs with the whole. Without correlation, this is Welch-Satterthwaite.
+    """
+    samples: dict[float, Terms] = {}
+    for source, term in group.items():
+        samples.setdefault(float(source.dof), {})[source] = term
+    return sum((covariance_of(own, group, shape) / scale) ** 2 / n for n, own in samples.items())
 
 
 def _dof_by_element(source: Source, size: int) -> Any:

@@ -94,7 +94,7 @@ def test_an_unknown_limit_is_never_shown_as_zero(cli):
     [
         ((5,), "--driver"),
         (("nan", *HP), "not a number"),
-        (("5 A", *HP), "cannot convert A to V"),
+        (("5 A", *HP, "--function", "dcv"), "cannot convert A to V"),
         ((5, "--driver", "keysight-34401"), "keysight-34401a"),
         ((5, *HP, "--function", "volts"), "dcv"),
         ((5, *HP, "--range", 7), "100 mV, 1 V, 10 V"),
@@ -122,3 +122,30 @@ def test_no_heavy_library_is_imported():
     assert not imported & {"scipy", "pint", "sqlalchemy", "pyvisa", "matplotlib"}
     # Typer loads pydantic to parse any command line; labacq's own models stay out.
     assert "labacq.instruments.schema" not in imported
+
+
+def test_the_readings_unit_chooses_the_function(cli):
+    result = cli("spec", "5 mA", *HP, "--json").json
+    # 0.050 % of 5 mA and 0.020 % of 10 mA
+    assert (result["function"], result["limit"]) == ("dci", pytest.approx(4.5e-6))
+
+
+@pytest.mark.parametrize("function", [(), ("--function", "dcv")])
+def test_without_a_table_bare_numbers_are_in_the_readings_unit(cli, function):
+    flags = ("--accuracy", "0.1% range + 3d", "--range", 200, "--resolution", 0.1, "--json")
+    result = cli("spec", "150 mV", *flags, *function).json
+    assert (result["limit"], result["unit"]) == (pytest.approx(0.5), "mV")
+
+
+@pytest.mark.parametrize(
+    ("driver", "flags", "warning"),
+    [
+        ("keysight-34461a", ("--frequency", 50, "--crest-factor", 4), "no term for a crest factor"),
+        ("keithley-2000", ("--frequency", 600, "--crest-factor", 4), "terms do not hold"),
+        ("keysight-34461a", ("--frequency", 50, "--temperature", 300), "works at 300 °C"),
+    ],
+)
+def test_a_condition_that_the_table_cannot_allow_for_is_said(cli, driver, flags, warning):
+    arguments = ("spec", 5, "--driver", driver, "--function", "acv")
+    assert warning in cli(*arguments, *flags).err
+    assert cli(*arguments, "--frequency", 50, "--temperature", 30).err == ""

@@ -1,4 +1,6 @@
+import copy
 import math
+import pickle
 import subprocess
 import sys
 import tracemalloc
@@ -70,6 +72,8 @@ def test_other_text_is_not_loaded(text):
         ((1, 1, "furlongs_of_doom"), "unknown unit"),
         ((None, 1), "real numbers"),
         ((1j, 1), "real numbers"),
+        (("5 ± 1",), "parse_input"),
+        ((np.ma.array([1.0, 9e37], mask=[0, 1]), 1), "masked"),
     ],
 )
 def test_bad_inputs_name_their_cause(arguments, cause):
@@ -168,3 +172,58 @@ def test_descriptions_of_one_source_pool_what_they_know():
     assert second.dof == 9
     assert (first + second).dof == (second + first).dof == pytest.approx(4 / (1 / 4 + 1 / 9))
     assert np.stack([first, second]).dof == pytest.approx([4, 9])
+
+
+@pytest.mark.parametrize("size", [1e-200, 1e200])
+def test_an_uncertainty_whose_square_no_float_can_hold(size):
+    x = (uncertain(1, 0.03, dof=4, label="a") + uncertain(1, 0.04, dof=4)) * size
+    assert x.u / size == pytest.approx(0.05)
+    assert x.dof == pytest.approx(4 / (0.36**2 + 0.64**2))
+    assert [(row.u / size, row.share) for row in x.budget()] == [
+        pytest.approx((0.04, 0.64)),
+        pytest.approx((0.03, 0.36)),
+    ]
+    with np.errstate(over="ignore"):
+        many = uncertain([1, 2, 3, 4], 0.1) * size
+        assert many.u / size == pytest.approx(0.1)
+        assert many.mean().u / size == pytest.approx(0.05)
+
+
+def test_a_copy_of_a_long_calculation_is_the_same_quantity():
+    x = sum(uncertain(1, 0.1, "V") for _ in range(1200))
+    for twin in (copy.deepcopy(x), pickle.loads(pickle.dumps(x))):
+        assert ((twin - x).u, twin.u, twin.unit) == (0, pytest.approx(x.u), "V")
+
+
+def test_the_value_of_a_derived_array_cannot_be_changed():
+    a = uncertain([1, 2, 3], 0.1)
+    for x in (a, a[:2], a * 2, (a * 2)[::-1], np.append(a, a)):
+        with pytest.raises(ValueError, match="read-only"):
+            x.value[0] = 9
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        np.trapezoid,
+        np.sort,
+        lambda m: np.average(m, axis=0, weights=[1, 3]),
+        lambda m: np.average(m, weights=np.arange(1, 7).reshape(2, 3)),
+        lambda m: np.where(np.eye(2, 3) > 0, m, 0),
+        lambda m: m[:, :0].sum(axis=1),
+    ],
+)
+def test_functions_of_a_matrix_follow_numpy(function):
+    values = np.array([[3.0, 1, 2], [5, 7, 6]])
+    result = function(uncertain(values, 0.1, "V"))
+    steps = 0.1 * np.eye(6).reshape(6, 2, 3)
+    slopes = np.array([function(values + step) - function(values) for step in steps])
+    assert result.value == pytest.approx(function(values))
+    assert result.u == pytest.approx(np.sqrt((slopes**2).sum(axis=0)))
+
+
+def test_weights_and_axes_must_fit():
+    m = uncertain(np.ones((2, 3)), 0.1)
+    for wrong in (lambda: np.average(m, weights=[1, 2, 3]), lambda: m.sum(2), lambda: m.mean(-3)):
+        with pytest.raises(InputError, match="shape"):
+            wrong()

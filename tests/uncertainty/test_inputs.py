@@ -83,7 +83,7 @@ def test_degrees_of_freedom_and_type():
         ("1 ± 1e200", "too large"),
         ("(1 ± 1)e999", "too large"),
         ("1 V ± 1 A", "cannot convert"),
-        ("1 ± 1 ± 1", "not a unit"),
+        ("1 ± 1 ± 1", "one ± figure"),
         ("1 ± 1 k=0", "above 0"),
         ("1 ± 1 k=2 k=3", "twice"),
         ("1 ± 1 rectangular k=2", "only one"),
@@ -147,3 +147,31 @@ def test_any_text_is_a_finite_input_or_a_plain_error(text):
     with contextlib.suppress(InputError):
         x = parse_input(text)
         assert math.isfinite(x.value) and math.isfinite(x.u)
+
+
+@pytest.mark.parametrize(
+    ("text", "u", "unit"),
+    [
+        ("5 ppm ± 2 %", 0.1, "ppm"),
+        ("10 ± 0.1 V at k=2", 0.05, "V"),
+        ("10 ± 0.3 V uniform", 0.1732051, "V"),
+        ("10 ± 1e-1 V gaussian", 0.1, "V"),
+    ],
+)
+def test_other_natural_spellings(text, u, unit):
+    x = parse_input(text)
+    assert (x.u, x.unit, x.warnings) == (pytest.approx(u), unit, ())
+
+
+def test_what_probably_means_something_else_is_queried():
+    assert "both" in parse_input("1.5 ± 0.2 × 10^-3 m").warnings[0]
+    assert "part of 0" in parse_input("0 V ± 2 %").warnings[0]
+    assert parse_input("1.5 ± 2e-3 m").warnings == parse_input("10 ± 1e-3").warnings == ()
+    with pytest.raises(InputError, match="labacq spec"):
+        parse_input("10 V ± 0.5% + 3d")
+    with pytest.raises(InputError, match="prefix"):
+        parse_input("4k7 ± 5 %")
+
+
+def test_a_percentage_is_written_so_that_it_reads_back():
+    assert parse_input(f"{parse_input('(20 ± 1) %'):r}").u == 1

@@ -32,6 +32,12 @@ def test_the_built_in_symbols_agree_with_pint():
         ("J/kg/K", "J/(kg*K)"),
         ("1/°C", "1/degC"),
         ("volt", "V"),
+        ("deg C", "degC"),
+        ("° C", "degC"),
+        ("ºC", "degC"),
+        ("Nm", "N*m"),
+        ("Vs/m^2", "V*s/m^2"),
+        ("Ωm", "ohm*m"),
         ("V/Hz^(1/2)", "V/Hz^0.5"),
     ],
 )
@@ -43,6 +49,14 @@ def test_spellings(text, name):
 @pytest.mark.parametrize("text", ["J/kg K", "m^", "(m", "m)", "2 m", "km^9999", "m^(1/0)"])
 def test_what_is_no_unit_is_refused(text):
     with pytest.raises(InputError):
+        parse_unit(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "hint"), [("k", "prefix needs"), ("ma", '"mA"'), ("hz", '"Hz"'), ("V at", '"at"')]
+)
+def test_a_slip_of_the_keys_is_not_taken_for_an_obscure_unit(text, hint):
+    with pytest.raises(InputError, match=hint):
         parse_unit(text)
 
 
@@ -96,3 +110,59 @@ def test_temperatures():
     for wrong in (lambda: warm / cool, lambda: warm**4, lambda: uncertain(8.3, 0, "J/K") * warm):
         with pytest.raises(InputError, match="Convert it to K"):
             wrong()
+
+
+def test_a_temperature_in_kelvins_beside_one_in_degrees():
+    room = uncertain(20, 0.1, "degC")
+    assert uncertain(290, 1, "K") < room < uncertain(295, 1, "K")
+    assert (room + uncertain(5, 0, "K")).value == 25
+    with pytest.raises(InputError, match="ambiguous"):
+        uncertain(300, 1, "K") + uncertain(5, 0, "degC")
+
+
+def test_a_difference_in_kelvins_is_queried_on_the_celsius_scale():
+    hot, cold = uncertain(500, 1, "K"), uncertain(290, 1, "K")
+    for difference in (hot - cold, (hot - cold) / 2, cold * 0.01):
+        assert "delta_degC" in difference.to("degC").warnings[0]
+        assert difference.to("delta_degC").value == difference.value
+    for temperature in (hot, (hot + cold) / 2, uncertain(77, 1, "K")):
+        assert temperature.to("degC").warnings == ()
+
+
+def test_degrees_and_a_plain_number_are_not_added():
+    angle = uncertain(30, 1, "deg")
+    for wrong in (lambda: 90 - angle, lambda: angle + 30, lambda: angle > 20):
+        with pytest.raises(InputError, match="degrees or radians"):
+            wrong()
+    assert (uncertain(90, 0, "deg") - angle).value == 60
+    assert (np.pi - angle.to("rad")).value == pytest.approx(5 * np.pi / 6)
+
+
+def test_converting_by_hand_is_pointed_out():
+    angle, share = uncertain(30, 1, "deg"), uncertain(5, 1, "%")
+    radians = np.arcsin(uncertain(0.5, 0.01))
+    slips = (np.sin(angle * np.pi / 180), 3.14 / 180 * angle, 180 * radians / np.pi, share / 100)
+    for slip in slips:
+        assert "by hand" in slip.estimate().warnings[0]
+    for sound in (angle * 180, angle / 2, uncertain(30, 1) * np.pi / 180, share * 100, angle * 0):
+        assert sound.warnings == ()
+
+
+def test_turns_and_radians_a_second():
+    speed = uncertain(60, 1, "rpm")
+    assert speed.to("Hz").value == pytest.approx(1)
+    assert "2π" in speed.to("rad/s").warnings[0]
+    omega = (2 * np.pi * speed).to("rad/s")
+    assert (omega.value, omega.warnings) == (pytest.approx(6.283185), ())
+
+
+def test_levels_and_gains():
+    level, gain = uncertain(3, 0.1, "dBm"), uncertain(10, 0.1, "dB")
+    assert [(x.value, x.unit) for x in (level + gain, gain + level)] == [(13, "dBm")] * 2
+    assert (level - uncertain(1, 0, "dBm")).unit == "dB"
+    assert (10 ** (gain / 10)).u == pytest.approx(10 * np.log(10) * 0.01)
+
+
+def test_gauss_and_ph():
+    assert convert(1, "gauss", "mT") == pytest.approx(0.1)
+    assert (10 ** -uncertain(7, 0.1, "pH")).value == pytest.approx(1e-7, abs=0)

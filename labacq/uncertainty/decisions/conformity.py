@@ -9,6 +9,7 @@ from labacq.errors import InputError, unknown
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.decisions.comparison import tail
 from labacq.uncertainty.estimate import coverage_of
+from labacq.uncertainty.graph import leaves_of
 from labacq.uncertainty.inputs import as_input, parse_input
 from labacq.uncertainty.methods.monte_carlo import Trials
 from labacq.uncertainty.methods.wording import amount, percent, position, scalar, span
@@ -100,7 +101,8 @@ def parse_tolerance(text: str) -> tuple[str | None, str | None]:
     if not re.search(r"±|\+/?-", text):
         raise InputError(f'write the tolerance "{text[:80]}" as "99..101 ohm" or "100 ± 1 ohm"')
     x = parse_input(text)
-    return f"{x.value - x.u!r} {x.unit}", f"{x.value + x.u!r} {x.unit}"
+    half_width = x.u * leaves_of(x)[0].distribution.divisor  # the figure as it was written
+    return f"{x.value - half_width!r} {x.unit}", f"{x.value + half_width!r} {x.unit}"
 
 
 def _limit(limit: Any, x: Uncertain, absent: float) -> float:
@@ -121,7 +123,8 @@ def _probability(x: Uncertain, low: float, high: float) -> float:
     ends = ((low - x.value) / u, (high - x.value) / u)
     # From the nearer tail, so that a tiny probability is not lost in 1 − 1.
     near, far = ends if sum(ends) > 0 else (-ends[1], -ends[0])
-    return tail(near, dof) - tail(far, dof)
+    # An uncertain result is never certain to conform, however the subtraction rounds.
+    return min(tail(near, dof) - tail(far, dof), math.nextafter(1, 0))
 
 
 def _accepts(ends: tuple[float, float] | None, band: float, unit: str, notation: Notation) -> str:

@@ -13,7 +13,14 @@ from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.estimate import Estimate, check_coverage
 from labacq.uncertainty.methods.sampling import Sampler
 from labacq.uncertainty.methods.tally import Floats, Histogram, Moments, Tally
-from labacq.uncertainty.methods.wording import amount, lasting_doubts, percent, scalar, span
+from labacq.uncertainty.methods.wording import (
+    amount,
+    lasting_doubts,
+    percent,
+    position,
+    scalar,
+    span,
+)
 from labacq.uncertainty.notation import DEFAULT, Notation, format_uncertain
 
 MIN_TRIALS, MAX_TRIALS = 100, 10**10
@@ -25,6 +32,7 @@ _ADAPTIVE_TRIALS, _ADAPTIVE_NUMBERS = 10**7, 2 * 10**8
 # JCGM 101 takes half a unit in u's second digit, which is from 0.5 % to 5 % of u according to the
 # unit. The verdict uses the wider end throughout, so that a change of unit cannot change it.
 _VALID_WITHIN = 0.05
+_SMALLEST_U = 1e-150  # its square is near the smallest float
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -135,6 +143,8 @@ class Trials:
         self, results: Sequence[Uncertain], trials: float | None, seed: int, coverage: float
     ) -> None:
         self._results = [scalar(x, "Monte Carlo") for x in results]
+        if any(0 < x.u < _SMALLEST_U for x in self._results):
+            raise InputError("the result is too small for Monte Carlo. Use another unit")
         self._coverage = check_coverage(coverage)
         self._seed = _whole(seed, "the seed", 0, 10**15)
         self._adaptive = trials is None
@@ -194,7 +204,6 @@ class Trials:
         valid, verdict = self._verdict(linear, max(differences), record, notation)
         if valid and self._sampler.students and u > 1.05 * linear.u:
             verdict += " Monte Carlo's u is larger only as it takes in Student's long tails."
-        figure = format_uncertain(mean, u, x.unit, notation)
         return MonteCarlo(
             value=mean,
             u=u,
@@ -203,7 +212,7 @@ class Trials:
             k=half_width / u if u else math.nan,
             U=half_width,
             coverage=coverage,
-            text=f"{figure}, standard uncertainty (Monte Carlo, {self._n} trials)",
+            text=f"{_summary(record, x.unit, notation)} (Monte Carlo, {self._n} trials)",
             budget=linear.budget if 0 < linear.u < math.inf else (),
             warnings=(*lasting_doubts(x), *self._warnings(x, record)),
             interval=interval,
@@ -259,6 +268,16 @@ class Trials:
         if self._n * (1 - self._coverage) < 100:
             warnings.append(f"{self._n} trials are too few for this coverage. Set more trials.")
         return warnings
+
+
+def _summary(record: _Record, unit: str, notation: Notation) -> str:
+    """The mean and u, unless a few wild trials have made them what they are."""
+    mean, u = float(record.moments.mean[0]), float(record.moments.sd[0])
+    low, median, high = record.tally.quantiles(np.array([0.025, 0.5, 0.975])).tolist()
+    if not 0 < high - low < u:
+        return f"{format_uncertain(mean, u, unit, notation)}, standard uncertainty"
+    shown = position(median, (high - low) / 2, unit, notation)
+    return f"{shown}, the median, as the tails are too long for a standard uncertainty"
 
 
 def _whole(number: object, what: str, least: int, most: int) -> int:

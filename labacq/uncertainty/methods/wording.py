@@ -5,6 +5,7 @@ import math
 from labacq.errors import InputError
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.doubts import drift
+from labacq.uncertainty.estimate import Estimate
 from labacq.uncertainty.notation import DEFAULT, Notation, format_quantity
 from labacq.uncertainty.units import parse_unit
 
@@ -12,7 +13,8 @@ from labacq.uncertainty.units import parse_unit
 def scalar(x: object, purpose: str) -> Uncertain:
     """`x`, if it is one uncertain value."""
     if not isinstance(x, Uncertain):
-        raise InputError(f"{purpose} needs an Uncertain, not {type(x).__name__}")
+        hint = ". Those of calc are in its .quantities" * isinstance(x, Estimate)
+        raise InputError(f"{purpose} needs an Uncertain, not {type(x).__name__}{hint}")
     if x.shape:
         raise InputError(f"{purpose} needs one value: take an element, a sum or a mean first")
     return x

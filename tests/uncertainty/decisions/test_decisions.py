@@ -127,3 +127,18 @@ def test_advice_names_the_term_and_its_remedy():
     assert "more accurate" in advise(meter()(500.0)[0])[1]
     assert "No single term" in advise(x_("1 ± 1", "a") + x_("1 ± 1", "b"))[0]
     assert advise(x_("1")) == ()
+
+
+def test_an_uncertain_result_is_never_said_to_conform_for_certain():
+    assert "is over 99.99 %" in conform(x_("100 ± 0.01"), 90, 110).text
+
+
+def test_a_tolerance_is_the_figure_as_written_whatever_its_distribution():
+    judged = conform(x_("100 ± 0.1"), *parse_tolerance("100 ± 3 rectangular"))
+    assert (judged.lower, judged.upper) == approx((97, 103))
+
+
+def test_a_rise_in_temperature_is_judged_against_degrees():
+    rise = x_("30 ± 0.3 °C") - x_("20 ± 0.4 °C")
+    assert compare(rise, "9 °C").z == approx(2)
+    assert conform(rise, "9 °C", "19.8 °F").upper == approx(11)

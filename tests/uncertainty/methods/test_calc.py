@@ -252,3 +252,28 @@ IMPOSSIBLE = {("x", "y"): 0.9, ("y", "w"): 0.9, ("x", "w"): -0.9}
 def test_refusals(definitions, options, message):
     with pytest.raises(InputError, match=message):
         calc(*definitions, **options)
+
+
+@pytest.mark.parametrize(
+    ("a", "r", "dof"),
+    [
+        ("1 ± 1 dof=2", 0, 4 / (1 / 2 + 1 / 100)),  # as without a correlation
+        ("1 ± 1e-6 dof=2", 0.1, 100),  # a negligible input has no say
+        ("1 ± 1 dof=100", 0.5, 100),  # one sample
+    ],
+)
+def test_degrees_of_freedom_of_correlated_inputs(a, r, dof):
+    result = calc("y = a + b", f"a = {a}", "b = 1 ± 1 dof=100", correlation={("a", "b"): r})
+    assert result.results["y"].dof == pytest.approx(dof, rel=1e-5)
+
+
+def test_a_rate_from_mixed_prefixes_is_per_second():
+    result = calc("w = 1/sqrt(L*C)", "L = 10 ± 0.1 mH", "C = 1 ± 0.01 uF").results["w"]
+    assert (result.value, result.unit) == (pytest.approx(1e4), "1/s")
+
+
+def test_monte_carlo_quotes_no_u_that_a_few_trials_have_made():
+    result = calc("y = [1, 2] V", method="mc", trials=200_000).results["y"]
+    assert result.text.startswith("1.5 V, the median")
+    with pytest.raises(InputError, match="too small"):
+        calc("y = exp(-x)", "x = 400 ± 0.01", method="mc")
