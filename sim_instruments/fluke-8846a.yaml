@@ -17,11 +17,6 @@ devices:
       - {q: "SYST:REM"}
       - {q: "SYST:LOC"}
     properties:
-      function:
-        default: "VOLT:DC"
-        getter: {q: "FUNC?", r: "\"{}\""}
-        setter: {q: "CONF:{}"}
-        specs: {valid: ["VOLT:DC", "VOLT:AC", "CURR:DC", "CURR:AC", "RES", "FRES", "FREQ", "PER"], type: str}
       dcv_autorange:
         default: "ON"
         getter: {q: "VOLT:DC:RANG:AUTO?", r: "{}"}
@@ -30,7 +25,7 @@ devices:
       dcv_range:
         default: 0.1
         getter: {q: "VOLT:DC:RANG?", r: "{:+.8E}"}
-        setter: {q: "VOLT:DC:RANG {}"}
+        setter: {q: "CONF:VOLT:DC {}"}
         specs: {valid: [0.1, 1.0, 10.0, 100.0, 1000.0], type: float}
       dcv_nplc:
         default: 10.0
@@ -45,7 +40,7 @@ devices:
       acv_range:
         default: 0.1
         getter: {q: "VOLT:AC:RANG?", r: "{:+.8E}"}
-        setter: {q: "VOLT:AC:RANG {}"}
+        setter: {q: "CONF:VOLT:AC {}"}
         specs: {valid: [0.1, 1.0, 10.0, 100.0, 1000.0], type: float}
       dci_autorange:
         default: "ON"
@@ -55,7 +50,7 @@ devices:
       dci_range:
         default: 0.1
         getter: {q: "CURR:DC:RANG?", r: "{:+.8E}"}
-        setter: {q: "CURR:DC:RANG {}"}
+        setter: {q: "CONF:CURR:DC {}"}
         specs: {valid: [0.0001, 0.001, 0.01, 0.1, 0.4, 1.0, 3.0, 10.0], type: float}
       dci_nplc:
         default: 10.0
@@ -70,7 +65,7 @@ devices:
       aci_range:
         default: 0.1
         getter: {q: "CURR:AC:RANG?", r: "{:+.8E}"}
-        setter: {q: "CURR:AC:RANG {}"}
+        setter: {q: "CONF:CURR:AC {}"}
         specs: {valid: [0.0001, 0.001, 0.01, 0.1, 0.4, 1.0, 3.0, 10.0], type: float}
       res_autorange:
         default: "ON"
@@ -80,7 +75,7 @@ devices:
       res_range:
         default: 10.0
         getter: {q: "RES:RANG?", r: "{:+.8E}"}
-        setter: {q: "RES:RANG {}"}
+        setter: {q: "CONF:RES {}"}
         specs: {valid: [10.0, 100.0, 1000.0, 10000.0, 100000.0, 1000000.0, 10000000.0, 100000000.0, 1000000000.0], type: float}
       res_nplc:
         default: 10.0
@@ -95,13 +90,18 @@ devices:
       fres_range:
         default: 10.0
         getter: {q: "FRES:RANG?", r: "{:+.8E}"}
-        setter: {q: "FRES:RANG {}"}
+        setter: {q: "CONF:FRES {}"}
         specs: {valid: [10.0, 100.0, 1000.0, 10000.0, 100000.0, 1000000.0, 10000000.0, 100000000.0, 1000000000.0], type: float}
       fres_nplc:
         default: 10.0
         getter: {q: "FRES:NPLC?", r: "{:+.8E}"}
         setter: {q: "FRES:NPLC {}"}
         specs: {valid: [0.02, 0.2, 1.0, 10.0, 100.0], type: float}
+      function: # last, since its setter would also match a range's
+        default: "VOLT:DC"
+        getter: {q: "FUNC?", r: "\"{}\""}
+        setter: {q: "CONF:{}"}
+        specs: {valid: ["VOLT:DC", "VOLT:AC", "CURR:DC", "CURR:AC", "RES", "FRES", "FREQ", "PER"], type: str}
 resources:
   ASRL1::INSTR: {device: meter}
   TCPIP0::localhost::3490::SOCKET: {device: meter}

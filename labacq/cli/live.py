@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from rich.live import Live
 
     from labacq.bench.analysis import Progress
+    from labacq.instruments.families.keyboard import LineSource
     from labacq.readings import Event
 
 _REDRAW = 0.2
@@ -26,7 +27,7 @@ _MOST_GAPS_TOLD = 10
 class LiveView:
     """On a terminal it redraws a line for each channel; in a pipe it adds lines now and then.
 
-    `prompts` says that someone is typing readings, whose prompt must not be drawn over.
+    `prompts` says that readings are typed. A prompt must not be drawn over, so `before` shows them.
     """
 
     def __init__(self, total: int | None = None, prompts: bool = False) -> None:
@@ -54,17 +55,34 @@ class LiveView:
 
     def __exit__(self, *_: object) -> None:
         self._stack.close()
+        if self._prompts and _someone_types():
+            tell("")  # Ctrl-C and Ctrl-D leave the cursor behind the prompt
 
     def update(self, progress: Callable[[], Sequence[Progress]]) -> None:
         """Show the channels, if it is time to."""
-        now = time.monotonic()
-        if self._prompts or now - self._shown_at < (_REDRAW if self._live else _PLAIN_LINE):
-            return
-        rows = progress()
+        pause = _REDRAW if self._live else _PLAIN_LINE
+        if not self._prompts and time.monotonic() - self._shown_at >= pause:
+            self._show(progress())
+
+    def before(self, source: LineSource, progress: Callable[[], Sequence[Progress]]) -> LineSource:
+        """`source`, showing what the last line gave before it prompts for the next."""
+        answered = False
+
+        def showing(prompt: str) -> str | None:
+            nonlocal answered
+            if answered:
+                self._show(progress())
+            line = source(prompt)
+            answered = line is not None
+            return line
+
+        return showing if _someone_types() else source
+
+    def _show(self, rows: Sequence[Progress]) -> None:
         counts = [row.count for row in rows]
         if counts == self._counts or not any(counts):
             return
-        self._shown_at, self._counts = now, counts
+        self._shown_at, self._counts = time.monotonic(), counts
         text = "\n".join(self._line(row) for row in rows)
         if self._live:
             from rich.text import Text
@@ -90,6 +108,10 @@ class LiveView:
         if row.summary and row.summary.n > 1 and (mean := row.summary.uncertain):
             line += f"  mean {format_uncertain(mean.value, mean.u, mean.unit)}"
         return line
+
+
+def _someone_types() -> bool:
+    return sys.stdin is not None and not sys.stdin.closed and sys.stdin.isatty()
 
 
 @contextmanager

@@ -117,7 +117,11 @@ class Instrument(ABC):
         count = _count(n)
         if self._setup is None:
             self.configure()
+        self.check_burst()
         return self._burst(count)
+
+    def check_burst(self) -> None:  # noqa: B027
+        """Refuse a burst that the present set-up does not allow."""
 
     def reconnect(self) -> None:
         """Open the link afresh, check that the same instrument answers, and set it up again."""

@@ -1,6 +1,7 @@
 import json
 import math
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -9,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.cli.processes import simulator, started, wait_until
+from tests.cli.processes import LABACQ, simulator, started, wait_until
 
 METER = ("--driver", "keysight-34401a")
 DCV = (*METER, "--function", "dcv", "--range", 10)
@@ -69,6 +70,23 @@ def test_typed_readings_come_from_standard_input():
     )
     estimate = json.loads(done.stdout)["channels"]["dcv"]["estimate"]
     assert estimate["u"] == pytest.approx(0.15265 / math.sqrt(3))
+
+
+@posix
+def test_a_person_at_a_terminal_sees_each_timing_and_the_running_mean():
+    keyboard, terminal = os.openpty()
+    os.write(keyboard, b"20.0\n20.2\nq\n")
+    command = [*LABACQ, "acquire", "--driver", "stopwatch", "--setting", "periods=10"]
+    done = subprocess.run(command, stdin=terminal, capture_output=True, text=True, timeout=120)
+    os.close(keyboard)
+    os.close(terminal)
+    assert re.search(r"\[1\]  2\.00 s\n.*\[2\]  2\.02 s  mean \(2\.010 ±", done.stderr, re.DOTALL)
+
+
+def test_a_burst_without_a_range_starts_no_run(cli):
+    outcome = cli("acquire", *METER, "--resource", "sim", "-n", 5, "--burst")
+    assert outcome.status == 2 and "fixed range" in outcome.err
+    assert cli("runs", "--json").json["runs"] == []
 
 
 def test_a_bench_file_gives_several_channels(cli):

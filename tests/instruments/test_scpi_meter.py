@@ -50,7 +50,7 @@ def test_a_setting_that_does_not_take_is_an_error():
     with scripted() as (meter, peer):
         peer.script["VOLT:DC:NPLC?"] = [b"+1.00000000E+02\n"]
         with pytest.raises(InstrumentError, match=r"nplc was set to 10.*reads back as 100"):
-            meter.configure()
+            meter.configure(nplc=10)
 
 
 def test_a_refused_command_is_named_with_the_error_queue():

@@ -78,6 +78,7 @@ def command(
     from labacq.bench.connecting import WATCHABLE_RATE, Bench
     from labacq.bench.logs import Log, default_channel
     from labacq.bench.schedule import Schedule
+    from labacq.instruments.families.typed import TypedInstrument
     from labacq.store.store import Store
 
     schedule = Schedule(n, duration, every, burst, max_outage)
@@ -104,6 +105,9 @@ def command(
             if not bench:
                 only = instruments[""]
                 instruments = {channel or default_channel(only): only}
+            if burst:
+                for each in instruments.values():
+                    each.check_burst()
             log = Log(
                 store,
                 instruments,
@@ -114,11 +118,14 @@ def command(
                 note=note,
                 metadata=connected.metadata,
             )
-            typed = any(
-                not each.needs_link and key not in connected.simulators
+            typed = [
+                each
                 for key, each in connected.instruments.items()
-            )
-            with LiveView(n, prompts=typed) as view:
+                if isinstance(each, TypedInstrument) and key not in connected.simulators
+            ]
+            with LiveView(n, prompts=bool(typed)) as view:
+                for each in typed:
+                    each.source = view.before(each.source, log.recorder.progress)
                 log.recorder.on_event = view.event
                 tell(f"Recording run {log.recorder.writer.id or 'to the spool'}. Ctrl-C ends it.")
                 log.record(lambda: view.update(log.recorder.progress))

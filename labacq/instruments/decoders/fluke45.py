@@ -9,6 +9,8 @@ from labacq.readings import FUNCTION_UNITS, Flag, Reading
 
 QUERY = "MEAS1?;FUNC1?;RANGE1?;MOD?;AUTO?;RATE?"
 """One reading and all that qualifies it, in one exchange so that they belong together."""
+BARE_QUERY = "MEAS1?;FUNC1?"
+"""For an imitation that lacks one of the others."""
 DONE = "=>"
 REFUSALS = {"?>": "command not understood", "!>": "command could not be carried out"}
 FUNCTIONS = {

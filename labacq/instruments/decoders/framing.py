@@ -1,5 +1,6 @@
 """The one loop that cuts a byte stream into frames, and finds its feet again after damage."""
 
+import copy
 import math
 import re
 from abc import ABC, abstractmethod
@@ -10,6 +11,7 @@ from labacq.readings import FUNCTION_UNITS, Flag, Reading
 
 _QUOTED = 60  # bytes of a bad frame that a message shows
 _NUMBER_PARTS = tuple(bytes([byte]) for byte in b"0123456789.,-")
+_FIGURES = re.compile(rb"[^#]*\d")  # and no comment
 _DIGITS_AS_ZERO = bytes.maketrans(b"123456789", b"000000000")
 
 
@@ -22,6 +24,13 @@ class Rejected(NamedTuple):
     def __str__(self) -> str:
         shown = repr(self.data[:_QUOTED])[1:]
         return f"{self.reason}: {shown}{'...' if len(self.data) > _QUOTED else ''}"
+
+
+class FirstLine(NamedTuple):
+    """A line that holds a reading if it is whole."""
+
+    line: bytes
+    like_the_rest: bool
 
 
 class BadFrame(Exception):
@@ -82,6 +91,10 @@ class Decoder(ABC):
     def starts_mid_frame(self, capture: bytes) -> bool:
         """Whether a recording begins with the end of a frame that could pass for a whole one."""
         return False
+
+    def first_line(self, opening: bytes) -> FirstLine | None:
+        """The line that a stream opens with, if that may be a reading and is not plainly cut."""
+        return None
 
     def forget(self) -> None:  # noqa: B027
         """Frames were lost: drop whatever is carried from one frame to the next."""
@@ -148,6 +161,17 @@ class LineDecoder(Decoder):
             return False
         return following[0] != lines[0] and following[0].endswith(lines[0])
 
+    def first_line(self, opening: bytes) -> FirstLine | None:
+        lines = self.end.split(opening[: 8 * self.longest])[:-1]
+        if not lines or self.starts_mid_frame(opening):
+            return None
+        found = copy.deepcopy(self).feed(lines[0] + b"\n")
+        if any(isinstance(item, Rejected) for item in found) or not _FIGURES.match(lines[0]):
+            return None
+        first, *rest = (_layout(line) for line in lines if line)
+        cut = any(layout != first and layout.endswith(first) for layout in rest[:4])
+        return FirstLine(lines[0], first in rest[:4] and not cut)
+
     def _take(self, frame: bytes, cut: bool, found: list[Reading | Rejected]) -> Reading | None:
         if not frame.strip():
             return None
@@ -160,6 +184,11 @@ class LineDecoder(Decoder):
         if not line.replace("\t", " ").isprintable():
             raise BadFrame("not text")
         return self.parse(line)
+
+
+def _layout(line: bytes) -> bytes:
+    """What stays the same from one line to the next, which the number of decimals need not."""
+    return re.sub(rb"\.0+", b".", line.translate(_DIGITS_AS_ZERO))
 
 
 def last_digit(number: Decimal) -> float:

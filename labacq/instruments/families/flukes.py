@@ -22,6 +22,10 @@ _SPEEDS = {"slow": "S", "medium": "M", "fast": "F"}
 _WORDS = {function: word for word, function in fluke45.FUNCTIONS.items()}
 
 
+class _NotUnderstood(LinkFault):
+    """A Fluke 45 answered with the prompt for a command that it lacks."""
+
+
 class FlukeMeter(PolledInstrument):
     """The reply to the identity query marks the point after which nothing old can come."""
 
@@ -97,6 +101,7 @@ class Fluke45Meter(FlukeMeter):
     _identity_query = "*IDN?"
     _identity_reply = re.compile(rb"FLUKE, ?(?P<model>\w+), ?(?P<serial>\d+),[ -~]+$")
     _prompts = False
+    _query = fluke45.QUERY
 
     @classmethod
     def decoder(cls, definition: Definition, setup: Setup) -> Decoder:
@@ -115,7 +120,18 @@ class Fluke45Meter(FlukeMeter):
         return identity
 
     def _request_reading(self) -> bytes:
-        return self._ask(fluke45.QUERY) + b"\r"
+        try:
+            return self._ask(self._query) + b"\r"
+        except _NotUnderstood:
+            if self._query == fluke45.QUERY and self._setup is None:
+                self._query = fluke45.BARE_QUERY
+                logging.getLogger(__name__).warning(
+                    '%s does not understand all of "%s", so its range is not known, and hold, '
+                    "relative and dB mode cannot be seen: keep them off",
+                    self.name,
+                    fluke45.QUERY,
+                )
+            raise
 
     def _apply(self, setup: Setup) -> dict[str, Any]:
         commands = []
@@ -133,7 +149,8 @@ class Fluke45Meter(FlukeMeter):
         shown = self._first_reading()
         in_force = {"function": shown.function, **range_setting(shown), "speed": speed}
         asked = {"function": setup.function, **setup.settings}
-        if speed != "slow":  # which has lower ranges under the same numbers
+        # The slow rate has lower ranges under the same numbers.
+        if speed != "slow" and self._query == fluke45.QUERY:
             asked["range"] = setup.range
         for name, value in asked.items():
             if value is not None and in_force.get(name) != value:
@@ -159,7 +176,8 @@ class Fluke45Meter(FlukeMeter):
             answer = self._line(command, deadline, line).decode("latin-1")
         if answer in fluke45.REFUSALS or (self._prompts and answer != fluke45.DONE):
             reason = fluke45.REFUSALS.get(answer, f"{show(line)}, with no prompt behind it")
-            raise LinkFault(f'{self.name} answered "{command}" with: {reason}')
+            fault = _NotUnderstood if answer == "?>" else LinkFault
+            raise fault(f'{self.name} answered "{command}" with: {reason}')
         return line
 
 

@@ -15,6 +15,8 @@ BACKLOG = 1 << 23
 """Bytes kept for a caller who falls behind. Beyond that the oldest go, and the loss is reported."""
 
 _JOINING = 0.05  # seconds: bytes that come so soon after opening may be the end of a frame
+_SAMPLE = 0.25  # seconds for which such bytes wait for others to be compared with
+_SAMPLE_BYTES = 160
 _OVERHEAD = 200  # bytes of memory that an arrival takes besides its data
 
 
@@ -23,8 +25,8 @@ class Arrival(NamedTuple):
 
     data: bytes
     time_ns: int
-    mid_stream: bool = False
-    """What came before these bytes is unknown."""
+    opening: bytes = b""
+    """If what came before these bytes is unknown: they and the next few, to judge them by."""
 
 
 class Listener:
@@ -66,8 +68,7 @@ class Listener:
     def _listen(self) -> None:
         try:
             with suppress(Interrupted):
-                data = self._link.receive(_JOINING)
-                self._add(Arrival(data, time.time_ns(), mid_stream=bool(data)))
+                data = self._join()
                 while not self._stopping.is_set():
                     before, data = data, self._link.receive(SILENCE)
                     if data or before:
@@ -76,6 +77,21 @@ class Listener:
             with self._news:
                 self._failure = failure
                 self._news.notify()
+
+    def _join(self) -> bytes:
+        """Pass on what comes as the link opens, once there is enough to tell if it is whole."""
+        heard = self._link.receive(_JOINING)
+        first, others = Arrival(heard, time.time_ns()), []
+        deadline = time.monotonic() + _SAMPLE
+        try:
+            while 0 < len(heard) < _SAMPLE_BYTES and (left := deadline - time.monotonic()) > 0:
+                if data := self._link.receive(left):
+                    others.append(Arrival(data, time.time_ns()))
+                    heard += data
+        finally:
+            for arrival in (first._replace(opening=heard), *others):
+                self._add(arrival)
+        return heard
 
     def _add(self, arrival: Arrival) -> None:
         with self._news:

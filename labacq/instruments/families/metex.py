@@ -3,11 +3,13 @@
 import time
 from typing import Any
 
+from labacq.errors import LinkFault
 from labacq.instruments.base import Setup
 from labacq.instruments.catalogue import Definition
 from labacq.instruments.decoders.framing import Decoder
 from labacq.instruments.decoders.metex14 import Metex14Decoder
 from labacq.instruments.families.polled import PolledInstrument
+from labacq.instruments.links.link import show
 from labacq.readings import Reading
 
 _FRAME = Metex14Decoder.length
@@ -20,30 +22,43 @@ class MetexMeter(PolledInstrument):
 
     _frames = 1
     """In one reply. The first is the main display."""
+    _owed = False
+    """Whether a request has gone without its reply."""
 
     @classmethod
     def _new_decoder(cls, definition: Definition, setup: Setup) -> Decoder:
         return Metex14Decoder()
 
     def _resynchronise(self) -> tuple[str, str]:
+        owed, self._owed = self._owed, True
         self.link.write(b"D")
-        deadline = time.monotonic() + self._wait + 2 * _DISPLAYS * _QUIET
+        deadline = time.monotonic() + (1 + owed) * self._wait + 2 * _DISPLAYS * _QUIET
         heard = self.link.receive(self._wait)
-        while heard and (more := self.link.receive(min(_QUIET, self._wait))):
+        while heard:
+            # One reply may be the late one, with the answer to this request as long again behind.
+            both = heard.count(b"\r") >= 2 * self._frames
+            more = self.link.receive(self._wait if owed and not both else min(_QUIET, self._wait))
+            if not more:
+                break
             heard = (heard + more)[-2 * _DISPLAYS * _FRAME :]
             if time.monotonic() > deadline:
-                raise self._silence("D", heard)
+                raise LinkFault(
+                    f'{self.name} keeps sending, where one reply to "D" is due: {show(heard)}. '
+                    "Check the driver, and turn off any continuous output."
+                )
         frames = sum(isinstance(item, Reading) for item in Metex14Decoder().feed(heard))
         if not heard or not (frames or self._identity):
             raise self._silence("D", heard)
         if self._identity is None and heard.count(b"\r") >= _DISPLAYS:
             self._frames = _DISPLAYS
+        self._owed = False
         return "", ""
 
     def _request_reading(self) -> bytes:
         self.link.write(b"D")
         reply = self.link.read_exactly(self._frames * _FRAME, self._wait)
         if reply is None:
+            self._owed = True
             raise self._silence("D")
         return reply[:_FRAME]
 

@@ -117,9 +117,10 @@ class StreamingInstrument(DecodingFamily):
         if dropped:
             reason = f"{dropped} bytes were not collected in time and are lost, before"
             self._found.append(Rejected(reason, arrival.data))
-        if dropped or arrival.mid_stream:
             self._decoder.restart(mid_frame=True)
             self._joining = True
+        elif arrival.opening:
+            self._join(arrival.opening)
         self._heard = (self._heard + arrival.data)[-80:]
         for item in self._decoder.feed(arrival.data) if arrival.data else self._decoder.stall():
             if isinstance(item, Reading):
@@ -129,6 +130,18 @@ class StreamingInstrument(DecodingFamily):
                 self._found.append(item)
             self._joining = False
         return arrival
+
+    def _join(self, opening: bytes) -> None:
+        """Bytes came as the link opened: the end of a frame, or a device that speaks at once."""
+        first = self._decoder.first_line(opening)
+        # A wire is cut at any byte, and 10.02 less its first looks just like the 9.98 behind it.
+        if first and first.like_the_rest and self._link and not self._link.byte_time:
+            return
+        self._decoder.restart(mid_frame=True)
+        self._joining = True
+        if first:
+            reason = "left out a line that came as the port opened, and so may lack its start"
+            self._found.append(Rejected(reason, first.line))
 
     def _drop_link(self) -> None:
         listener, self._listener = self._listener, None

@@ -17,6 +17,10 @@ class InstrumentComplaint(LinkFault):
     """A fault that came with entries in the error queue, so the set-up is in doubt."""
 
 
+class Refused(InstrumentError):
+    """The instrument answered a command with an entry in its error queue."""
+
+
 def identity_fields(idn: str) -> tuple[str, str]:
     """The model and the serial number in an answer to `*IDN?`."""
     fields = [field.strip() for field in idn.split(",")]
@@ -51,6 +55,8 @@ class Dialogue:
         self._pause = pause
         self._error_query = error_query
         self._in_step = False
+        self._silent = ""
+        """Which query went unanswered when getting in step last failed."""
 
     def greet(self) -> str:
         """Ask who is there, skipping whatever an earlier program left unread."""
@@ -75,7 +81,7 @@ class Dialogue:
         self._get_in_step()  # not afterwards: a device clear could wipe out the command
         self.send(command)
         if errors := self.errors():
-            raise InstrumentError(f'{self.name} refused "{command}": {"; ".join(errors)}')
+            raise Refused(f'{self.name} refused "{command}": {"; ".join(errors)}')
 
     def ask(self, query: str, timeout: float | None = None) -> bytes:
         """The one line that answers `query`."""
@@ -138,10 +144,7 @@ class Dialogue:
         message = f"{self.name} {what}."
         entries = self._resynchronise()
         if entries is None:
-            return LinkLost(
-                f"{message} It no longer answers *IDN? either, so its error queue cannot be read. "
-                f"{self._advice}"
-            )
+            return LinkLost(f"{message} {self._silent} {self._advice}")
         if entries:
             queue = "; ".join(entries)
             return InstrumentComplaint(f"{message} Its error queue held: {queue}. {advice}".strip())
@@ -154,7 +157,7 @@ class Dialogue:
 
     def _get_in_step(self) -> None:
         if not self._in_step and self._resynchronise() is None:
-            raise LinkLost(f"{self.name} no longer answers *IDN?. {self._advice}")
+            raise LinkLost(f"{self.name} is out of step. {self._silent} {self._advice}")
 
     def _begin(self, query: str) -> None:
         self._get_in_step()
@@ -193,7 +196,9 @@ class Dialogue:
         """Get in step, and return the error queue's entries; None if the instrument is silent."""
         # The front of a broken reply may be stuck to the identity.
         if self._seek_identity(lambda line: line.endswith(self.idn)) is not None:
+            self._silent = "It no longer answers *IDN? either, so its error queue cannot be read."
             return None
+        self._silent = f'It answers *IDN?, but gives no error code for "{self._error_query}".'
         entries = self._read_queue(self._ask_past_identities) if self._error_query else []
         self._in_step = entries is not None
         return entries

@@ -1,5 +1,6 @@
 """A SCPI multimeter, ammeter or counter."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
@@ -43,6 +44,17 @@ class ScpiMeter(Instrument):
     """What ends a burst that is under way."""
     _set_up = False
     _check_due = _AT_ONCE
+    _checked = 0.0
+    """When the set-up was last known to be right."""
+
+    @cached_property
+    def _answers(self) -> dict[str, bool]:
+        """Kept through outages, since finding that a query is missing takes a whole timeout."""
+        return {}
+
+    @cached_property
+    def _cautioned(self) -> set[str]:
+        return set()
 
     @cached_property
     def _dialect(self) -> Dialect:
@@ -106,8 +118,13 @@ class ScpiMeter(Instrument):
         self._set_up = False
         dialogue.name = self.name
         self._enter()
-        configuration = Configuration(dialogue, dialect, functions_of(self.definition), setup)
+        functions = functions_of(self.definition)
+        configuration = Configuration(dialogue, dialect, functions, setup, self._answers)
         found = configuration.apply()
+        for caution in configuration.cautions:
+            if caution not in self._cautioned:
+                self._cautioned.add(caution)
+                logging.getLogger(__name__).warning("%s %s", self.name, caution)
         function, work = configuration.function, configuration.work()
         self._configuration = configuration
         self._replies = Replies(dialect, function, unit_of(self.definition, function))
@@ -116,7 +133,8 @@ class ScpiMeter(Instrument):
         self._limit = self.timeout or work + dialect.reply_time + extra
         # A meter without a device clear finishes a reading before it answers anything else.
         dialogue.patience = self._patience() + work
-        self._set_up, self._check_due = True, monotonic() + _CHECK_INTERVAL
+        self._checked = monotonic()
+        self._set_up, self._check_due = True, self._checked + _CHECK_INTERVAL
         return found
 
     def _enter(self) -> None:
@@ -168,32 +186,28 @@ class ScpiMeter(Instrument):
 
     def _check(self) -> None:
         started = monotonic()
-        found = self._configuration.read_back()
-        changes = [
-            f"{name} is {value}, not {self._settings[name]}"
-            for name, value in found.items()
-            if value != self._settings[name]
-        ]
-        if problems := changes + self._dialogue.errors():
+        change = self._configuration.change()
+        if problems := [*filter(None, [change]), *self._dialogue.errors()]:
             raise InstrumentComplaint(
-                f"{self.name} was disturbed ({'; '.join(problems)}). Its last reading is dropped, "
-                "and it will be set up again."
+                f"{self.name} was disturbed ({'; '.join(problems)}) within the last "
+                f"{started - self._checked:.1f} s. Its newest reading is dropped, any others of "
+                "that time are in doubt, and it will be set up again."
             )
-        now = monotonic()
+        now = self._checked = monotonic()
         self._check_due = now + max(_CHECK_INTERVAL, (now - started) / _CHECK_SHARE)
 
     def _burst(self, n: int) -> Iterator[Block]:
         if self._link is None:
             raise self._not_connected()
         burst = self._dialect.burst
-        if burst is None:
-            return super()._burst(n)
-        if self._settings.get("range") == "auto":
+        return super()._burst(n) if burst is None else self._pieces(burst, n)
+
+    def check_burst(self) -> None:
+        if self._dialect.burst and self._settings.get("range") == "auto":
             raise InputError(
                 "a burst needs a fixed range, because the meter does not say which range each "
                 "reading was on. Give a range."
             )
-        return self._pieces(burst, n)
 
     def _pieces(self, burst: Burst, n: int) -> Iterator[Block]:
         while n > 0:

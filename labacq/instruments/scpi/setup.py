@@ -1,14 +1,17 @@
 """Setting a meter up for one function, and reading that back."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
-from labacq.errors import InstrumentError
+from labacq.errors import InstrumentError, LinkFault
 from labacq.instruments.base import Setup
+from labacq.instruments.links.link import Interrupted
 from labacq.instruments.schema import FunctionTable, RangeTable
 from labacq.instruments.scpi import settings
 from labacq.instruments.scpi.dialect import Dialect
-from labacq.instruments.scpi.dialogue import Dialogue
+from labacq.instruments.scpi.dialogue import Dialogue, InstrumentComplaint, Refused
 from labacq.instruments.scpi.replies import Scale
 from labacq.readings import Flag
 
@@ -21,7 +24,11 @@ _UNKNOWN_WORK = 1.5
 
 
 class Configuration:
-    """One set-up of one meter."""
+    """One set-up of one meter.
+
+    What the user asked for must be accepted, and must not read back as something else. The rest
+    rests on documents and not on a real unit, so a meter that lacks such a command is still read.
+    """
 
     def __init__(
         self,
@@ -29,60 +36,67 @@ class Configuration:
         dialect: Dialect,
         functions: dict[str, FunctionTable],
         setup: Setup,
+        answers: dict[str, bool],
     ) -> None:
+        """`answers` says of each query tried so far whether this meter has it, and is added to."""
         self.function = setup.function or next(iter(functions))
         self._dialogue, self._dialect, self._functions = dialogue, dialect, functions
+        self._answers = answers
         self._table = table = functions[self.function]
         self._fixed = next((row for row in table.ranges if row.range == setup.range), None)
         self.autoranging = bool(table.ranges) and self._fixed is None
         self.scale = self._scale(self._fixed) if self._fixed else Scale()
         """The range of every reading, unless the meter is autoranging."""
+        self._asked = {"function", "range", *setup.settings}
+        self._wanted: dict[str, Any] = {"function": self.function}
+        if table.ranges:
+            self._wanted["range"] = self._fixed.range if self._fixed else "auto"
         defaults = {name: dialect.settings[name].default for name in table.settings}
-        self._wanted = {
-            name: settings.check(name, dialect.settings[name], value)
-            for name, value in (defaults | setup.settings).items()
-            if value is not None
-        }
+        for name, value in (defaults | setup.settings).items():
+            if value is not None:
+                self._wanted[name] = settings.check(name, dialect.settings[name], value)
+        self._watched: dict[str, Any] = {}
+        self.cautions: list[str] = []
+        """Where the meter departed from the driver's defaults."""
 
     def apply(self) -> dict[str, Any]:
         """Send the set-up, and return it as read back. Fails if the meter did not take it."""
-        for command in self._commands():
-            self._dialogue.command(command)
-        found = self.read_back()
-        wanted: dict[str, Any] = {"function": self.function, **self._wanted}
-        if self._table.ranges:
-            wanted["range"] = self._fixed.range if self._fixed else "auto"
-        for name, value in wanted.items():
-            if not settings.agree(value, found[name]):
-                raise InstrumentError(
-                    f"{self._dialogue.name} did not take its set-up: {name} was set to {value}, "
-                    f"and reads back as {found[name]}."
-                )
-        return found
+        self._send()
+        in_force, unconfirmed = {}, []
+        for name in ("function", *["range"] * bool(self._table.ranges), *self._table.settings):
+            found = self._read_back(name)
+            if found is not None:
+                in_force[name] = self._accepted(name, found)
+            elif name in self._wanted:
+                in_force[name] = self._wanted[name]
+                unconfirmed.append(name)
+        if self.autoranging and math.isnan(self.scale_in_use().range):
+            self.cautions.append("does not say which range it is on, so give it a fixed one")
+        if unconfirmed:
+            self.cautions.append(f"cannot be asked for its {', '.join(unconfirmed)}: check by eye")
+            in_force["unconfirmed"] = unconfirmed
+        return in_force
 
-    def read_back(self) -> dict[str, Any]:
-        """The set-up that is in force."""
-        found: dict[str, Any] = {"function": self._function_in_use()}
-        if found["function"] != self.function:
-            return found  # the other queries may have no answer under another function
-        if self._table.ranges:
-            found["range"] = self._range_setting()
-        for name in self._table.settings:
-            found[name] = self._setting(name)
-        return found
+    def change(self) -> str | None:
+        """The first thing that is no longer as it was set, in words."""
+        for name, value in self._watched.items():
+            if (found := self._read_back(name)) != value:
+                return f"{name} is {found}, not {value}"
+        return None
 
     def scale_in_use(self) -> Scale:
         """The range of the reading just taken."""
         row = self._ask(self._dialect.range_query, self._range_named)
-        return self._scale(row, Flag.AUTO.value)
+        return self._scale(row, Flag.AUTO.value) if row else Scale(flags=Flag.AUTO.value)
 
     def work(self) -> float:
         """The most seconds that one reading should take."""
         seconds = 0.0
-        for name, value in self._wanted.items():
+        for name in self._table.settings:
+            value = self._wanted.get(name)
             if isinstance(value, str):
                 seconds += self._dialect.settings[name].seconds.get(value, 0.0)
-            elif name in ("nplc", "gate", "wait"):
+            elif value and name in ("nplc", "gate", "wait"):
                 seconds += value * (_SECONDS_PER_CYCLE if name == "nplc" else 1.1)
         return seconds + _OVERHEAD if seconds else _UNKNOWN_WORK
 
@@ -90,56 +104,104 @@ class Configuration:
         """A command, with the function's name and a value put in."""
         return template.replace("{function}", self._table.command or "").replace("{value}", value)
 
-    def _commands(self) -> Iterator[str]:
+    def _send(self) -> None:
         """Choosing the function resets most settings, so it comes first."""
-        dialect, fixed = self._dialect, self._fixed
-        yield from map(self.fill, (*dialect.reset, dialect.select, *dialect.setup))
-        yield from map(self.fill, self._table.setup)
+        dialect, fixed, command = self._dialect, self._fixed, self._dialogue.command
+        for template in (*dialect.reset, dialect.select, *dialect.setup, *self._table.setup):
+            command(self.fill(template))
         if fixed and fixed.setup:
-            yield from map(self.fill, fixed.setup)
+            for template in fixed.setup:
+                command(self.fill(template))
         elif self._table.ranges:
-            yield self.fill(dialect.autorange, settings.spell(self.autoranging))
+            with suppress(Refused):  # choosing a function turns it on, and a range turns it off
+                command(self.fill(dialect.autorange, settings.spell(self.autoranging)))
             if fixed:
-                yield self.fill(dialect.range, settings.spell(fixed.range))
-        for name, value in self._wanted.items():
+                command(self.fill(dialect.range, settings.spell(fixed.range)))
+        for name in [name for name in self._table.settings if name in self._wanted]:
             setting = dialect.settings[name]
-            yield self.fill(setting.set, settings.spell(value, setting))
+            try:
+                command(self.fill(setting.set, settings.spell(self._wanted[name], setting)))
+            except Refused:
+                if name in self._asked:
+                    raise
+                del self._wanted[name]
+                self.cautions.append(f"refuses the setting {name}, which stays as after a reset")
 
-    def _ask(self, template: str, parse: Callable[[bytes], Answer | None]) -> Answer:
+    def _accepted(self, name: str, found: settings.Value) -> settings.Value:
+        # What labacq did not set is not watched: an automatic trigger level follows the signal.
+        if name not in self._wanted:
+            return found
+        if not settings.agree(self._wanted[name], found):
+            difference = f"{name} was set to {self._wanted[name]}, and reads back as {found}"
+            if name in self._asked:
+                raise InstrumentError(
+                    f"{self._dialogue.name} did not take its set-up: {difference}."
+                )
+            self.cautions.append(f"kept a setting of its own: {difference}")
+        self._wanted[name] = self._watched[name] = found
+        return found
+
+    def _read_back(self, name: str) -> settings.Value | None:
+        if name == "function":
+            return self._function_in_use()
+        if name == "range":
+            return self._range_setting()
+        setting = self._dialect.settings[name]
+        return self._ask(setting.query, lambda reply: settings.parse(reply, setting))
+
+    def _ask(self, template: str, parse: Callable[[bytes], Answer | None]) -> Answer | None:
+        """None if the meter lacks the query. Once it has answered one, a failure is a fault."""
         query = self.fill(template)
+        if query in self._answers:
+            return self._answer(query, parse) if self._answers[query] else None
+        for _ in range(2):
+            try:
+                answer = self._answer(query, parse)
+            except Interrupted:
+                raise
+            except InstrumentComplaint:
+                break
+            except LinkFault:
+                continue
+            self._answers[query] = True
+            return answer
+        self._answers[query] = False
+        return None
+
+    def _answer(self, query: str, parse: Callable[[bytes], Answer | None]) -> Answer:
         reply = self._dialogue.ask(query)
         answer = parse(reply)
         if answer is None:
             raise self._dialogue.unreadable(query, reply)
         return answer
 
-    def _function_in_use(self) -> str:
+    def _function_in_use(self) -> str | None:
         if not self._dialect.function_query:
             return self.function
         heard = self._ask(self._dialect.function_query, _first_word)
         for name, table in ({self.function: self._table} | self._functions).items():
-            if heard in (
-                _first_word(text.encode()) for text in (table.command or "", *table.replies)
-            ):
+            names = (table.command or "", *table.replies)
+            if heard and heard in (_first_word(text.encode()) for text in names):
                 return name
         return heard
 
-    def _range_setting(self) -> float | str:
+    def _range_setting(self) -> float | str | None:
         dialect = self._dialect
         own_query = self._fixed.query if self._fixed else None
         if own_query:
             return self._ask(own_query, settings.parse_float)
-        if self._ask(dialect.autorange_query, settings.parse_switch):
-            return "auto"
-        return self._ask(dialect.range_query, self._range_named).range
-
-    def _setting(self, name: str) -> settings.Value:
-        setting = self._dialect.settings[name]
-        return self._ask(setting.query, lambda reply: settings.parse(reply, setting))
+        automatic = self._ask(dialect.autorange_query, settings.parse_switch)
+        if automatic or (automatic is None and self.autoranging):
+            return "auto"  # if it is not, each reading still has its own range
+        row = self._ask(dialect.range_query, self._range_named)
+        return row.range if row else None
 
     def _range_named(self, reply: bytes) -> RangeTable | None:
-        """Some meters name a range by its largest reading: 2.1 for 2, or 1010 for 1000."""
+        """Some meters name a range by its largest reading: 2.1 for 2, or 757.5 for 750."""
         number = settings.parse_float(reply) or 0.0
+        # More digits make it a reading, out of step. The range would then pass for the next one.
+        if not math.isclose(number, float(f"{number:.4g}"), rel_tol=1e-6):
+            return None
         rows = reversed(self._table.ranges)
         return next((row for row in rows if 0.999 <= number / row.range <= 1.201), None)
 

@@ -1,6 +1,10 @@
+import time
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
 from labacq.errors import InstrumentError, LinkFault
+from labacq.instruments.families import metex
 from labacq.instruments.opening import open_instrument
 from labacq.simulation.simulator import simulate
 from tests.instruments.families.scripted import scripted, until
@@ -86,3 +90,36 @@ def test_a_metex_with_four_displays_gives_the_main_one():
     frames = b"AC  230.1   V\rFR  0.050KHz \rDB  049.4  dB\rAC  230.0   V\r"
     with scripted({b"D": frames}) as peer, open_instrument("metex-14", peer.resource) as meter:
         assert [reading.value for reading in meter.stream(3)] == [230.1] * 3
+
+
+def test_a_very_late_metex_reply_does_not_shift_those_that_follow(monkeypatch):
+    monkeypatch.setattr(metex, "_QUIET", 0.01)
+    frames = [b"DC  %d.000   V\r" % n for n in range(1, 7)]
+    # The third reply comes only with the fourth request, and the fourth a good while later.
+    replies = [*frames[:2], b"", frames[2], b""]
+    with scripted({b"D": replies}) as peer, open_instrument("metex-14", peer.resource) as meter:
+        meter.configure()
+        meter.timeout = 0.05
+        with pytest.raises(LinkFault):
+            meter.read()
+        meter.timeout = 20
+        with ThreadPoolExecutor() as pool:
+            reading = pool.submit(meter.read)
+            until(lambda: peer.device.heard == b"DDDD")
+            time.sleep(10 * metex._QUIET)
+            replies[:] = [frames[4]]
+            peer.device.outbox.append(frames[3])
+            assert reading.result().value == 5
+
+
+def test_a_fluke_45_imitation_that_lacks_a_query_is_read_with_a_warning(caplog):
+    replies = {
+        b"*IDN?\r\n": IDN_45 + b"=>\r\n",
+        b"AUTO?;RATE?\r\n": b"?>\r\n",
+        b"RATE?\r\n": b"M\r\n=>\r\n",
+        b"FUNC1?\r\n": b"+22.473E+0;VDC\r\n=>\r\n",
+    }
+    with scripted(replies) as peer, open_instrument("fluke-45", peer.resource) as meter:
+        meter.configure("dcv", 30)
+        assert meter.read()[:3] == (22.473, "dcv", "V")
+    assert "cannot be seen" in caplog.text

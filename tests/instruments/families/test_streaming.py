@@ -15,6 +15,7 @@ from tests.instruments.families.scripted import (
     scripted,
     until,
 )
+from tests.instruments.wire import Peer
 
 
 @pytest.fixture
@@ -47,6 +48,38 @@ def test_the_line_under_way_at_opening_is_left_out(monkeypatch):
         open_instrument("serial-line", peer.resource) as port,
     ):
         assert port.next_reading().value == 123.5
+
+
+@pytest.mark.parametrize(
+    ("printed", "values"),
+    [
+        (b"1.5\r\n2.25\r\n3.0\r\n", [1.5, 2.25, 3.0]),
+        (b"t = 12\nt = 11\n", [12, 11]),
+        (b"\n7\n", [7]),
+        (b"# gate 2\n7\n", [7]),
+        (b"= 12\nt = 11\n", [11]),
+    ],
+)
+def test_a_device_that_prints_at_once_and_stops_loses_no_whole_line(printed, values, monkeypatch):
+    monkeypatch.setattr(listener, "_JOINING", 20)
+    with Peer() as device, open_instrument("serial-line", device.resource) as port:
+        device.send(printed)
+        device.hang_up()
+        assert [reading.value for reading in port.stream(len(values))] == values
+
+
+@pytest.mark.parametrize(
+    ("printed", "byte_time"),
+    [(b"25\n2.5\n", 0), (b"0.02\n2.5\n-0.01\n", 0), (b"0.02\n2.5\n", 1e-3)],
+)
+def test_a_first_line_that_may_be_cut_is_reported(printed, byte_time, monkeypatch):
+    monkeypatch.setattr(listener, "_JOINING", 20)
+    with Peer() as device, open_instrument("serial-line", device.resource) as port:
+        port.link.byte_time = byte_time
+        device.send(printed)
+        with pytest.raises(LinkFault, match=f"may lack its start: '{printed.split()[0].decode()}'"):
+            port.next_reading()
+        assert port.next_reading().value == 2.5
 
 
 def test_half_a_number_is_not_joined_to_the_next_line(peer, arduino):
