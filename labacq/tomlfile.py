@@ -85,6 +85,8 @@ def _hint(text: str, error: ValueError) -> str:
     value = line.partition("=")[2].strip()
     if any(quote in line for quote in "“”„‘’«»"):
         return " Use straight quotes (\"), not a word processor's curly ones."
+    if "\xa0" in line:
+        return " The line has a no-break space, as pasted text often does. Type its spaces again."
     if value.startswith('"') and "\\" in value:
         return " Put a Windows path in single quotes: 'C:\\data\\file.toml'."
     if value[:1].isalnum() and not str(error).startswith("Cannot"):
@@ -142,7 +144,8 @@ def _problem(detail: ErrorDetails, model: type[BaseModel]) -> str:
     given = repr(detail["input"])[:60]
     if kind in ("model_type", "dict_type", "dataclass_type"):
         return f"should be a table, not {given}"
-    return f"{detail['msg'].removeprefix('Input ').replace('a valid ', 'a ')}, not {given}"
+    wanted = detail["msg"].removeprefix("Input ").replace("a valid integer", "a whole number")
+    return f"{wanted.replace('a valid ', 'a ')}, not {given}"
 
 
 def _keys_at(model: type[BaseModel], location: Iterable[int | str]) -> list[str]:

@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from labacq.accuracy.options import OPTION_NAMES, check_options
 from labacq.errors import InputError, unknown
@@ -57,6 +57,12 @@ class InstrumentEntry(WithAccuracy):
     visa_library: str | None = None
     link: dict[str, Any] = Field(default_factory=dict)
     settings: dict[str, Any] = Field(default_factory=dict)
+
+    @field_validator("label")
+    @classmethod
+    def _plain_spaces(cls, label: str) -> str:
+        """A label is an identity, which a space that only looks the same must not change."""
+        return " ".join(label.split())
 
     @property
     def needs_link(self) -> bool:

@@ -19,10 +19,12 @@ from labacq.uncertainty.decisions.conformity import parse_tolerance
 from labacq.uncertainty.estimate import Estimate
 from labacq.uncertainty.formulas import Formula
 from labacq.uncertainty.inputs import as_input
+from labacq.uncertainty.leaves import leaf
 from labacq.uncertainty.methods.wording import percent, position
 from labacq.uncertainty.units import convert
 
 _BEST_FIRST = ("pass", "conditional pass", "incomplete", "conditional fail", "fail")
+_MOST_PROBED = 100
 
 
 def elements(
@@ -32,7 +34,15 @@ def elements(
     if not x.shape:
         yield name, None, x
     else:
+        x = _quick_to_split(x)
         yield from ((f"{name}[{point + 1}]", i, x[i]) for i, point in enumerate(points))
+
+
+def _quick_to_split(x: Uncertain) -> Uncertain:
+    """Probing one point's linearity works through all of them, which a long sweep cannot afford."""
+    if np.size(x.value) <= _MOST_PROBED:
+        return x
+    return leaf(x.value, x.unit, x.components, warnings=x.warnings)
 
 
 def reference_of(given: str | float, x: Uncertain, values: Values) -> Uncertain:
@@ -44,7 +54,7 @@ def reference_of(given: str | float, x: Uncertain, values: Values) -> Uncertain:
         reference = as_input(given, x.unit, "reference")
     if reference.shape and not x.shape:
         raise InputError(f'"{given}" has a value at each point, and the result is one number')
-    return reference.to(x.unit)
+    return _quick_to_split(reference.to(x.unit))
 
 
 def stated_limits(tolerance: str, unit: str) -> tuple[float, float]:

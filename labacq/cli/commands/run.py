@@ -42,6 +42,8 @@ def command(
 
     loaded = read_experiment(experiment)
     loaded.check_bench(simulate)
+    if seed is not None and not loaded.simulated_parts(simulate):
+        raise InputError("--seed chooses simulated instruments, and these are real: add --simulate")
     if check:
         described = outline(loaded)
         return say_json(described) if as_json else say(str(described))

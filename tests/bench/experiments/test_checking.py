@@ -50,7 +50,8 @@ MISTAKES = [
     (FIT + '[plan]\ntarget = { "fit.slope" = "1 %" }', "cannot be set for a fit"),
     (SWEEP + '[fit]\nx = "t"\ny = "V"', 'fit: unknown name "t"'),
     ("[plan]\nn = 0", "plan.n:"),
-    ("[plan]\nn = 2.5", "plan.n:"),
+    ("[plan]\nn = 2.5", "plan.n: should be a whole number"),
+    ("[plan]\nn =\xa05", "no-break space"),
     ('[plan]\nevery = "3 V"', "plan.every:"),
     ("[plan]\nduration = inf", "plan.duration:"),
     ("[plan]\nburst = true\ntogether = true", "plan: bursts"),
@@ -117,6 +118,16 @@ def test_no_instrument_is_touched_by_a_wrong_file_a_check_or_a_rehearsal(
         assert cli("run", written(text), *flags).status == status
         assert [peer._connection for peer in (first, second, supply)] == [None] * 3
     assert Path("labacq.db").exists() == ("--simulate" in flags)
+
+
+def test_a_seed_is_not_taken_for_a_rehearsal(cli):
+    outcome = cli("run", written(RULER), "--seed", 1)
+    assert outcome.status == 2 and "add --simulate" in outcome.err
+
+
+def test_a_pasted_label_names_the_same_instrument():
+    bench = read_bench_file(written(RULER + 'label = "steel\xa0rule "'))
+    assert bench.instruments["x"].label == "steel rule"
 
 
 def test_check_says_what_would_be_done(cli):

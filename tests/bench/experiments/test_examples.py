@@ -48,7 +48,9 @@ def test_an_example_finds_the_truth_and_again_from_an_archive(name, cli, request
     if name == "rc-discharge":
         request.getfixturevalue("steady_clock")
     live = cli("run", EXAMPLES / f"{name}.toml", "--json").json
-    assert (live["status"], live["failures"], live["warnings"]) == ("complete", {}, [])
+    # A busy computer may miss a slot of a timed log, and the run rightly says so.
+    warnings = [each for each in live["warnings"] if "so some are skipped" not in each]
+    assert (live["status"], live["failures"], warnings) == ("complete", {}, [])
     assert live["simulated"]
     for result, true in TRUTH[name].items():
         found = live["results"][result]

@@ -159,6 +159,15 @@ def test_a_rehearsed_sweep_without_a_circuit_says_that_it_shows_nothing():
     assert "do not follow the sweep" in run.warnings[0]
 
 
+def test_a_long_sweep_is_judged_with_the_same_errors():
+    sweep = LOADS.replace("values = [100, 200, 300]", "from = 1\nto = 101\nstep = 1")
+    text = sweep + '[results.y]\nformula = "2*x"\ncompare = "x"\ntolerance = "0..200 mm"'
+    findings = carry_out(text, [line for x in range(1, 102) for line in ("", x)]).findings
+    # Half a division, rectangular. In 2x - x it counts once.
+    assert findings.comparisons["y[7]"].difference.u == pytest.approx(0.5 / math.sqrt(3))
+    assert findings.conformity["y[101]"].verdict == findings.verdict == "fail"
+
+
 def test_a_limit_that_is_counted_twice_is_pointed_out():
     text = '[results.e]\nformula = "V - V/1.01"\ntolerance = { of = "V", accuracy = "2 %" }'
     run = carry_out(RESISTOR + text)
