@@ -39,11 +39,13 @@ def _value(node: Node, columns: Mapping[str, Uncertain]) -> Uncertain:
     if logarithm or in_radians:
         operands = [with_unit(first, ONE)]
     elif node.function in (np.add, np.subtract):
-        for constant, other in zip(node.arguments, operands[::-1], strict=True):
-            unit = unit_of(other)
-            # Beside an angle, a number as long as pi/2 is in radians.
-            if isinstance(constant, Number) and (unit.dimension or _is_short(constant.value)):
-                operands = [with_unit(operand, unit.step) for operand in operands]
+        for position, argument in enumerate(node.arguments):
+            if isinstance(argument, Number):
+                unit = unit_of(operands[1 - position]).step
+                operands = [with_unit(operand, unit) for operand in operands]
+                # Beside an angle, a number as long as pi/2 is in radians.
+                if unit.name == "deg" and not _is_short(argument.value):
+                    operands[position] = with_unit(operands[position], "rad")
     return apply(node.function, *operands)
 
 

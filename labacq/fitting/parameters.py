@@ -28,6 +28,7 @@ class Setup:
     fixed: dict[int, Uncertain]
     free: list[int]
     start: dict[str, float]
+    linear: list[str]
     unknowns: Unknowns
 
     def complete(self, values: Vector) -> Vector:
@@ -77,6 +78,7 @@ def set_up(
     if isinstance(model, FunctionModel):
         first = model.defaults | first
     lower, upper = np.array([ends.get(name, (-math.inf, math.inf)) for name in names]).T
-    linear = len(model.linear(names)) == len(names)
-    unknowns = Unknowns(names, lower, upper, linear, model.resolution)
-    return Setup(model, units, fixed, free, {n: first[n] for n in names if n in first}, unknowns)
+    linear = model.linear(names)
+    unknowns = Unknowns(names, lower, upper, len(linear) == len(names), model.resolution)
+    first = {name: first[name] for name in names if name in first}
+    return Setup(model, units, fixed, free, first, linear, unknowns)

@@ -15,6 +15,7 @@ from labacq.fitting.parameters import Setup
 from labacq.fitting.weights import Vector, Weights
 
 _SAMPLE = 2000  # points on which guesses are ranked
+_SMALL_SAMPLE = 400  # enough to complete a lone guess
 _MOST_GUESSES = 600
 _FOLLOWED = 5
 
@@ -49,10 +50,9 @@ def _rounds(
         given = np.array([setup.start[name] for name in names], float)
         yield [given], Effort(evaluations=5000)
         yield [given], Effort(reach=100.0)
-    linear = setup.model.linear(names)
-    missing = [name for name in names if name not in setup.start and name not in linear]
+    missing = [name for name in names if name not in setup.start and name not in setup.linear]
     for guesses in _guesses(setup, x, y, missing):
-        yield _ranked(setup, x, y, weights, guesses, linear), Effort()
+        yield _ranked(setup, x, y, weights, guesses), Effort()
 
 
 def _guesses(setup: Setup, x: Predictors, y: Vector, missing: list[str]) -> Iterator[list[Guess]]:
@@ -93,13 +93,13 @@ def _ranked(
     y: Vector,
     weights: Weights,
     guesses: list[Guess],
-    linear: list[str],
 ) -> list[Vector]:
     """The most promising guesses, completed by solving for the linear parameters."""
-    unknowns = setup.unknowns
-    if len(y) > _SAMPLE:
+    unknowns, linear = setup.unknowns, setup.linear
+    size = _SAMPLE if len(guesses) > 1 else _SMALL_SAMPLE
+    if len(y) > size:
         # Steps of the golden ratio cover the data evenly, and keep time with no oscillation.
-        rows = (np.arange(_SAMPLE) * 0.6180339887498949 % 1 * len(y)).astype(np.intp)
+        rows = (np.arange(size) * 0.6180339887498949 % 1 * len(y)).astype(np.intp)
         x, y = [column[rows] for column in x], y[rows]
         weights = Weights(weights.variance[rows]) if np.ndim(weights.variance) else weights
     curve = setup.curve(x)

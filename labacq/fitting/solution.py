@@ -128,6 +128,8 @@ def find_solution(setup: Setup, points: Points, choices: Choices) -> Solution:
     problem = Problem(setup, points.x_values, points.y.value, weighting, at_measured)
     solution = Solution(points, choices, errors, _solved(problem, choices), known)
     if known:
+        if weighting is not errors:
+            solution.state.weights_for(errors)  # refuses points that χ² could not weigh
         return solution
     solution = _with_scatter(solution)
     if errors.in_x and choices.weighted and choices.distance == "vertical":

@@ -63,7 +63,9 @@ def axis_label(name: str, unit: str) -> str:
 
 def readable_unit(unit: str, size: float) -> str:
     """The unit with the prefix that suits values of that size."""
-    return parse_quantity(format_quantity(size, unit, digits=3))[1] if size and unit else unit
+    text = format_quantity(size, unit, digits=3)
+    # A unit that takes no prefix, such as °C or m², gets a power of ten and stays as it is.
+    return parse_quantity(text)[1] if size and unit and "×" not in text else unit
 
 
 def check_figure_path(path: str | os.PathLike[str]) -> str:

@@ -55,8 +55,11 @@ def _with_prefixes(data: PlotData) -> PlotData:
     for unit_field, fields in _AXES.items():
         unit, size = getattr(data, unit_field), float(np.max(np.abs(getattr(data, fields[0]))))
         if size < 0.1 and (shown := readable_unit(unit, size)) != unit:
-            scaled = {name: convert(getattr(data, name), unit, shown) for name in fields}
-            data = dataclasses.replace(data, **scaled | {unit_field: shown})
+            scaled: dict[str, Any] = {
+                name: convert(getattr(data, name), unit, shown) for name in fields
+            }
+            scaled[unit_field] = shown
+            data = dataclasses.replace(data, **scaled)
     return data
 
 

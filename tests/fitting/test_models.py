@@ -244,6 +244,7 @@ def test_bounds_that_hold_change_nothing_and_a_range_drops_points():
         ({"x": np.ones(40)}, "slope and intercept cannot be told apart"),
         ({"bounds": {"slope": (0, 1)}}, "slope ends on its lower bound, 0"),
         ({"model": "exponential", "bounds": {"tau": (1, 2)}}, "tau ends on its upper bound, 2"),
+        ({"model": "constant", "ux": 0.1, "weighted": False}, "point 1 cannot be weighted"),
         ({"model": "a*ln(x - 3)"}, "not finite at point 1"),
         (
             {"model": "a*sqrt(b - x)", "start": {"a": 1, "b": 1}},

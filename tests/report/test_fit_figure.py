@@ -54,3 +54,9 @@ def test_the_suffix_sets_the_format(name, start):
     save_figure(fit_figure(fit(X, Y)), name)
     assert [path.name for path in Path().iterdir()] == [name]
     assert Path(name).read_bytes().startswith(start)
+
+
+@pytest.mark.parametrize(("unit", "symbol"), [("degC", "°C"), ("m^2", "m²"), ("%", "%")])
+def test_small_residuals_in_a_unit_that_takes_no_prefix(unit, symbol):
+    bottom = fit_figure(fit(X, uncertain(Y * 1e-4, 0, unit))).axes[1]
+    assert bottom.get_ylabel() == f"Residual ({symbol})"
