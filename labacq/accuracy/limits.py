@@ -53,7 +53,8 @@ class Term(NamedTuple):
 
     def _fixed_in(self, unit: str) -> float:
         own, wanted = parse_unit(self.unit), parse_unit(unit)
-        if not self.unit or (not unit and own.scale == 1):
+        of_a_level = own.name == "dB" and wanted.name in ("dBm", "dBV")
+        if not self.unit or of_a_level or (not unit and own.scale == 1):
             return self.amount
         if not unit:
             raise InputError(

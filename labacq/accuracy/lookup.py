@@ -265,25 +265,3 @@ def _to_usual(function: str, unit: str) -> float:
     except InputError:
         return 0.0
     return 0.0 if shift else factor
-
-
-def limit_terms(
-    definition: Mapping[str, Any],
-    function: str,
-    range: float = math.nan,
-    *,
-    value: float = math.nan,
-    resolution: float = math.nan,
-    settings: Mapping[str, Any] | None = None,
-    options: Mapping[str, Any] | str | None = None,
-) -> tuple[float, float] | None:
-    """The a and b of Δ = a·|x| + b in the function's usual unit, or None if no limit is known.
-
-    A few limits change along a range; without a `value` they are taken in its middle.
-    """
-    if not math.isfinite(value):
-        value = {"freq": 1e3, "period": 1e-3}.get(function, range / 2 if range > 0 else 1.0)
-    sheet, unit = Datasheet(definition, settings, options), FUNCTION_UNITS.get(function, "")
-    range = float(sheet.range_of(function, unit, value, range))
-    spec = sheet.specify(function, unit, value, range, resolution)
-    return (float(spec.a), float(spec.b)) if spec.known else None

@@ -139,7 +139,7 @@ class RowLookup:
     ) -> None:
         gate = self.settings.get("gate")
         if not isinstance(gate, int | float) or not gate > 0:
-            raise NotGiven("the limit depends on the gate time: give it with --gate")
+            raise NotGiven("the limit depends on the gate time: give it, as in --setting gate=0.1")
         reason = f"over a gate of {format_quantity(gate, 's')}"
         spec.parts.append(Part(str(limit), reason, limit.terms("s")[1] / gate * chosen, 0.0))
         if noise:

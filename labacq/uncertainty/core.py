@@ -111,7 +111,7 @@ class Uncertain:
             target, shift = target.step, 0.0
         result = self if factor == 1 else compute(np.multiply, (self, factor), target)
         result = compute(np.add, (result, shift), target) if shift else with_unit(result, target)
-        return _warned(result, doubtful_conversion(self._node, self._value, self._unit, target))
+        return warned(result, doubtful_conversion(self._node, self._value, self._unit, target))
 
     def budget(self) -> Budget:
         """What each source contributes to a scalar's uncertainty, largest first."""
@@ -265,7 +265,7 @@ def from_leaf(leaf: Leaf) -> Uncertain:
     return Uncertain(leaf.value, leaf.unit, leaf, leaf.terms)
 
 
-def _warned(x: Uncertain, warning: str | None) -> Uncertain:
+def warned(x: Uncertain, warning: str | None) -> Uncertain:
     """`x`, with a warning that reaches every result computed from it."""
     if warning is None:
         return x
@@ -322,7 +322,7 @@ def apply(step: np.ufunc, *operands: Any) -> Uncertain:
     result = compute(step, operands, rule.result)
     if rule.scaled is not None and type(factor := operands[1 - rule.scaled]) is float and factor:
         factor = 1 / factor if step is np.divide else factor
-        result = _warned(result, conversion_by_hand(rule.result, factor))
+        result = warned(result, conversion_by_hand(rule.result, factor))
     return result if rule.factor == 1 else compute(np.multiply, (result, rule.factor), rule.result)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -52,7 +53,7 @@ class Estimate:
         return document if self.interval is None else document | {"interval": list(self.interval)}
 
     def __str__(self) -> str:
-        return "\n".join([self.text, *(f"warning: {warning}" for warning in self.warnings)])
+        return with_warnings(self.text, self.warnings)
 
     __repr__ = __str__
 
@@ -61,6 +62,11 @@ class Estimate:
 
         lines = "".join(f"<p>{escape(line)}</p>" for line in str(self).splitlines())
         return lines + (Budget(self.budget)._repr_html_() if self.budget else "")
+
+
+def with_warnings(text: str, warnings: Iterable[str]) -> str:
+    """A result as `print` shows it."""
+    return "\n".join([text, *(f"warning: {warning}" for warning in warnings)])
 
 
 def check_coverage(coverage: float) -> float:

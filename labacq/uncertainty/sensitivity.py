@@ -116,6 +116,9 @@ class Jacobian:
 
     def combined(self, weights: Vector | None = None) -> Vector:
         """The sum of the rows, each times its weight."""
+        if self.coefficient is None and self.sparse is None and len(self.outers) == 1:
+            left, right = self.outers[0]  # the result of a sum or a fit, for which one pass will do
+            return right * float(left.sum() if weights is None else left @ weights)
         if self.coefficient is None:
             total = np.zeros(self.columns)
         else:
@@ -171,9 +174,11 @@ class Jacobian:
             if a.index is not b.index:
                 product = product * (a.positions == b.positions)
             return product if weights is None else product * weights[a.positions]
-        weights = np.ones(columns) if weights is None else weights[:columns]
         if a.rows == 1:
-            return np.array([(a.combined() * weights) @ b.combined()])
+            row = a.combined()
+            weighted = row if weights is None else row * weights[:columns]
+            return np.array([np.einsum("i,i", weighted, row if a is b else b.combined())])
+        weights = np.ones(columns) if weights is None else weights[:columns]
         result: Vector = a.entries().multiply(b.entries()) @ weights
         for first, second in ((a, b), (b, a)):
             for left, right in first.outers:

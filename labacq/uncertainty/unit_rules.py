@@ -140,6 +140,6 @@ def _temperatures(a: Unit, b: Unit, subtract: bool) -> Rule:
 def _scale_error(unit: Unit) -> InputError:
     return InputError(
         f"a temperature in {unit.symbol} cannot be multiplied, divided or raised to a power, as "
-        f'its zero is arbitrary. Convert it to K ("--unit NAME=K", or .to("K")), '
-        f"or write a difference in {unit.step.name}"
+        'its zero is arbitrary. Convert it to K ("--unit NAME=K", or .to("K")), write a difference '
+        f"in {unit.step.name}, or give a coefficient as in R0*(1 + a*t) the unit 1/{unit.name}"
     )

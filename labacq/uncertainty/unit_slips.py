@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from labacq.uncertainty.nodes import Leaf, Node, history
+from labacq.uncertainty.nodes import Node, history
 from labacq.uncertainty.units import Unit
 
 _DEGREES_A_RADIAN = 180 / math.pi
@@ -39,6 +39,11 @@ def doubtful_conversion(node: Node, value: object, source: Unit, target: Unit) -
             f"A result in {source.symbol} was converted to {target.symbol} as a temperature. "
             f"If it is a difference of temperatures, ask for {target.step.name}."
         )
+    if target.name == "%" and not source.name and _has_factor(node, 100.0):
+        return (
+            "A ratio was multiplied by 100 and then converted to %, which multiplies it by 100 "
+            "again. Leave out the factor."
+        )
     if {_rate(source), _rate(target)} == {"turns", "angle"} and not _uses_pi(node):
         return (
             f"{source.symbol} was converted to {target.symbol} without a factor of 2π. Between a "
@@ -48,12 +53,22 @@ def doubtful_conversion(node: Node, value: object, source: Unit, target: Unit) -
 
 
 def _may_be_difference(node: Node, value: object, unit: Unit) -> bool:
-    if isinstance(node, Leaf):
-        return False
-    while node.step in (np.multiply, np.divide, np.negative, np.absolute):
-        node = next(operand for operand in node.operands if isinstance(operand, Node))
+    *products, first = _factors(node)
     cold = np.any(np.asarray(value) * unit.scale < _COLDEST_LIKELY_K)
-    return bool(cold) or node.step is np.subtract
+    return first.step is np.subtract or bool(products and cold)
+
+
+def _has_factor(node: Node, factor: float) -> bool:
+    products = (each for each in _factors(node) if each.step is np.multiply)
+    return any(type(x) is float and x == factor for each in products for x in each.operands)
+
+
+def _factors(node: Node) -> list[Node]:
+    """A chain of products and quotients from its end, down to its first operand."""
+    chain = [node]
+    while chain[-1].step in (np.multiply, np.divide, np.negative, np.absolute):
+        chain.append(next(x for x in chain[-1].operands if isinstance(x, Node)))
+    return chain
 
 
 def _rate(unit: Unit) -> str | None:

@@ -114,7 +114,8 @@ def _product(factors: Iterable[tuple[Symbol, float]]) -> Unit:
     powers: dict[Symbol, float] = {}
     for symbol, power in factors:
         step = find_symbol(f"delta_{symbol.name}") if symbol.offset else symbol
-        powers[step] = round(powers.get(step, 0) + power, 12)
+        total = round(powers.get(step, 0) + power, 12)
+        powers[step] = float(round(total)) if abs(total - round(total)) < 1e-9 else total
     return _interned(tuple((symbol, power) for symbol, power in powers.items() if power))
 
 
@@ -248,6 +249,12 @@ def tidy(unit: Unit) -> tuple[Unit, float]:
 
 def simplest(unit: Unit) -> Unit:
     """The named SI unit that a compound one amounts to (`V/mA` is `ohm`), else the unit itself."""
+    above = [symbol for symbol, power in unit.factors if power > 0]
+    if any(symbol.dimension == _parse("m").dimension for symbol in above):
+        # An angle times a radius is an arc.
+        angles = [symbol for symbol in above if symbol.name in ("deg", "rad", "mrad")]
+        if angles:
+            return _product(factor for factor in unit.factors if factor[0] not in angles)
     if len(unit.factors) < 2 or any(not symbol.dimension for symbol, _ in unit.factors):
         return unit
     return ONE if not unit.dimension else _named(unit, _NAMED) or unit

@@ -1,4 +1,5 @@
 import copy
+import math
 import re
 
 import pytest
@@ -6,14 +7,26 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from labacq.accuracy.limits import parse_limit
-from labacq.accuracy.lookup import Datasheet, limit_terms
+from labacq.accuracy.lookup import Datasheet
 from labacq.accuracy.presentation import present_table
 from labacq.accuracy.table import check_table, read_table
 from labacq.errors import InputError
 from labacq.instruments.catalogue import driver_names, load_definition
+from labacq.readings import FUNCTION_UNITS
 
 HP, KEITHLEY = "keysight-34401a", "keithley-2000"
 SETTINGS = ("nplc", "autozero", "null", "ac_filter", "gate")
+
+
+def limit_terms(
+    definition, function, range, value=None, resolution=math.nan, settings=None, options=None
+):
+    """The a and b of Δ = a·|x| + b, by default in the middle of the range; None if not known."""
+    value = range / 2 if value is None else value
+    sheet, unit = Datasheet(definition, settings, options), FUNCTION_UNITS[function]
+    range = float(sheet.range_of(function, unit, value, range))
+    spec = sheet.specify(function, unit, value, range, resolution)
+    return (float(spec.a), float(spec.b)) if spec.known else None
 
 
 def limit(driver, function, range, value, **conditions):

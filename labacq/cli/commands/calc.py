@@ -132,7 +132,7 @@ def _stored(run: str | None, db: str | None) -> dict[str, Uncertain]:
     with Store(db) as store:
         stored = Run(store.run(run.strip()))
         warn(stored.warnings)
-        return stored.quantities
+        return dict(stored.quantities)
 
 
 def _by_name(flag: str, texts: Many) -> dict[str, str]:
@@ -201,9 +201,11 @@ def _say_in_full(calculation: Calculation) -> None:
 
 def _say_decisions(calculation: Calculation) -> None:
     for name, comparison in calculation.comparisons.items():
-        say(f"\n{name} against its reference. {comparison}")
+        say(f"\n{name} against its reference. {comparison.text}")
+        warn(comparison.difference.warnings)
     for name, conformity in calculation.conformity.items():
-        say(f"\n{name} against its tolerance. {conformity}")
+        say(f"\n{name} against its tolerance. {conformity.text}")
+        warn(conformity.warnings)
     for name, needs in calculation.requirements.items():
         say(f"\n{name} to its target, by changing one input:")
         for each, need in needs.items():

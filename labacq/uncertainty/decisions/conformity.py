@@ -8,7 +8,7 @@ from typing import Any
 from labacq.errors import InputError, unknown
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.decisions.comparison import tail
-from labacq.uncertainty.estimate import coverage_of
+from labacq.uncertainty.estimate import coverage_of, with_warnings
 from labacq.uncertainty.graph import leaves_of
 from labacq.uncertainty.inputs import as_input, parse_input
 from labacq.uncertainty.methods.monte_carlo import Trials
@@ -40,7 +40,7 @@ class Conformity:
         return dict(vars(self))
 
     def __str__(self) -> str:
-        return self.text
+        return with_warnings(self.text, self.warnings)
 
     __repr__ = __str__
 

@@ -180,7 +180,7 @@ def _results(model: Model) -> dict[str, Uncertain]:
             f"there are more than {MAX_DEFINITIONS} results, counting each element of an array. "
             "Use arithmetic on the Uncertain arrays themselves"
         )
-    scalars = {}
+    scalars: dict[str, Uncertain] = {}
     for name, x in results.items():
         if x.shape:
             scalars |= {f"{name}[{i}]": each for i, each in enumerate(x.reshape(-1))}

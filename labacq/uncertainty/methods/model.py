@@ -1,8 +1,9 @@
 """A model: named inputs and formulas, in any order, worked out to first order."""
 
 import graphlib
+import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,9 +11,9 @@ import numpy as np
 
 from labacq.errors import InputError, unknown
 from labacq.uncertainty.constants import SYMBOLS
-from labacq.uncertainty.core import Uncertain, as_uncertain, unit_of
+from labacq.uncertainty.core import Uncertain, as_uncertain, unit_of, warned
 from labacq.uncertainty.decisions import corrections
-from labacq.uncertainty.formulas import Formula, parse_formula
+from labacq.uncertainty.formulas import Call, Formula, Name, Node, parse_formula
 from labacq.uncertainty.formulas.parser import split_definition
 from labacq.uncertainty.inputs import Statement, as_input, is_input, parse_statement
 from labacq.uncertainty.methods.linking import Links, link
@@ -162,4 +163,20 @@ def _value(item: Any, values: Mapping[str, Uncertain]) -> Uncertain:
     x = as_uncertain(item.evaluate(values))
     if not np.isfinite(x.value).all():
         raise InputError(f'"{item}" has no finite value for these inputs')
-    return x.to(simplest(unit_of(x)))
+    return warned(x.to(simplest(unit_of(x))), next(_bare_angles(item.tree, values), None))
+
+
+def _bare_angles(node: Node, values: Mapping[str, Uncertain]) -> Iterator[str]:
+    """A warning for each `sin(a)` whose `a` has no unit and is more than a turn in radians."""
+    if not isinstance(node, Call):
+        return
+    first = node.arguments[0]
+    if node.function in (np.sin, np.cos, np.tan) and isinstance(first, Name):
+        angle = values[first.name]
+        if not (angle.unit or angle.shape) and math.tau < abs(angle.value) <= 360:
+            yield (
+                f"{first.name} has no unit, so {node.function.__name__} takes it as radians. "
+                'Write "deg" or "rad" after its value.'
+            )
+    for argument in node.arguments:
+        yield from _bare_angles(argument, values)

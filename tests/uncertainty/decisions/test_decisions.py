@@ -142,3 +142,9 @@ def test_a_rise_in_temperature_is_judged_against_degrees():
     rise = x_("30 ± 0.3 °C") - x_("20 ± 0.4 °C")
     assert compare(rise, "9 °C").z == approx(2)
     assert conform(rise, "9 °C", "19.8 °F").upper == approx(11)
+
+
+def test_a_verdict_is_printed_with_the_doubts_about_it():
+    bent = x_("0 ± 1") ** 2 + x_("0 ± 0.001")
+    assert "warning: First order fails" in str(conform(bent, upper=1))
+    assert "warning: First order fails" in str(compare(bent, 1))

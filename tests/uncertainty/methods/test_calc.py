@@ -277,3 +277,23 @@ def test_monte_carlo_quotes_no_u_that_a_few_trials_have_made():
     assert result.text.startswith("1.5 V, the median")
     with pytest.raises(InputError, match="too small"):
         calc("y = exp(-x)", "x = 400 ± 0.01", method="mc")
+
+
+@pytest.mark.parametrize(
+    ("definitions", "units", "warning"),
+    [
+        (("y = 2*sin(a)", "a = 30 ± 0.001"), {}, "takes it as radians"),
+        (("y = 100*a/b", "a = 1 ± 0.01", "b = 9"), {"y": "%"}, "by 100 again"),
+    ],
+)
+def test_a_students_slips_with_units_are_queried(definitions, units, warning):
+    assert warning in calc(*definitions, units=units).results["y"].warnings[0]
+
+
+def test_an_angle_times_a_radius_is_an_arc():
+    speed = calc("v = w*r", "w = 90 ± 1 deg/s", "r = 2 m").results["v"]
+    assert (speed.value, speed.unit) == (pytest.approx(3.14159265), "m/s")
+
+
+def test_thirds_of_a_unit_add_up():
+    assert calc("y = cbrt(x)*cbrt(x)*cbrt(x)", "x = 8 ± 0.1 m").results["y"].unit == "m"
