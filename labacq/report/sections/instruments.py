@@ -14,6 +14,10 @@ from labacq.report.tables import MOST_ITEMS, bullets, omitted
 from labacq.uncertainty.notation import format_quantity
 
 _CALIBRATION = ("calibrated", "interval", "certificate", "correction")
+_NO_ACCURACY = (
+    "No instrument has a stated accuracy, so no error of calibration is in the uncertainties. "
+    "They hold only what the budgets list."
+)
 _MODEL = (
     "A limit of error has a part that is proportional to the reading (the gain error) and a part "
     "that is not (the floor: an offset, and a local error). Errors that readings share do not "
@@ -45,7 +49,7 @@ def assumptions(run: Run) -> Iterator[Part]:
     if groups:
         yield Paragraph(_MODEL)
     elif run.instruments:
-        yield Paragraph("No instrument has a known limit of error, so none is in any uncertainty.")
+        yield Paragraph(_NO_ACCURACY)
     for group in run.stored.metadata.get("together", ()):
         if len(group) > 1:
             yield Paragraph(
@@ -79,7 +83,7 @@ def _instrument(run: Run, name: str, info: InstrumentInfo) -> Iterator[tuple[str
         own = {k: v for k, v in info.accuracy.items() if k not in ("accuracy", "distribution")}
         yield from _limits(run, name, "Maker's limit", ErrorModel(replace(info, accuracy=own)))
     tested = definition.get("tested_against")
-    yield "Driver", info.driver + (f", tested against {setting(tested)}" if tested else "")
+    yield "Driver", info.driver + (f", tested against: {setting(tested)}" if tested else "")
 
 
 def _set_value(run: Run, name: str, info: InstrumentInfo) -> Iterator[tuple[str, str]]:
