@@ -11,10 +11,18 @@ from labacq.accuracy.model import ErrorModel
 from labacq.bench.decimation import decimate
 from labacq.bench.statistics_text import result_name
 from labacq.readings import Block, SeriesInfo
-from labacq.report.figures import DATA, GUIDE, MODEL, axis_label, literal, new_figure, style_axes
+from labacq.report.figures import (
+    DATA,
+    GUIDE,
+    MODEL,
+    axis_label,
+    literal,
+    new_figure,
+    readable_unit,
+    style_axes,
+)
 from labacq.uncertainty.methods.wording import amount
 from labacq.uncertainty.notation import format_quantity, format_uncertain
-from labacq.uncertainty.numbers import parse_quantity
 from labacq.uncertainty.units import convert, parse_unit
 
 if TYPE_CHECKING:
@@ -83,21 +91,15 @@ def _readings_figure(found: Statistics) -> Figure:
 def _scale_for(found: Statistics) -> _Scale:
     spread, size = found.max - found.min, max(abs(found.min), abs(found.max))
     if not 0 < spread < size / 1000:
-        unit = _readable_unit(found.unit, size)
+        unit = readable_unit(found.unit, size)
         factor = convert(1.0, found.unit, unit, difference=True)
         return _Scale(0.0, factor, axis_label(found.name, unit))
     place = 10.0 ** math.floor(math.log10(spread) + 1)
     origin, step = round(found.mean / place) * place, parse_unit(found.unit).step.name
-    unit = _readable_unit(step, spread)
+    unit = readable_unit(step, spread)
     less = format_quantity(abs(origin), found.unit, resolution=min(place, 1))
     name = f"{found.name} {'−' if origin > 0 else '+'} {less}"
     return _Scale(origin, convert(1.0, step, unit), axis_label(name, unit))
-
-
-def _readable_unit(unit: str, size: float) -> str:
-    """The unit with the prefix that suits that size."""
-    text = format_quantity(size, unit, digits=3)
-    return parse_quantity(text)[1] if size and unit and "×" not in text else unit
 
 
 def _draw_series(axes: Axes, found: Statistics, scale: _Scale) -> None:
@@ -160,7 +162,7 @@ def _draw_histogram(axes: Axes, found: Statistics, histogram: Histogram, scale: 
     axes.set(xlabel=scale.label, ylabel="Count")
     axes.set_ylim(bottom=0)
     axes.locator_params("y", integer=True)
-    axes.locator_params("x", nbins=6)
+    axes.locator_params("x", nbins=6, steps=(1, 2, 5, 10))
     axes.ticklabel_format(scilimits=(-4, 6), useMathText=True, useOffset=False)
 
 
@@ -172,7 +174,7 @@ def _draw_allan(axes: Axes, found: Statistics, allan: AllanDeviation | None) -> 
         return
     from matplotlib.ticker import LogLocator, NullFormatter
 
-    unit = _readable_unit(allan.unit, float(allan.overlapping[known].max()))
+    unit = readable_unit(allan.unit, float(allan.overlapping[known].max()))
     tau, deviation = allan.tau[known], convert(allan.overlapping[known], allan.unit, unit)
     white = deviation[0] * np.sqrt(tau[0] / tau)
     axes.loglog(tau, deviation, "o-", color=DATA, markersize=3.5, linewidth=1, label="overlapping")
@@ -198,11 +200,15 @@ def _sweep_figure(found: Statistics) -> Figure:
         points = [each for each in found.points if each.name == name]
         rows = [(each.point, each.estimate.value, each.estimate.u) for each in points]
         number, value, u = np.array(rows).T
+        unit = readable_unit(points[0].estimate.unit, float(np.abs(value).max()))
+        factor = convert(1.0, points[0].estimate.unit, unit, difference=True)
+        value, u = factor * value, factor * u
         axes.errorbar(number, value, u, fmt="o", color=DATA, markersize=3.2, elinewidth=0.9)
-        axes.set_ylabel(axis_label(name, points[0].estimate.unit))
+        axes.set_ylabel(axis_label(name, unit))
         if mean := found.estimate:
-            axes.axhline(mean.value, color=MODEL, linewidth=1.2)
-            axes.axhspan(mean.value - mean.u, mean.value + mean.u, color=MODEL, alpha=0.2, lw=0)
+            centre, reach = factor * mean.value, factor * mean.u
+            axes.axhline(centre, color=MODEL, linewidth=1.2)
+            axes.axhspan(centre - reach, centre + reach, color=MODEL, alpha=0.2, lw=0)
     panels[-1].set_xlabel("Point")
     panels[-1].locator_params("x", integer=True)
     return figure

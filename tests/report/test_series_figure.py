@@ -44,6 +44,7 @@ def test_a_long_series_is_thinned_and_keeps_its_spike():
     ("values", "options"),
     [
         ([5.0], {"unit": "V"}),
+        ([1e-9, 2e-9], {"unit": "m^2"}),
         ([0, 0, 0], {}),
         ([-20.001, -20.002], {"unit": "degC"}),
         ([3, 1, 4, 1, 5], {"fit": "poisson"}),
