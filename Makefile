@@ -17,6 +17,10 @@ lint: $(VENV)/dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The peers stay out of the product's environment. ROWS picks benchmarks: make bench ROWS="poll scale"
+bench: .venv-bench/peers
+	@.venv-bench/bin/python -m benchmarks $(ROWS)
+
 clean:
 	rm -rf .venv .venv-* build dist
 
@@ -30,3 +34,8 @@ $(VENV)/product: pyproject.toml | $(BIN)/python
 $(VENV)/dev: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@ $(VENV)/product
+
+.venv-bench/peers: pyproject.toml benchmarks/requirements.txt
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/pip install --quiet --editable . --requirement benchmarks/requirements.txt
+	touch $@

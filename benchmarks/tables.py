@@ -1,13 +1,8 @@
 """Writing and reading tables of 1 and 10 million rows, beside pandas.
 
-Each measurement has a process of its own, so that its peak memory is its own. POSIX only.
-Usage: python benchmarks/tables.py [ROWS]
+Each measurement has a process of its own, so that its peak memory is its own.
 """
 
-import json
-import math
-import resource
-import subprocess
 import sys
 import tempfile
 import time
@@ -16,6 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.commands import Cost, run
+from benchmarks.race import agree
+from benchmarks.rows import Row, figure, speed
 from labacq.files.export_rows import Piece
 from labacq.files.reader import read_table
 from labacq.files.writers import to_frame, write_table
@@ -70,48 +68,47 @@ WORK: dict[str, Callable[[Path, int], float]] = {
         folder / "log.csv", "U (V)", sep=";", decimal=","
     ),
 }
+TITLES = {
+    "export csv": "Writing CSV",
+    "export json": "Writing JSON",
+    "export xlsx": "Writing xlsx",
+    "read log": "Reading one column of two, with decimal commas",
+    "read export": "Reading a channel of an exported CSV",
+}
 
 
-def work_here(name: str, folder: Path, rows: int) -> None:
+def tables() -> Iterator[Row]:
+    small, large = _all_work(10**6, with_pandas=True), _all_work(10**7, with_pandas=False)
+    for name, title in TITLES.items():
+        cost, growth = small[name], large[name].seconds / small[name].seconds
+        beside = ratio = ""
+        if peer := small.get(f"pandas {name}"):
+            answer = float(peer.output)
+            agree(name, float(cost.output), answer, 1e-12 * answer)
+            beside, ratio = f"pandas: {peer}", speed(peer.seconds / cost.seconds)
+        yield Row(f"{title}, 1 million rows", str(cost), beside, ratio)
+        yield Row("The same, 10 million rows", str(large[name]), "", f"{figure(growth)}× the time")
+
+
+def _all_work(rows: int, with_pandas: bool) -> dict[str, Cost]:
+    costs = {}
+    with tempfile.TemporaryDirectory() as folder:
+        write_log(Path(folder, "log.csv"), rows)
+        for name in WORK:
+            if with_pandas or not name.startswith("pandas"):
+                whole = run(sys.executable, "-m", "benchmarks.tables", name, folder, rows)
+                seconds, answer = whole.output.split()
+                costs[name] = Cost(float(seconds), whole.megabytes, answer)
+    return costs
+
+
+def _work_here(name: str, folder: str, rows: str) -> None:
     if name.startswith("pandas"):
         import pandas  # noqa: F401  (its import is not part of the work)
-    start = time.process_time()
-    answer = WORK[name](folder, rows)
-    seconds = time.process_time() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(json.dumps([seconds, peak / (1e6 if sys.platform == "darwin" else 1e3), answer]))
-
-
-def measure(name: str, folder: Path, rows: int) -> list[float]:
-    """Processor seconds, peak megabytes and the answer."""
-    command = [sys.executable, __file__, str(rows), name, str(folder)]
-    result: list[float] = json.loads(subprocess.check_output(command))
-    return result
-
-
-def main(rows: int) -> None:
-    results: dict[str, list[list[float]]] = {name: [] for name in WORK}
-    for size in (rows, 10 * rows):
-        with tempfile.TemporaryDirectory() as folder:
-            write_log(Path(folder, "log.csv"), size)
-            for name in WORK:
-                if size == rows or not name.startswith("pandas"):
-                    results[name].append(measure(name, Path(folder), size))
-    print(f"{'':12} {rows:>17,} {10 * rows:>17,}   growth   time / pandas")
-    for name in (name for name in WORK if not name.startswith("pandas")):
-        small, large = results[name]
-        line = "".join(f" {seconds:7.2f} s {peak:4.0f} MB" for seconds, peak, _ in (small, large))
-        line = f"{name:12}{line} {large[0] / small[0]:7.1f}×"
-        for seconds, _, answer in results.get(f"pandas {name}", ()):
-            if not math.isclose(answer, small[2], rel_tol=1e-12):
-                sys.exit(f"{name}: labacq gives {small[2]}, and pandas {answer}")
-            line += f" {small[0] / seconds:14.2f}×"
-        print(line)
+    start = time.perf_counter()
+    answer = WORK[name](Path(folder), int(rows))
+    print(time.perf_counter() - start, answer)
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 10**6
-    if len(sys.argv) > 2:
-        work_here(sys.argv[2], Path(sys.argv[3]), count)
-    else:
-        main(count)
+    _work_here(*sys.argv[1:])

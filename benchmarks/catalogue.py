@@ -1,0 +1,35 @@
+"""The benchmarks, by the names that select them."""
+
+from importlib import import_module
+
+from benchmarks.rows import Row
+
+# Each is a function that yields rows. It gets a new process, and imports its own peer.
+GROUPS = {
+    "speed": {
+        "mean": "propagation.mean_power",
+        "scalar": "propagation.scalar_formula",
+        "monte-carlo": "propagation.monte_carlo",
+        "line-xy": "fits.line_with_errors_in_both",
+        "line-gain": "fits.line_with_shared_gain",
+        "exponential": "fits.exponential",
+        "store-single": "storing.single_readings",
+        "store-blocks": "storing.blocks",
+        "poll": "polling.polling",
+        "start-up": "start_up.start_up",
+    },
+    "scale": {
+        "long-runs": "scale.long_runs",
+        "long-polling": "scale.long_polling",
+        "slow-log": "storing.slow_log",
+        "many-runs": "scale.many_runs",
+        "streaming": "streaming.streaming",
+        "tables": "tables.tables",
+    },
+}
+BENCHMARKS = {name: place for group in GROUPS.values() for name, place in group.items()}
+
+
+def measure(name: str) -> list[Row]:
+    module, function = BENCHMARKS[name].split(".")
+    return list(getattr(import_module(f"benchmarks.{module}"), function)())
