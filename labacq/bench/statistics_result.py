@@ -136,7 +136,9 @@ class Statistics:
     def warnings(self) -> tuple[str, ...]:
         """Everything that a reader of the result should know."""
         own = self.estimate.warnings if self.estimate else ()
-        return tuple(dict.fromkeys([*self._remarks, *own, *self._on_outliers()]))
+        # An error may cancel in the difference, and that may call for a warning of its own.
+        compared = self.comparison.difference.warnings if self.comparison else ()
+        return tuple(dict.fromkeys([*self._remarks, *own, *compared, *self._on_outliers()]))
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON of `labacq stats`."""

@@ -91,9 +91,9 @@ def _result(found: Statistics, details: bool) -> Iterator[str]:
     if found.fit and found.fit.test:
         yield found.fit.test.text
     if found.comparison:
-        yield f"Against the reference. {found.comparison}"
+        yield f"Against the reference. {found.comparison.text}"
     if found.conformity:
-        yield f"Against the tolerance. {found.conformity}"
+        yield f"Against the tolerance. {found.conformity.text}"
 
 
 def _points(found: Statistics) -> str:
