@@ -12,6 +12,7 @@ from labacq.version import __version__
 if TYPE_CHECKING:
     from labacq.bench.library import Store
     from labacq.bench.meter import Meter, connect
+    from labacq.bench.own_readings import Recording
     from labacq.bench.runs import Run
     from labacq.bench.statistics import describe
     from labacq.bench.statistics_result import Statistics
@@ -51,6 +52,7 @@ __all__ = [
     "LabacqError",
     "Meter",
     "Notation",
+    "Recording",
     "Run",
     "Statistics",
     "Store",
@@ -95,6 +97,7 @@ _HOMES = {
     "LabacqError": "errors",
     "Meter": "bench.meter",
     "Notation": "uncertainty.notation",
+    "Recording": "bench.own_readings",
     "Run": "bench.runs",
     "Statistics": "bench.statistics_result",
     "Store": "bench.library",

@@ -74,16 +74,16 @@ def _dispatch(arguments: list[str]) -> None:
 def _run(name: str, arguments: list[str]) -> None:
     import typer
 
-    from labacq.cli.output import GIVEN_WARNINGS
+    from labacq.cli.output import warnings_of_a_command
 
-    GIVEN_WARNINGS.clear()
     module = import_module(f"labacq.cli.commands.{'import_' if name == 'import' else name}")
     app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
     app.command(context_settings={"help_option_names": ["-h", "--help"]})(module.command)
     # A leading space keeps a negative number from being read as an option.
     arguments = [f" {word}" if _NEGATIVE_NUMBER.match(word) else word for word in arguments]
     try:
-        app(arguments, prog_name=f"labacq {name}")
+        with warnings_of_a_command():
+            app(arguments, prog_name=f"labacq {name}")
     except SystemExit as stop:
         if stop.code:
             raise

@@ -1,16 +1,18 @@
 """Writing to the terminal. Text is never read as markup, and control characters are defused."""
 
+import logging
 import re
 import sys
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from labacq import jsontext
 from labacq.uncertainty.tables import text_table
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-GIVEN_WARNINGS: set[str] = set()
+_GIVEN: set[str] = set()
 
 
 def printable(text: str) -> str:
@@ -32,9 +34,26 @@ def warn(warnings: Iterable[str]) -> None:
     """Each warning that this command has not yet given, on standard error."""
     sys.stdout.flush()
     for warning in warnings:
-        if warning not in GIVEN_WARNINGS:
-            GIVEN_WARNINGS.add(warning)
+        if warning not in _GIVEN:
+            _GIVEN.add(warning)
             tell(f"warning: {warning}")
+
+
+class _AsWarning(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(f"warning: {record.getMessage()}")
+
+
+@contextmanager
+def warnings_of_a_command() -> Iterator[None]:
+    """Start with no warning given, and show what the library logs as warnings too."""
+    _GIVEN.clear()
+    handler, logger = _AsWarning(logging.WARNING), logging.getLogger("labacq")
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
 
 
 def complain(error: Exception) -> None:
