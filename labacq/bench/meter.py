@@ -12,7 +12,7 @@ from labacq.bench.bench_file import single_bench
 from labacq.bench.connecting import SIMULATED, Bench
 from labacq.bench.schedule import Schedule
 from labacq.errors import InputError, InstrumentError, LinkFault, LinkLost
-from labacq.instruments.base import Instrument
+from labacq.instruments.base import Disturbed, Instrument
 from labacq.readings import NOT_VALID, Block, Reading, flag_names
 from labacq.stats.summary import Accumulator, Summary
 from labacq.uncertainty.core import Uncertain
@@ -88,20 +88,25 @@ class Meter:
         return self._model, self._series - 1
 
     def _block(self, n: int) -> Block:
-        readings = [self._reading() for _ in range(Schedule(n=n).n or 0)]
+        readings: list[Reading] = []
+        for _ in range(Schedule(n=n).n or 0):
+            readings.append(self._reading(first=not readings))
         if len({(reading.function, reading.unit) for reading in readings}) > 1:
             raise InstrumentError(f"the function of {self.name} was changed between the readings")
         return Block.from_readings(readings)
 
-    def _reading(self) -> Reading:
+    def _reading(self, first: bool) -> Reading:
+        """Of an instrument that talks unasked: its newest reading, and then each that follows."""
+        read = self._instrument.read if first else self._instrument.next_reading
         for _ in range(FAULTS_IN_A_ROW - 1):
             try:
-                return self._instrument.read()
-            except LinkFault:
-                pass
+                return read()
+            except LinkFault as fault:
+                if isinstance(fault, Disturbed) and not first:
+                    raise
             except LinkLost:
                 self._instrument.reconnect()
-        return self._instrument.read()
+        return read()
 
 
 def bench_of(meter: Meter) -> tuple[Bench, Instrument]:

@@ -21,6 +21,10 @@ from labacq.uncertainty.notation import format_quantity
 from labacq.uncertainty.numbers import quantity_in
 
 
+class Disturbed(LinkFault):
+    """The set-up changed since it was last checked, which puts the readings since in doubt."""
+
+
 class Setup(NamedTuple):
     """What a user asked of an instrument, checked against its driver."""
 

@@ -89,6 +89,20 @@ def test_a_burst_without_a_range_starts_no_run(cli):
     assert cli("runs", "--json").json["runs"] == []
 
 
+@pytest.mark.parametrize(
+    ("arguments", "least"),
+    [
+        # 1.25 ns over a gate of 10 ms at 1 kHz; and the TICC's 60 ps, which its digits hide.
+        (("keysight-53131a-talk-only", "--setting", "gate=10 ms"), 1.25e-4 / math.sqrt(3)),
+        (("tapr-ticc",), 60e-12),
+    ],
+)
+def test_one_reading_of_a_timer_has_more_than_its_time_base(cli, arguments, least):
+    options = ("--resource", "sim", "-n", 1, "--time-base", "0.001 ppm", "--json")
+    (summary,) = cli("acquire", "--driver", *arguments, *options).json["channels"].values()
+    assert least <= summary["estimate"]["u"] < 2 * least
+
+
 def test_a_bench_file_gives_several_channels(cli):
     Path("bench.toml").write_text("""
         [simulation]

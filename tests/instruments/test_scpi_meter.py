@@ -211,6 +211,21 @@ def test_a_set_up_changed_behind_our_back_is_noticed_and_put_right(meddling, mon
         assert (state.function, state.range.nominal, state.nplc) == ("res", 100, 10)
 
 
+def test_a_jump_in_the_readings_brings_the_check_forward_but_only_once(monkeypatch):
+    monkeypatch.setattr(engine, "_CHECK_INTERVAL", 1000.0)
+    with scripted() as (meter, peer):
+        meter.configure("res", 100)
+        assert meter.read().valid
+        peer.device.exchange(b"CONF:VOLT:DC\n")
+        peer.script["READ?"] = [b"+%d.00000000E+00\n" % n for n in (1, 2, 4, 8, 2)]
+        with pytest.raises(LinkFault, match="function is dcv, not res"):
+            meter.read()
+        assert meter.read().value == 2
+        checks = peer.heard.count("FUNC?")
+        assert [reading.value for reading in meter.stream(3)] == [4, 8, 2]
+        assert peer.heard.count("FUNC?") == checks + 1
+
+
 def test_another_unit_is_refused_on_reconnecting():
     with scripted("keysight-34461a") as (meter, peer):
         meter.read()
@@ -282,14 +297,6 @@ def test_a_burst_needs_a_fixed_range_and_a_count():
         for n in (0, -1, 2.5, True, "3"):
             with pytest.raises(InputError, match="whole number"):
                 meter.burst(n)
-
-
-def test_a_burst_of_130_000_comes_in_pieces():
-    with simulate("keysight-34465a", value=5.0) as simulator, simulator.connect() as meter:
-        meter.configure(range=10)
-        sizes = [len(block) for block in meter.burst(130_000)]
-        assert sum(sizes) == 130_000
-        assert max(sizes) <= 10_000
 
 
 def test_an_overwritten_memory_is_reported_and_its_readings_kept():

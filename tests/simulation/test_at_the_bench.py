@@ -85,7 +85,9 @@ def test_a_streaming_meter_sampled_slowly_gives_its_newest_frame():
 def test_a_burst_of_130_000_readings_arrives_whole(driver):
     with simulate(driver, record=True) as simulator, simulator.connect() as instrument:
         instrument.configure("dcv", 10)
-        values = np.concatenate([block.value for block in instrument.burst(130_000)])
+        pieces = [block.value for block in instrument.burst(130_000)]
+    values = np.concatenate(pieces)
+    assert max(map(len, pieces)) <= 10_000
     assert values.tolist() == [sent.value for sent in simulator.sent]
     assert len(values) == 130_000
 

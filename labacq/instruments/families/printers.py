@@ -12,7 +12,7 @@ from labacq.instruments.decoders.framing import Decoder
 from labacq.instruments.decoders.number_line import NumberLineDecoder
 from labacq.instruments.decoders.talk_only import TalkOnlyDecoder
 from labacq.instruments.decoders.ticc import TiccDecoder
-from labacq.instruments.families.family import Checks, count, one_of, switch, unit_name
+from labacq.instruments.families.family import Checks, count, one_of, size_in, switch, unit_name
 from labacq.instruments.families.streaming import StreamingInstrument
 from labacq.readings import Reading
 
@@ -84,7 +84,9 @@ class AlgeTimer(Timer):
 
 
 class TalkOnlyCounter(Printer):
-    """A 53131A that is set up on its panel."""
+    """A 53131A that is set up on its panel. Its limits depend on the `gate` chosen there."""
+
+    setting_checks: ClassVar[Checks] = {"gate": lambda value: size_in(value, "s")}
 
     @classmethod
     def _new_decoder(cls, definition: Definition, setup: Setup) -> Decoder:

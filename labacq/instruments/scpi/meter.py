@@ -1,6 +1,7 @@
 """A SCPI multimeter, ammeter or counter."""
 
 import logging
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
@@ -8,7 +9,7 @@ from time import monotonic, time_ns
 from typing import Any
 
 from labacq.errors import InputError, InstrumentError, LinkFault, unknown
-from labacq.instruments.base import Instrument, Setup, unit_of
+from labacq.instruments.base import Disturbed, Instrument, Setup, unit_of
 from labacq.instruments.catalogue import Definition, driver_names, load_definition
 from labacq.instruments.identity import model_name
 from labacq.instruments.scpi import settings as values
@@ -23,6 +24,8 @@ _LEAST_PATIENCE = 2.0
 _AUTORANGE_TIME = 2.0
 _CHECK_INTERVAL = 1.0
 _AT_ONCE = 0.0
+_JUMP = 0.1
+"""A reading that differs from the last by this fraction may be of another function."""
 _CHECK_SHARE = 0.05
 """Of the time, at most, goes on checking the set-up over a slow link."""
 
@@ -46,6 +49,9 @@ class ScpiMeter(Instrument):
     _check_due = _AT_ONCE
     _checked = 0.0
     """When the set-up was last known to be right."""
+    _previous = math.nan
+    _watchful = True
+    """Whether a jump brings an extra check: one for each regular check, as signals jump too."""
 
     @cached_property
     def _answers(self) -> dict[str, bool]:
@@ -133,7 +139,7 @@ class ScpiMeter(Instrument):
         self._limit = self.timeout or work + dialect.reply_time + extra
         # A meter without a device clear finishes a reading before it answers anything else.
         dialogue.patience = self._patience() + work
-        self._checked = monotonic()
+        self._checked, self._previous, self._watchful = monotonic(), math.nan, True
         self._set_up, self._check_due = True, self._checked + _CHECK_INTERVAL
         return found
 
@@ -162,11 +168,16 @@ class ScpiMeter(Instrument):
             if not self._set_up:
                 self._restore()
             reading = self._measure()
+            before, self._previous = self._previous, reading.value
             if monotonic() >= self._check_due:
+                self._check()
+                self._watchful = True
+            elif self._watchful and abs(reading.value - before) > _JUMP * abs(before):
+                self._watchful = False
                 self._check()
         except LinkFault as fault:
             # A second fault in a row is no accident: the LOCAL key may have been pressed, say.
-            if isinstance(fault, InstrumentComplaint) or self._check_due == _AT_ONCE:
+            if isinstance(fault, InstrumentComplaint | Disturbed) or self._check_due == _AT_ONCE:
                 self._set_up = False
             self._check_due = _AT_ONCE
             raise
@@ -188,7 +199,7 @@ class ScpiMeter(Instrument):
         started = monotonic()
         change = self._configuration.change()
         if problems := [*filter(None, [change]), *self._dialogue.errors()]:
-            raise InstrumentComplaint(
+            raise Disturbed(
                 f"{self.name} was disturbed ({'; '.join(problems)}) within the last "
                 f"{started - self._checked:.1f} s. Its newest reading is dropped, any others of "
                 "that time are in doubt, and it will be set up again."
