@@ -21,7 +21,7 @@ def york(x: Vector, y: Vector, vx: Any, vy: Any, cross: Any) -> tuple[float, flo
     """
     x_centre, y_centre = x.mean(), y.mean()
     x, y = x - x_centre, y - y_centre
-    slope = np.copysign(np.sqrt((y @ y) / (x @ x)), x @ y)
+    slope = np.copysign(np.sqrt(_dot(y, y) / _dot(x, x)), _dot(x, y))
     correlated = np.any(cross)
     weight, lever, work = np.empty((3, len(x)))
     for _ in range(100):
@@ -29,7 +29,7 @@ def york(x: Vector, y: Vector, vx: Any, vy: Any, cross: Any) -> tuple[float, flo
         weight += vy - 2 * slope * cross if correlated else vy
         np.reciprocal(weight, out=weight)
         total = weight.sum()
-        x_mean, y_mean = weight @ x / total, weight @ y / total
+        x_mean, y_mean = _dot(weight, x) / total, _dot(weight, y) / total
         x -= x_mean
         y -= y_mean
         x_centre, y_centre = x_centre + x_mean, y_centre + y_mean
@@ -43,12 +43,17 @@ def york(x: Vector, y: Vector, vx: Any, vy: Any, cross: Any) -> tuple[float, flo
         lever *= work
         lever += x
         lever *= weight
-        previous, slope = slope, (lever @ y) / (lever @ x)
+        previous, slope = slope, _dot(lever, y) / _dot(lever, x)
         if not np.isfinite(slope):
             break
         if abs(slope - previous) <= 1e-12 * abs(slope):
             return float(slope), float(y_centre - slope * x_centre)
     return None
+
+
+def _dot(a: Vector, b: Vector) -> Any:
+    """Not through BLAS, whose threads take far longer to wake on a busy machine than this takes."""
+    return np.einsum("i,i", a, b)
 
 
 def orthogonal(

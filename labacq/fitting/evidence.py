@@ -41,11 +41,18 @@ class Evidence:
     within_shared: bool = False
 
 
+def chi2_of(solution: Solution) -> float:
+    """χ² alone, which takes far less work than the rest of the evidence."""
+    if not solution.dof:
+        return 0.0
+    return solution.whitened.chi2 if solution.noise_known else math.nan
+
+
 def weigh_evidence(solution: Solution) -> Evidence:
     """χ² where the points' noise is known, and the test of structure."""
     dof, known = solution.dof, solution.noise_known
     if not dof:
-        return Evidence(dof, known, 0.0)
+        return Evidence(dof, known, chi2_of(solution))
     statistic, p_structure = _structure(solution)
     if not known:
         shared = sum(column @ column for column in solution.state.columns_for(solution.errors))
@@ -63,7 +70,7 @@ def weigh_evidence(solution: Solution) -> Evidence:
     allowance = 1 + share({s: term for s, term in terms.items() if swept and s.kind == "offset"})
     point_dof = effective_dof(own, shape)
     doubt = float(np.sum(1 / point_dof)) * (dof / shape[0]) ** 2
-    chi2 = solution.whitened.chi2
+    chi2 = chi2_of(solution)
     return Evidence(
         dof,
         known,

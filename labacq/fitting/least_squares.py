@@ -47,12 +47,8 @@ class Tangent:
 
     def __init__(self, curve: Curve, target: Vector, weights: Weights, at: Vector) -> None:
         values, columns = curve(at)
-        rows = np.empty((len(at) + 1, len(target)))
-        for row, column in zip(rows, columns, strict=False):
-            row[:] = column
-        np.subtract(target, values, out=rows[-1])
         self.at = at
-        self.rows = weights.whiten(rows)
+        self.rows = weights.whiten_stacked([*columns, target - values])
         squares = np.einsum("ij,ij->i", self.rows, self.rows)
         self.cost = float(squares[-1]) if np.isfinite(squares).all() else math.inf
         self.norms: Vector = np.sqrt(squares[:-1])
@@ -189,7 +185,7 @@ def _levenberg_marquardt(
         left, sizes, right = np.linalg.svd(matrix / scale * ~held)
         pull = np.where(sizes > EPSILON * sizes[0], projected @ left, 0.0)
         scatter = math.sqrt(here.cost / dof)
-        if _norm(pull) <= _SETTLED * scatter + rounding:
+        if _norm(pull) <= _SETTLED * scatter + rounding or not scatter:
             return here
         step = _step_within(radius, sizes, pull) @ right
         trial = np.clip(here.at + step / scale, unknowns.lower, unknowns.upper)

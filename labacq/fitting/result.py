@@ -14,7 +14,7 @@ import numpy as np
 
 from labacq.fitting import prediction
 from labacq.fitting.cautions import cautions
-from labacq.fitting.evidence import Evidence, weigh_evidence
+from labacq.fitting.evidence import Evidence, chi2_of, weigh_evidence
 from labacq.fitting.propagation import Propagation
 from labacq.fitting.rectangles import Crossing, cross_rectangles
 from labacq.fitting.solution import Solution
@@ -61,7 +61,8 @@ class Fit:
     @property
     def chi2(self) -> float:
         """χ², for the uncertainties as they were given."""
-        return self._evidence.chi2
+        with np.errstate(all="ignore"):
+            return chi2_of(self._solution)
 
     @property
     def reduced_chi2(self) -> float:

@@ -32,6 +32,13 @@ class Weights:
         """W times each row."""
         return self._shrunk(rows * self.scale)
 
+    def whiten_stacked(self, rows: Sequence[Any]) -> Vector:
+        """The same for separate rows, of which any but the last may be one number."""
+        stack = np.empty((len(rows), len(rows[-1])))
+        for place, row in zip(stack, rows, strict=True):
+            np.multiply(row, self.scale, out=place)
+        return self._shrunk(stack)
+
     def transposed(self, rows: Vector) -> Vector:
         """Wᵀ times each row."""
         result: Vector = self._shrunk(rows) * self.scale
