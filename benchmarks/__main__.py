@@ -34,7 +34,7 @@ def main() -> None:
                 rows += process.submit(measure, name).result()
         except Exception:
             traceback.print_exc()
-            rows.append(Row(name, "failed", met=False))
+            rows.append(Row(name, "**failed**"))
             failed = True
         print(f"{name}: {time.monotonic() - start:.0f} s", file=sys.stderr)
     print(markdown(rows), setting(), sep="\n\n")

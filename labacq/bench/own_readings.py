@@ -21,6 +21,7 @@ from labacq.instruments.catalogue import Definition, load_definition
 from labacq.instruments.identity import identify
 from labacq.instruments.registry import family
 from labacq.readings import FUNCTION_UNITS, Block, Flag, InstrumentInfo, Reading
+from labacq.store.writer import CLOSING_PATIENCE
 from labacq.uncertainty.numbers import quantity_in
 from labacq.uncertainty.units import parse_unit
 
@@ -99,6 +100,10 @@ class Recording:
         """The run with the readings that have been added so far."""
         if not self._ended:
             self._writer.flush()
+            # A database that is merely slow takes the spooled readings in a moment.
+            deadline = time.monotonic() + CLOSING_PATIENCE
+            while self._writer.spooling and time.monotonic() < deadline:
+                time.sleep(0.01)
         if self._writer.spooling:
             raise StoreError("the database is away. The readings are safe on this computer")
         return Run(self._store.run(self._writer.uid))
@@ -173,7 +178,7 @@ def _range(given: Any, unit: str) -> float | None:
 
 def _flagged(values: ArrayLike) -> tuple[NDArray[np.float64], ArrayLike]:
     numbers = _column(values, "iuf", "readings must be plain numbers").astype(float, copy=False)
-    if not len(numbers) or (-_ABSURD < numbers.min() and numbers.max() < _ABSURD):
+    if not len(numbers) or (numbers.min() > -_ABSURD and numbers.max() < _ABSURD):
         return numbers, 0
     flags = np.select(
         [np.isnan(numbers), numbers == math.inf, numbers == -math.inf, abs(numbers) >= _ABSURD],

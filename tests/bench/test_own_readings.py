@@ -1,4 +1,5 @@
 import math
+import sqlite3
 import threading
 import time
 
@@ -109,6 +110,19 @@ def test_the_run_can_be_read_while_it_is_recorded(store):
     assert recording.run.status == "complete"
     with pytest.raises(lq.StoreError, match="has ended"):
         recording.add("U", 5.0)
+
+
+def test_the_run_waits_for_a_busy_database_but_not_for_ever(store, tmp_path, monkeypatch):
+    with store.record("U") as recording:
+        other = sqlite3.connect(tmp_path / "own.db", check_same_thread=False, timeout=60)
+        other.execute("BEGIN IMMEDIATE")
+        recording.add("U", 4.0)
+        with monkeypatch.context() as patch:
+            patch.setattr("labacq.bench.own_readings.CLOSING_PATIENCE", 0.05)
+            with pytest.raises(lq.StoreError, match="readings are safe"):
+                _ = recording.run
+        threading.Timer(0.2, other.close).start()
+        assert recording.run["U"].value == 4
 
 
 @pytest.mark.parametrize(("error", "status"), [(KeyboardInterrupt, "stopped"), (OSError, "failed")])
