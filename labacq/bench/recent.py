@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from labacq.readings import Block
+from labacq.stats.values import grid_step
 from labacq.store.runs import Chunk
 
 SECONDS = 30
@@ -35,3 +38,13 @@ class Recent:
         times = self.chunk.block.time_ns[-FEWEST:] if self.chunk else ()
         usual = float(np.median(np.diff(times))) / 1e9 if len(times) > 1 else 0.0
         return max(_LATE_BY * max(usual, every or 0.0), _LATE_AT_LEAST)
+
+    def last_place(self) -> float:
+        """The decimal place at which all the values end, if their levels show one; else NaN."""
+        values = self.chunk.block.value if self.chunk else np.empty(0)
+        values = values[np.isfinite(values)]
+        if not (step := grid_step(values)):
+            return math.nan
+        place = 10.0 ** math.floor(math.log10(1.01 * step))
+        counts = values / place
+        return place if np.allclose(counts, np.rint(counts), rtol=0, atol=0.01) else math.nan

@@ -15,7 +15,7 @@ Lines = Annotated[list[Line], Field(max_length=limits.DEFINITIONS)]
 ByName = Annotated[dict[Line, Line | float], Field(max_length=limits.DEFINITIONS)]
 Seconds = Annotated[float, Field(gt=0, lt=1e9)]
 Ends = Annotated[list[Line | float | None], Field(min_length=2, max_length=2)]
-Coverage = Annotated[float, Field(gt=0, lt=1)]
+Coverage = Annotated[float, Field(gt=0, le=0.999999)]
 
 
 class Body(BaseModel):

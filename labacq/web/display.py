@@ -8,10 +8,12 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from labacq.accuracy.model import ErrorModel
 from labacq.bench.decimation import decimate
 from labacq.bench.recent import Recent
-from labacq.readings import Block, Flag, flag_names
+from labacq.readings import Block, Flag, Reading, flag_names
 from labacq.readings.text import value_text
 from labacq.stats.histogram import histogram_of
 from labacq.stats.summary import Summary
@@ -34,21 +36,24 @@ def channel_display(
     """The readout, plot, histogram and mean; None before the first reading."""
     if (chunk := recent.chunk) is None:
         return None
-    latest_ns = int(chunk.block.time_ns[-1])
+    block, valid = chunk.block, chunk.block[chunk.block.valid]
+    latest = block.reading(-1)
+    if not latest.resolution > 0:  # else the number of digits would flicker
+        latest = latest._replace(resolution=recent.last_place())
+    known = bool(np.isfinite(model.u(valid[-1:])).all())
     kept = chunk._replace(series=dataclasses.replace(chunk.series, discarded=False))
     return {
-        "readout": _readout(model, chunk.block[-1:]),
-        "time_ns": latest_ns,
-        "age": max(time.time_ns() - latest_ns, 0) / 1e9,
+        "readout": _readout(latest, float(model.u(block[-1:])[0])),
+        "time_ns": latest.time_ns,
+        "age": max(time.time_ns() - latest.time_ns, 0) / 1e9,
         "patience": recent.patience(every),
-        "plot": trace_plot(decimate([kept], model, _PLOTTED)[0], latest_ns, outages_ns),
-        "histogram": _histogram(chunk.block),
-        "mean": summary and _mean(summary),
+        "plot": trace_plot(decimate([kept], model, _PLOTTED)[0], latest.time_ns, outages_ns),
+        "histogram": _histogram(valid, latest.resolution) if len(valid) else None,
+        "mean": summary and _mean(summary, known),
     }
 
 
-def _readout(model: ErrorModel, latest: Block) -> dict[str, Any]:
-    reading, u = latest.reading(0), float(model.u(latest)[0])
+def _readout(reading: Reading, u: float) -> dict[str, Any]:
     text = value_text(reading)
     number, _, unit = text.partition(" ") if math.isfinite(reading.value) else (text, "", "")
     uncertainty = f"± {_amount(u, reading.unit)}" if u >= 0 else "accuracy not known"
@@ -63,33 +68,29 @@ def _readout(model: ErrorModel, latest: Block) -> dict[str, Any]:
     }
 
 
-def _histogram(block: Block) -> dict[str, Any] | None:
-    if not len(valid := block[block.valid]):
-        return None
-    values, step = valid.value, float(valid.resolution[-1])
-    low, high = (
-        format_quantity(float(end), block.unit, digits=6, resolution=step)
-        for end in (values.min(), values.max())
-    )
-    counts = histogram_of(values, math.nan, math.nan).counts
+def _histogram(valid: Block, step: float) -> dict[str, Any]:
+    ends = (valid.value.min(), valid.value.max())
+    low, high = (format_quantity(float(end), valid.unit, resolution=step) for end in ends)
+    counts = histogram_of(valid.value, math.nan, math.nan).counts
     return {"counts": counts, "n": len(valid), "low": low, "high": high}
 
 
-def _mean(summary: Summary) -> dict[str, Any] | None:
+def _mean(summary: Summary, known: bool) -> dict[str, Any] | None:
+    """`known` says that the instrument's accuracy is, without which its part is only a floor."""
     if (mean := summary.uncertain) is None:
         return None
     random, instrument = summary.u_random, summary.u_instrument
     larger = max(random, instrument) or 1.0
 
-    def part(u: float, absent: str) -> dict[str, Any]:
-        return {"text": _amount(u, summary.unit) if u else absent, "size": u / larger}
+    def part(u: float, absent: str, bound: str = "") -> dict[str, Any]:
+        return {"text": bound + _amount(u, summary.unit) if u else absent, "size": u / larger}
 
     return {
         "n": summary.n,
         "text": format_uncertain(mean.value, mean.u, mean.unit, _AS_ON_A_METER),
         "random": part(random, "none seen"),
-        "instrument": part(instrument, "not known"),
-        "advice": _advice(summary),
+        "instrument": part(instrument, "not known", "" if known else "at least "),
+        "advice": _advice(summary) if known else "",
         "warnings": summary.warnings,
     }
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import threading
 import time
 from contextlib import suppress
 from typing import Any
 
 from labacq.errors import LabacqError
+from labacq.store.runs import RunInfo
 from labacq.store.store import Store
 from labacq.web.jobs import Job
 from labacq.web.responses import message
@@ -27,8 +29,9 @@ class LiveBench:
         self._lock = threading.Lock()
         self._watches: dict[Job, Watch] = {}
         self._message, self._taken = b"", 0.0
-        self._running: list[dict[str, Any]] = []
-        self._listed = 0.0
+        self._running: tuple[RunInfo, ...] = ()
+        self._own: set[str] = set()
+        self._list_due = 0.0
 
     def look(self) -> bytes:
         """The present picture, as a server-sent event."""
@@ -65,13 +68,17 @@ class LiveBench:
         return displays
 
     def _elsewhere(self, jobs: tuple[Job, ...]) -> list[dict[str, Any]]:
-        """The runs that other programs are writing to the database."""
-        spooling = any(job.recorder.writer.spooling for job in jobs)
-        if time.monotonic() - self._listed >= _LIST_EVERY and not spooling:
-            self._running = []
-            with suppress(LabacqError):  # the list of runs reports a database that is away
-                page = self._store.runs(status="running", limit=_MOST_LISTED)
-                own = {job.recorder.writer.uid for job in (*jobs, *self._station.jobs)}
-                self._running = [run.to_dict() for run in page.runs if run.uid not in own]
-            self._listed = time.monotonic()
-        return self._running
+        """The runs that other programs are writing. A slow database must not hold up the meters."""
+        if time.monotonic() >= self._list_due:
+            self._list_due = math.inf
+            threading.Thread(target=self._list, daemon=True).start()
+        self._own |= {job.recorder.writer.uid for job in jobs}
+        return [run.to_dict() for run in self._running if run.uid not in self._own]
+
+    def _list(self) -> None:
+        try:
+            self._running = self._store.runs(status="running", limit=_MOST_LISTED).runs
+        except LabacqError:  # the list of runs is where a database that is away is reported
+            self._running = ()
+        finally:
+            self._list_due = time.monotonic() + _LIST_EVERY

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
-from labacq.bench.bench_file import BenchFile
-from labacq.bench.connecting import SIMULATED, WATCHABLE_RATE, Bench
+from labacq.bench.bench_file import SIMULATED, BenchFile
+from labacq.bench.connecting import WATCHABLE_RATE, Bench
 
 
 class ServedBench(Bench):

@@ -65,7 +65,8 @@ class Service:
         """The run with its results, which the last few keep for as long as they do not change."""
         key = (stored.uid, stored.status, stored.count, stored.event_count)
         with self._lock:
-            run = self._runs[key] = self._runs.pop(key, None) or Run(stored)
+            run = self._runs.pop(key) if key in self._runs else Run(stored)
+            self._runs[key] = run
             if len(self._runs) > _KEPT_RUNS:
                 del self._runs[next(iter(self._runs))]
         return run

@@ -58,7 +58,9 @@ def run_sheet(run: Run) -> dict[str, Any]:
                 "name": name,
                 "model": run.instruments[name].name,
                 "count": stored.counts[name],
-                "limits": channel.main.summary.limits if channel.main else (),
+                "limits": [
+                    *dict.fromkeys(x for each in channel.series for x in each.summary.limits)
+                ],
             }
             for name, channel in run.channels.items()
             if name != run.sweep

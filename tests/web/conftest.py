@@ -1,5 +1,6 @@
 import pytest
 
+from tests.store.postgres import postgres, postgres_url  # noqa: F401
 from tests.web.support import serving
 
 

@@ -181,9 +181,28 @@ def test_a_meter_may_be_absent_at_first_and_be_lost_later():
 def test_another_program_s_run_is_listed_live_but_not_controlled(archive):
     with Store("labacq.db") as other, other.create_run({"v": METER}, name="theirs"):
         with archive.stream("/page/live") as messages:
-            assert [run["name"] for run in next(messages)[2]["elsewhere"]] == ["theirs"]
+            listed = wait_until(lambda: next(messages)[2]["elsewhere"])
+        assert [run["name"] for run in listed] == ["theirs"]
         status, error = archive.refusal("/api/runs/1/stop")
         assert status == 409 and "another program" in error
+
+
+def test_while_the_database_is_away_the_bench_goes_on(postgres, postgres_url):
+    path = "/api/instruments/left/readings"
+    with serving(RULERS, db=postgres_url) as served:
+        served.post("/api/runs", instruments=["left"])
+        served.post(path, text="11")
+        postgres.stop()
+        try:
+            served.post(path, text="12")
+            with served.stream("/page/live") as messages:
+                wait_until(lambda: next(messages)[2]["runs"][0]["spooling"])
+            assert served.client.get("/api/runs").status_code == 503
+        finally:
+            postgres.start()
+        wait_until(lambda: not served.get("/api/instruments")["runs"][0]["spooling"])
+        served.post("/api/runs/1/stop")
+        assert values_of(served, 1, "left") == [11, 12]
 
 
 def test_an_experiment_file_brings_its_own_bench_and_source():

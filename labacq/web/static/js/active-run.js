@@ -12,16 +12,36 @@ export function activeRun(uid) {
   const count = h("span.muted.small");
   const problem = problemLine();
   const spooling = h("p.notice.warn", { role: "status" });
-  const messages = h("ul.messages.muted.small", { tabindex: 0, "aria-label": "Messages, newest first" });
+  const messages = h("ul.messages.muted.small", {
+    tabindex: 0,
+    "aria-label": "Messages, newest first",
+  });
   const stepper = sweepStepper(uid, problem);
-  const stop = button(".danger", "Stop run", action(problem, () => post(`/api/runs/${uid}/stop`)));
+  const stop = button(
+    ".danger",
+    "Stop run",
+    action(problem, () => post(`/api/runs/${uid}/stop`)),
+  );
   const head = h("header", h("div.row", title, h("span.chip.info.push", "running")), count);
-  const element = h("section.card.stack.active", head, spooling, stepper.element, problem, stop, messages);
+  const element = h(
+    "section.card.stack.active",
+    head,
+    spooling,
+    stepper.element,
+    problem,
+    stop,
+    messages,
+  );
 
   function update(run) {
     setText(title, runTitle(run.run, run.name));
     setText(count, `${readings(total(run.counts))} from ${Object.values(run.channels).join(", ")}`);
-    setText(spooling, run.spooling ? "The database is away. Readings are kept on this computer until it is back." : "");
+    setText(
+      spooling,
+      run.spooling
+        ? "The database is away. Readings are kept on this computer until it is back."
+        : "",
+    );
     stepper.update(run.step);
     refill(messages, run.messages, () => run.messages.toReversed().map((text) => h("li", text)));
   }
@@ -50,9 +70,11 @@ function sweepStepper(uid, problem) {
       value.value = "";
     });
 
-  const [redo, skip, finish] = [["Redo last", "redo"], ["Skip", "skip"], ["Finish", "finish"]].map(
-    ([label, name]) => button("", label, move(name)),
-  );
+  const [redo, skip, finish] = [
+    ["Redo last", "redo"],
+    ["Skip", "skip"],
+    ["Finish", "finish"],
+  ].map(([label, name]) => button("", label, move(name)));
   const element = h(
     "form.stack.step",
     { onsubmit: move(null), hidden: true },
@@ -65,10 +87,20 @@ function sweepStepper(uid, problem) {
     step = present ?? step;
     if (!step) return;
     element.hidden = false;
-    setText(where, done() ? "All points are taken" : `Point ${step.point}${step.total ? ` of ${step.total}` : ""}`);
-    const ask = done() ? "Finish, or redo a point" : `Set ${step.name}${step.text ? ` to ${step.text}` : ""}`;
+    setText(
+      where,
+      done()
+        ? "All points are taken"
+        : `Point ${step.point}${step.total ? ` of ${step.total}` : ""}`,
+    );
+    const ask = done()
+      ? "Finish, or redo a point"
+      : `Set ${step.name}${step.text ? ` to ${step.text}` : ""}`;
     setText(instruction, waiting ? ask : "Measuring…");
-    setText(valueField.firstChild, step.text ? "Value set, if it differs" : `Value set${step.unit && ` (${step.unit})`}`);
+    setText(
+      valueField.firstChild,
+      step.text ? "Value set, if it differs" : `Value set${step.unit && ` (${step.unit})`}`,
+    );
     setText(go, done() ? "Finish the sweep" : "Measure");
     go.classList.toggle("waiting", !waiting);
     value.required = !step.text && !done();

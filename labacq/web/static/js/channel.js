@@ -25,7 +25,14 @@ export function channelCard(name, ...extras) {
   const averaging = h("div.averaging");
   const body = h("div.channel-body", readout, plot, averaging);
   const head = h("header.channel-head", h("h2", name), model, since, label);
-  const element = h("section.card.stack.channel", { "aria-label": name }, head, problem, body, extras);
+  const element = h(
+    "section.card.stack.channel",
+    { "aria-label": name },
+    head,
+    problem,
+    body,
+    extras,
+  );
   let drawn;
 
   function update({ model: modelName, display, problem: why, state }) {
@@ -71,7 +78,7 @@ function figureOf(plot) {
   return {
     data: readingLines(plot, plot.t, plot.flagged_t),
     layout: {
-      xaxis: axis("", "", { range, ticksuffix: " s", showgrid: false, nticks: 7, tickangle: 0 }),
+      xaxis: axis("", "", { range, ticksuffix: " s", showgrid: false, tickangle: 0 }),
       yaxis: axis("", "", { nticks: 5, ticksuffix: ` ${literal(plot.unit)} ` }),
       yaxis2: { ...FLAG_AXIS },
       margin: { l: 84, r: 12, t: 6, b: 20 },
@@ -92,14 +99,21 @@ function histogramOf(histogram) {
   return h(
     "figure.histogram.muted.small",
     h("figcaption", `Spread of the last ${readings(n)}`),
-    h("div.bins", counts.map((count) => sized("height", count / tallest))),
+    h(
+      "div.bins",
+      counts.map((count) => sized("height", count / tallest)),
+    ),
     h("p.ends", h("span", low), h("span.unseen", " to "), h("span", high)),
   );
 }
 
 function meanOf({ n, text, random, instrument, advice, warnings }) {
   const part = (name, { text, size }) =>
-    h("div.part.small", h("p", h("span.muted", name), " ", h("b", text)), h("div.track", sized("width", size)));
+    h(
+      "div.part.small",
+      h("p", h("span.muted", name), " ", h("b", text)),
+      h("div.track", sized("width", size)),
+    );
   return h(
     "div.mean",
     h("p.row", h("span.mean-text", text), " ", h("span.muted.small", `mean of ${readings(n)}`)),

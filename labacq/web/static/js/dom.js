@@ -52,17 +52,30 @@ export function keyed(parent, make) {
 
 export const field = (label, control) => h("label.field", h("span", label), control);
 export const input = (attributes = {}) => h("input", { autocomplete: "off", ...attributes });
-export const button = (kind, label, onclick) => h(`button${kind}`, { type: "button", onclick }, label);
+export const button = (kind, label, onclick) =>
+  h(`button${kind}`, { type: "button", onclick }, label);
 export const options = (pairs) => pairs.map(([value, label]) => h("option", { value }, label));
 export const problemLine = () => h("p.notice.bad", { role: "alert" });
 
 export function empty(title, ...paragraphs) {
-  return h("section.card.empty", h("h2", title), paragraphs.map((each) => h("p", each)));
+  return h(
+    "section.card.empty",
+    h("h2", title),
+    paragraphs.map((each) => h("p", each)),
+  );
 }
 
 export function table(label, [header, rows]) {
-  const head = h("tr", header.map((cell) => h("th", { scope: "col" }, cell)));
-  const body = rows.map((row) => h("tr", row.map((cell) => h(cell?.length > 28 ? "td.wordy" : "td", cell))));
+  const head = h(
+    "tr",
+    header.map((cell) => h("th", { scope: "col" }, cell)),
+  );
+  const body = rows.map((row) =>
+    h(
+      "tr",
+      row.map((cell) => h(cell?.length > 28 ? "td.wordy" : "td", cell)),
+    ),
+  );
   const attributes = { tabindex: 0, role: "group", "aria-label": label };
   return h("div.scroll", attributes, h("table", h("thead", head), h("tbody", body)));
 }

@@ -7,7 +7,12 @@ export function estimate({ name, text, expanded, formula, remarks = [], budget }
   const [, figure, kind] = text.match(/^(.*?)(?:, ([a-z].*))?$/s);
   return h(
     "div.estimate",
-    h("p.row", h("span.headline", `${name} = `, h("span.whole", figure)), " ", h("span.muted.small", kind)),
+    h(
+      "p.row",
+      h("span.headline", `${name} = `, h("span.whole", figure)),
+      " ",
+      h("span.muted.small", kind),
+    ),
     h("p.muted.small", expanded),
     formula && h("p.muted.small", `From ${formula}`),
     remarks.map((remark) => h("p.small", remark)),

@@ -3,7 +3,18 @@
 import { activeRun } from "./active-run.js";
 import { follow, post } from "./api.js";
 import { channelCard, liveState } from "./channel.js";
-import { action, empty, field, fill, h, input, keyed, problemLine, refill, setText } from "./dom.js";
+import {
+  action,
+  empty,
+  field,
+  fill,
+  h,
+  input,
+  keyed,
+  problemLine,
+  refill,
+  setText,
+} from "./dom.js";
 import { runForm } from "./run-form.js";
 import { ago, runTitle } from "./words.js";
 
@@ -21,7 +32,9 @@ export function liveView(main, signal) {
   follow("/page/live", signal, (picture, inContact) => {
     const instruments = Object.entries(picture.instruments);
     if (!laidOut) {
-      const view = instruments.length ? h("div.bench", cards, side) : h("div.stack", news, noBench());
+      const view = instruments.length
+        ? h("div.bench", cards, side)
+        : h("div.stack", news, noBench());
       fill(main, h("h1.unseen", "Live bench"), view);
       laidOut = true;
     }
@@ -29,7 +42,10 @@ export function liveView(main, signal) {
     showActive(picture.runs.map((run) => [run.uid, run]));
     const ended = picture.runs.length ? null : picture.ended;
     const elsewhere = picture.elsewhere.map(({ id, name }) => ({ id, name }));
-    refill(news, [ended, elsewhere], () => [ended && endedNotice(ended), elsewhere.map(elsewhereNotice)]);
+    refill(news, [ended, elsewhere], () => [
+      ended && endedNotice(ended),
+      elsewhere.map(elsewhereNotice),
+    ]);
     form.update(picture);
   });
 }
@@ -37,20 +53,40 @@ export function liveView(main, signal) {
 function noBench() {
   return empty(
     "No bench is connected",
-    ["Start the service with ", h("code", "--bench FILE"), " to read your instruments here, or with ", h("code", "--simulate"), " to try it without any."],
+    [
+      "Start the service with ",
+      h("code", "--bench FILE"),
+      " to read your instruments here, or with ",
+      h("code", "--simulate"),
+      " to try it without any.",
+    ],
     h("a", { href: "#/runs" }, "See the stored runs"),
   );
 }
 
 function endedNotice({ run, name, failure, spooling }) {
-  const outcome = failure ? `failed: ${failure}` : spooling ? "has ended, and waits for the database." : "has ended.";
+  const outcome = failure
+    ? `failed: ${failure}`
+    : spooling
+      ? "has ended, and waits for the database."
+      : "has ended.";
   const link = run && h("a", { href: `#/runs/${run}` }, "See its results");
-  return h(`p.notice.${failure ? "bad" : "good"}`, h("b", runTitle(run, name)), ` ${outcome} `, link);
+  return h(
+    `p.notice.${failure ? "bad" : "good"}`,
+    h("b", runTitle(run, name)),
+    ` ${outcome} `,
+    link,
+  );
 }
 
 function elsewhereNotice({ id, name }) {
   const link = h("a", { href: `#/runs/${id}` }, "Watch it");
-  return h("p.notice.info", h("b", runTitle(id, name)), " is being recorded by another program. ", link);
+  return h(
+    "p.notice.info",
+    h("b", runTitle(id, name)),
+    " is being recorded by another program. ",
+    link,
+  );
 }
 
 function instrumentCard(name) {
@@ -69,7 +105,9 @@ function instrumentCard(name) {
 function stateOf(instrument) {
   const { status, typed, display, recorded, inContact } = instrument;
   if (inContact && status === "absent") {
-    return instrument.problem ? { label: "Not found", tone: "bad", stale: true } : { label: "Connecting", tone: "" };
+    return instrument.problem
+      ? { label: "Not found", tone: "bad", stale: true }
+      : { label: "Connecting", tone: "" };
   }
   if (inContact && typed) {
     return { label: "Read by eye", tone: "", since: display ? `Typed ${ago(display.age)}` : "" };
@@ -91,13 +129,21 @@ function typingForm(name) {
     await post(`/api/instruments/${encodeURIComponent(name)}/readings`, { text: typed });
     if (text.value === typed) text.value = "";
   });
-  const element = h("form.stack.typing", { onsubmit }, h("div.fields", line, h("button", "Enter")), hint, problem);
+  const element = h(
+    "form.stack.typing",
+    { onsubmit },
+    h("div.fields", line, h("button", "Enter")),
+    hint,
+    problem,
+  );
 
   function update({ typed, prompt, busy }) {
     element.hidden = !typed;
     held = busy;
     setText(line.firstChild, prompt?.replace(/(, or q to end)?: $/, "") ?? "Type a reading");
-    const idle = busy ? "The run is not asking for this reading yet." : "The first reading starts a run, so that it is stored.";
+    const idle = busy
+      ? "The run is not asking for this reading yet."
+      : "The first reading starts a run, so that it is stored.";
     setText(hint, prompt ? "The run is waiting for this reading." : idle);
   }
 

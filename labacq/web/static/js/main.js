@@ -55,7 +55,10 @@ function signIn() {
   });
   const hint = h("p.muted", "Whoever started the service chose it, as LABACQ_TOKEN.");
   const parts = [hint, field("Token", token), problem, h("button.primary", "Sign in")];
-  fill(main, h("form.card.stack.sign-in", { onsubmit }, h("h1", "This bench needs its token"), parts));
+  fill(
+    main,
+    h("form.card.stack.sign-in", { onsubmit }, h("h1", "This bench needs its token"), parts),
+  );
   token.focus();
 }
 

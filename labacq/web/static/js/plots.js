@@ -39,7 +39,11 @@ export function axis(name, unit, more = {}) {
 export function band(x, low, high, fillcolor, pieces = [[...x.keys()]]) {
   const known = pieces.map((piece) => piece.filter((i) => low[i] !== null));
   const outline = (out, back) =>
-    known.flatMap((piece) => [...piece.map((i) => out[i]), ...piece.toReversed().map((i) => back[i]), null]);
+    known.flatMap((piece) => [
+      ...piece.map((i) => out[i]),
+      ...piece.toReversed().map((i) => back[i]),
+      null,
+    ]);
   const look = { mode: "lines", line: { width: 0 }, fill: "toself", fillcolor, hoverinfo: "skip" };
   return { x: outline(x, x), y: outline(low, high), ...look };
 }
@@ -56,7 +60,10 @@ export function readingLines(plot, x, flaggedX) {
   const broken = (values) => pieces.flatMap((piece) => [...piece.map((i) => values[i]), null]);
   const lone = pieces.filter((piece) => piece.length === 1).flat();
   const color = colour("accent");
-  const look = { marker: { size: 5, color }, hovertemplate: `%{y:.10~g} ${literal(plot.unit)}<extra></extra>` };
+  const look = {
+    marker: { size: 5, color },
+    hovertemplate: `%{y:.10~g} ${literal(plot.unit)}<extra></extra>`,
+  };
   return [
     band(x, plot.low, plot.high, colour("band"), pieces),
     {

@@ -8,7 +8,11 @@ import { number, readings } from "./words.js";
 const SPEEDS = [0.1, 1, 10, 100, 1000, 10000];
 
 export function replayControls(run, signal, problem) {
-  const speed = h("select", { onchange: () => source && play() }, options(SPEEDS.map((each) => [each, `${number(each)}×`])));
+  const speed = h(
+    "select",
+    { onchange: () => source && play() },
+    options(SPEEDS.map((each) => [each, `${number(each)}×`])),
+  );
   const toggle = button("", "Replay", () => (element.hidden ? play() : close()));
   const element = h("section.stack.loose", { hidden: true, "aria-label": "Replay" });
   let source = null;
@@ -51,7 +55,9 @@ export function replayControls(run, signal, problem) {
       show("Replay ended");
     });
     source.addEventListener("failure", (event) => fail(JSON.parse(event.data).error));
-    source.addEventListener("error", () => fail("The replay broke off: the service is busy or away."));
+    source.addEventListener("error", () =>
+      fail("The replay broke off: the service is busy or away."),
+    );
   }
 
   speed.value = 1;

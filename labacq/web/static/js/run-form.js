@@ -18,8 +18,15 @@ export function runForm() {
   const unit = input({ placeholder: "V", maxlength: 40 });
   const values = input({ placeholder: "1; 2; 3, or give each as you go" });
   const choice = h("fieldset");
-  const logPart = h("div.stack", h("div.fields", field("For (s)", duration), field("Every (s)", every)));
-  const sweepPart = h("div.stack", h("div.fields", field("Quantity set", quantity), field("Unit", unit)), field("Values", values));
+  const logPart = h(
+    "div.stack",
+    h("div.fields", field("For (s)", duration), field("Every (s)", every)),
+  );
+  const sweepPart = h(
+    "div.stack",
+    h("div.fields", field("Quantity set", quantity), field("Unit", unit)),
+    field("Values", values),
+  );
   const nField = field("", n);
   const togetherLine = h("label.check", together, "Read them together, in pairs");
   const plan = h("div.stack", choice, sweepPart, logPart, togetherLine);
@@ -31,7 +38,14 @@ export function runForm() {
   const element = h(
     "form.card.stack",
     { onsubmit, "aria-label": "New run" },
-    [h("h2", "New run"), field("Kind", kind), about, plan, field("Name", name), field("Note", note)],
+    [
+      h("h2", "New run"),
+      field("Kind", kind),
+      about,
+      plan,
+      field("Name", name),
+      field("Note", note),
+    ],
     [problem, h("button.primary", "Start run")],
   );
   const boxes = new Map();
@@ -45,33 +59,60 @@ export function runForm() {
     logPart.hidden = togetherLine.hidden = sweep;
     (sweep ? sweepPart : logPart.firstChild)[sweep ? "append" : "prepend"](nField);
     setText(nField.firstChild, sweep ? "Readings at each point" : "Readings");
-    const usual = sweep ? "You set each value, and the meters are read there." : "With no limit, it goes on until you stop it.";
-    setText(about, experiment ? experiment.note || `Reads ${Object.values(experiment.channels).join(", ")}.` : usual);
+    const usual = sweep
+      ? "You set each value, and the meters are read there."
+      : "With no limit, it goes on until you stop it.";
+    setText(
+      about,
+      experiment
+        ? experiment.note || `Reads ${Object.values(experiment.channels).join(", ")}.`
+        : usual,
+    );
   }
 
   function request() {
     const labels = { name: name.value, note: note.value };
     if (plan.hidden) return { ...labels, experiment: kind.value.slice(EXPERIMENT.length) };
-    const instruments = [...boxes].filter(([, box]) => box.checked && !box.disabled).map(([key]) => key);
+    const instruments = [...boxes]
+      .filter(([, box]) => box.checked && !box.disabled)
+      .map(([key]) => key);
     if (!instruments.length) throw new Error("Choose at least one instrument that is connected.");
     const given = (control) => (control.value ? control.valueAsNumber : null);
     const common = { ...labels, instruments, n: given(n) };
     if (sweepPart.hidden) {
-      return { ...common, duration: given(duration), every: given(every), together: together.checked };
+      return {
+        ...common,
+        duration: given(duration),
+        every: given(every),
+        together: together.checked,
+      };
     }
     // A comma without a space after it is a decimal comma.
-    const listed = values.value.split(/;|,\s/).map((each) => each.trim()).filter(Boolean);
-    return { ...common, sweep: { name: quantity.value, unit: unit.value, values: listed.length ? listed : null } };
+    const listed = values.value
+      .split(/;|,\s/)
+      .map((each) => each.trim())
+      .filter(Boolean);
+    return {
+      ...common,
+      sweep: { name: quantity.value, unit: unit.value, values: listed.length ? listed : null },
+    };
   }
 
   function build() {
-    const experiments = Object.entries(bench.experiments).map(([key, each]) => [EXPERIMENT + key, `Experiment: ${each.name || key}`]);
+    const experiments = Object.entries(bench.experiments).map(([key, each]) => [
+      EXPERIMENT + key,
+      `Experiment: ${each.name || key}`,
+    ]);
     fill(kind, options([["log", "Log"], ["sweep", "Sweep by hand"], ...experiments]));
     const allTyped = Object.values(bench.instruments).every((each) => each.typed);
     for (const [key, { typed }] of Object.entries(bench.instruments)) {
       boxes.set(key, h("input", { type: "checkbox", checked: allTyped || !typed }));
     }
-    fill(choice, h("legend", "Instruments"), [...boxes].map(([key, box]) => h("label.check", box, key, h("span.muted.small"))));
+    fill(
+      choice,
+      h("legend", "Instruments"),
+      [...boxes].map(([key, box]) => h("label.check", box, key, h("span.muted.small"))),
+    );
     onKind();
   }
 

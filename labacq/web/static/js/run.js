@@ -2,14 +2,31 @@
 
 import { download, follow, get, post } from "./api.js";
 import { channelCard, liveState } from "./channel.js";
-import { action, button, field, fill, h, keyed, options, problemLine, setText, table } from "./dom.js";
+import {
+  action,
+  button,
+  field,
+  fill,
+  h,
+  keyed,
+  options,
+  problemLine,
+  setText,
+  table,
+} from "./dom.js";
 import { estimate, warningList } from "./estimates.js";
 import { fitCard } from "./fit.js";
 import { replayControls } from "./replay.js";
 import { traceCard } from "./trace.js";
 import { moment, readings, runTitle, statusChip, total } from "./words.js";
 
-const FORMATS = [["csv", "CSV"], ["csv,", "CSV, decimal comma"], ["xlsx", "Excel"], ["json", "JSON"], ["labacq", "Archive"]];
+const FORMATS = [
+  ["csv", "CSV"],
+  ["csv,", "CSV, decimal comma"],
+  ["xlsx", "Excel"],
+  ["json", "JSON"],
+  ["labacq", "Archive"],
+];
 const TONES = { pass: "good", fail: "bad" };
 
 export async function runView(main, signal, reference, reload) {
@@ -23,7 +40,8 @@ export async function runView(main, signal, reference, reload) {
     h("p.muted.small", `Run ${run.id} · `, moment(run.started), " · ", count),
     run.note && h("p.note", run.note),
   );
-  const body = run.status === "running" ? running(run, count, signal, reload) : finished(run, signal);
+  const body =
+    run.status === "running" ? running(run, count, signal, reload) : finished(run, signal);
   fill(main, h("div.stack.loose", head, body));
 }
 
@@ -31,15 +49,27 @@ function running(run, count, signal, reload) {
   const cards = h("div.stack.loose");
   const showCards = keyed(cards, channelCard);
   const problem = problemLine();
-  const stop = button(".danger", "Stop run", action(problem, () => post(`/api/runs/${run.id}/stop`)));
+  const stop = button(
+    ".danger",
+    "Stop run",
+    action(problem, () => post(`/api/runs/${run.id}/stop`)),
+  );
   const show = (picture, inContact) => {
     setText(count, readings(picture.count));
-    showCards(picture.channels.map((each) => [each.name, { ...each, state: liveState(each, inContact, "Recording") }]));
+    showCards(
+      picture.channels.map((each) => [
+        each.name,
+        { ...each, state: liveState(each, inContact, "Recording") },
+      ]),
+    );
   };
   follow(`/page/runs/${run.id}/live`, signal, show, reload);
   const control = run.controlled
     ? h("div.row", stop, h("a", { href: "#/live" }, "Go to the bench"))
-    : h("p.notice.info", "Another program is recording this run. Its results appear here when it ends.");
+    : h(
+        "p.notice.info",
+        "Another program is recording this run. Its results appear here when it ends.",
+      );
   return [control, problem, cards];
 }
 
@@ -47,8 +77,14 @@ function finished(run, signal) {
   const problem = problemLine();
   const replay = replayControls(run, signal, problem);
   const section = (title, ...content) => h("section.card.stack", h("h2", title), content);
-  const events = run.events.map(({ t, kind, channel, message }) => [`${t.toFixed(1)} s`, kind, channel, message]);
-  const verdict = run.verdict && h(`p.notice.${TONES[run.verdict] ?? "warn"}`, h("b", `Verdict: ${run.verdict}`));
+  const events = run.events.map(({ t, kind, channel, message }) => [
+    `${t.toFixed(1)} s`,
+    kind,
+    channel,
+    message,
+  ]);
+  const verdict =
+    run.verdict && h(`p.notice.${TONES[run.verdict] ?? "warn"}`, h("b", `Verdict: ${run.verdict}`));
   const judged = run.results.length > 0 || run.verdict || run.checks.length > 0;
   const checks = run.checks.length > 0 && table("Checks", [["Check", "Outcome"], run.checks]);
   return [
@@ -58,10 +94,16 @@ function finished(run, signal) {
     judged && section("Results", verdict, run.results.map(estimate), checks),
     warningList(run.warnings),
     run.points && fitCard(run),
-    run.points && section("Points", table("Points", run.points), h("p.muted.small", "± gives the standard uncertainty.")),
+    run.points &&
+      section(
+        "Points",
+        table("Points", run.points),
+        h("p.muted.small", "± gives the standard uncertainty."),
+      ),
     run.channels.map((channel) => traceCard(run, channel, signal)),
     !run.points && fitCard(run),
-    events.length > 0 && section("Events", table("Events", [["Time", "Kind", "Channel", "What happened"], events])),
+    events.length > 0 &&
+      section("Events", table("Events", [["Time", "Kind", "Channel", "What happened"], events])),
   ];
 }
 

@@ -18,20 +18,44 @@ export function traceCard(run, { name, model, count, limits }, signal) {
   };
   const fail = (error) => setText(problem, error.message);
   load(0, count).then((found) => {
-    fill(plots, found.length ? found.map((each) => zoomable(name, each, count, load, fail)) : h("p.muted", "There is no reading."));
+    fill(
+      plots,
+      found.length
+        ? found.map((each) => zoomable(name, each, count, load, fail))
+        : h("p.muted", "There is no reading."),
+    );
   }, fail);
-  const head = h("header.row", h("h2", name), h("span.muted.small", model));
+  const head = h("header.row", h("h2", name), model !== name && h("span.muted.small", model));
   const sources = limits.map((limit) => h("p.muted.small", limit));
-  return h("section.card.stack", { "aria-label": `Readings of ${name}` }, head, problem, plots, sources);
+  return h(
+    "section.card.stack",
+    { "aria-label": `Readings of ${name}` },
+    head,
+    problem,
+    plots,
+    sources,
+  );
 }
 
 /** What the horizontal axis shows: time where it runs forwards, and else the reading's number. */
 function abscissa({ t }) {
   const timed = t.at(-1) > t[0] && t.every((each, i) => !i || each >= t[i - 1]);
-  if (!timed) return { name: "reading", unit: "", of: (plot) => plot.offset, flagged: (plot) => plot.flagged_offset };
+  const counted = (offsets) => offsets.map((each) => each + 1);
+  if (!timed)
+    return {
+      name: "reading",
+      unit: "",
+      of: (plot) => counted(plot.offset),
+      flagged: (plot) => counted(plot.flagged_offset),
+    };
   const [unit, seconds] = t.at(-1) > HOURS_FROM ? ["h", 3600] : ["s", 1];
   const scaled = (times) => times.map((each) => each / seconds);
-  return { name: "time", unit, of: (plot) => scaled(plot.t), flagged: (plot) => scaled(plot.flagged_t) };
+  return {
+    name: "time",
+    unit,
+    of: (plot) => scaled(plot.t),
+    flagged: (plot) => scaled(plot.flagged_t),
+  };
 }
 
 function zoomable(name, whole, count, load, fail) {
@@ -51,7 +75,9 @@ function zoomable(name, whole, count, load, fail) {
       data: readingLines(shown, x.of(shown), x.flagged(shown)),
       layout: {
         xaxis: axis(x.name, x.unit, limits),
-        yaxis: axis(whole.function === "other" ? "" : whole.function, whole.unit, { fixedrange: true }),
+        yaxis: axis(whole.function === "other" ? "" : whole.function, whole.unit, {
+          fixedrange: true,
+        }),
         yaxis2: { ...FLAG_AXIS },
       },
     };
@@ -62,13 +88,19 @@ function zoomable(name, whole, count, load, fail) {
     listening = true;
     element.on("plotly_relayout", (change) => {
       if (change["xaxis.autorange"]) zoom(null);
-      else if (Object.keys(change).some((key) => key.startsWith("xaxis.range"))) zoom([...element.layout.xaxis.range]);
+      else if (Object.keys(change).some((key) => key.startsWith("xaxis.range")))
+        zoom([...element.layout.xaxis.range]);
     });
   }
 
   function show() {
     const points = number(shown.offset.length);
-    setText(caption, `${readings(shown.n)}${shown.decimated ? `, drawn as ${points} that keep every peak` : ""}. The band is ± u.`);
+    const sentences = [
+      `${readings(shown.n)}${shown.decimated ? `, drawn as ${points} that keep every peak` : ""}.`,
+      shown.u.some(Boolean) && "The band is ± u.",
+      shown.flagged_t.length && "A cross marks a reading that is not valid.",
+    ];
+    setText(caption, sentences.filter(Boolean).join(" "));
     draw(element, figure, { doubleClick: "autosize" });
   }
 
@@ -89,7 +121,8 @@ function zoomable(name, whole, count, load, fail) {
     range = wanted;
     const found = range ? await load(...stretch(range)).catch(fail) : [whole];
     if (asked !== latest || !found) return;
-    shown = found.find((each) => each.function === whole.function && each.unit === whole.unit) ?? shown;
+    shown =
+      found.find((each) => each.function === whole.function && each.unit === whole.unit) ?? shown;
     show();
   }
 
@@ -97,7 +130,8 @@ function zoomable(name, whole, count, load, fail) {
     const [from, to] = range ?? element.layout.xaxis.range;
     zoom([from + before * (to - from), to + after * (to - from)]);
   };
-  const control = (symbol, label, onclick) => h("button", { type: "button", "aria-label": label, title: label, onclick }, symbol);
+  const control = (symbol, label, onclick) =>
+    h("button", { type: "button", "aria-label": label, title: label, onclick }, symbol);
   const controls = h(
     "div.row.push",
     control("‹", "Earlier", shift(-0.5, -0.5)),
