@@ -261,7 +261,8 @@ class _Reader:
             except LinkLost as still:
                 fault, delay = still, min(2 * delay, _RETRY_AFTER[1])
         raise InstrumentError(
-            f"{instrument.name} gave no reading for {self._schedule.patience:g} s: {fault}. "
+            f"{instrument.name} gave no reading for {self._schedule.patience:g} s: "
+            f"{str(fault).rstrip('.')}. "
             "The readings so far are stored; --max-outage sets a longer wait."
         )
 

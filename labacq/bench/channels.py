@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -44,7 +45,7 @@ class ChannelResult:
         """For each point its longest series in the main function; the point of a log is None."""
         chosen: dict[int | None, Series] = {}
         for each in sorted(self.series, key=lambda each: each.summary.n):
-            if self.main and each.summary.n and _kind(each) == _kind(self.main):
+            if self.main and _has_mean(each.summary) and _kind(each) == _kind(self.main):
                 chosen[each.info.point] = each
         return dict(sorted(chosen.items(), key=lambda pair: pair[0] or 0))
 
@@ -59,7 +60,9 @@ class ChannelResult:
         found = [warning for each in self.series for warning in each.summary.warnings]
         if not self.series:
             found.append(f"{self.name}: there is no reading")
-        others = sum(bool(each.summary.n) for each in self.series) - len(self.by_point)
+        if any(each.summary.n and not _has_mean(each.summary) for each in self.series):
+            found.append(f"{self.name}: some readings are too large to compute with")
+        others = sum(_has_mean(each.summary) for each in self.series) - len(self.by_point)
         if others and self.main:
             found.append(
                 f"{self.name}: the readings fall into separate series, as after a change of "
@@ -89,6 +92,11 @@ class ChannelResult:
 
     def __str__(self) -> str:
         return str(self.summary or f"{self.name}: {len(self.by_point)} points")
+
+
+def _has_mean(summary: Summary) -> bool:
+    """Readings whose squares overflow have none. The first test spares building the mean."""
+    return not math.isnan(summary.u_random) or summary.uncertain is not None
 
 
 def _kind(series: Series) -> tuple[str, str]:

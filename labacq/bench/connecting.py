@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from labacq.bench.bench_file import SIMULATED, BenchFile, InstrumentEntry
 from labacq.instruments.base import Instrument
+from labacq.instruments.links.connection import library_name
 from labacq.instruments.opening import open_instrument
 from labacq.readings import InstrumentInfo
 
@@ -59,9 +60,18 @@ class Bench:
     @property
     def metadata(self) -> dict[str, Any]:
         """What a run keeps of the simulation, if there is one."""
-        if not self.simulators:
-            return {}
-        return {"simulation": self.file.simulation.model_dump(), "simulated": [*self.simulators]}
+        scripted = [
+            name
+            for name, each in self.instruments.items()
+            if each.needs_link
+            and library_name(self.file.instruments[name].visa_library).endswith("@sim")
+        ]
+        found: dict[str, Any] = {}
+        if self.simulators:
+            found["simulation"] = self.file.simulation.model_dump()
+        if self.simulators or scripted:
+            found["simulated"] = list(dict.fromkeys([*self.simulators, *scripted]))
+        return found
 
     def close(self) -> None:
         """Return every instrument to its front panel."""

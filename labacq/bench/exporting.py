@@ -36,22 +36,28 @@ def export_run(
     format: str | None = None,
     decimal_comma: bool = False,
 ) -> Exported:
+    """Write a stored run, as `write_run` does."""
+    return write_run(Run(store.run(reference)), path, format, decimal_comma)
+
+
+def write_run(
+    run: Run, path: str | os.PathLike[str], format: str | None, decimal_comma: bool
+) -> Exported:
     """Write a run in `format`, by default that of the suffix. `-` is standard output, as CSV."""
     format = format or ("csv" if path == "-" else Path(path).suffix[1:].lower())
     if format not in FORMATS:
         error = unknown("format", format, FORMATS)
         raise InputError(f"{error} End the file's name in one of these, or pass --format")
     writers.check_decimal_comma(format, decimal_comma)
-    if os.path.realpath(path) == os.path.realpath(store.location):
+    if os.path.realpath(path) == os.path.realpath(run.stored.location):
         raise InputError(f'"{path}" is the database itself. Give the export another name')
     if path == "-" and format in ("xlsx", ARCHIVE) and sys.stdout.isatty():
         raise InputError(f"{format} is not text. Give -o a file name, or send the output to a pipe")
-    run = Run(store.run(reference))
     if format == ARCHIVE:
         if path == "-":
-            _stream_archive(store, run.stored.uid, sys.stdout.buffer)
+            _stream_archive(run, sys.stdout.buffer)
         else:
-            store.export_archive(run.stored.uid, path)
+            run.stored.export_archive(path)
         return Exported(run.id, format, run.stored.count, [])
     if path == "-":
         count = writers.write_stream(run_readings(run), sys.stdout.buffer, format, decimal_comma)
@@ -73,10 +79,10 @@ def run_frame(run: Run) -> Any:
     return writers.to_frame(run_readings(run))
 
 
-def _stream_archive(store: Store, uid: str, stream: IO[bytes]) -> None:
+def _stream_archive(run: Run, stream: IO[bytes]) -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, f"run.{ARCHIVE}")
-        store.export_archive(uid, path)
+        run.stored.export_archive(path)
         with path.open("rb") as file:
             shutil.copyfileobj(file, stream)
 

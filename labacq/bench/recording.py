@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, Self
 
@@ -152,6 +152,12 @@ class Recorder:
         if kind is None:
             self.writer.close(self.status)
         else:
+            if isinstance(error, Exception):
+                with suppress(StoreError):
+                    cause = f"the run failed: {str(error) or kind.__name__}"
+                    self.writer.add_event(
+                        Event(time.time_ns(), "note", cause, data={"cause": True})
+                    )
             self.writer.__exit__(kind, error, traceback)
 
     def _bring_into_step(self) -> None:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
+import os
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
+from warnings import warn
 
 import numpy as np
 
@@ -183,6 +185,24 @@ class Run:
         valid = block.valid
         return self.models[self.channel(channel).name].readings(block[valid], series[valid])
 
+    def to_frame(self) -> Any:
+        """The table of `labacq export` as a pandas `DataFrame`."""
+        from labacq.bench.exporting import run_frame
+
+        return run_frame(self)
+
+    def export(
+        self, path: str | os.PathLike[str], format: str | None = None, decimal_comma: bool = False
+    ) -> None:
+        """Write the readings as csv, tsv, xlsx or json, or the run as stored as a labacq archive.
+
+        The format is by default that of the suffix.
+        """
+        from labacq.bench.exporting import write_run
+
+        for warning in write_run(self, path, format, decimal_comma).warnings:
+            warn(warning, stacklevel=2)
+
     @property
     def warnings(self) -> tuple[str, ...]:
         """Everything that a reader of the results should know."""
@@ -201,6 +221,8 @@ class Run:
         if self.status in ("interrupted", "failed"):
             verb = "was interrupted" if self.status == "interrupted" else "failed"
             yield f"run {self.id} {verb}; these are the readings up to then"
+            causes = [event.message for event in self.events if event.data.get("cause")]
+            yield from causes[-1:] if self.status == "failed" else ()
         if self.simulated and not {*self.channels} <= {*self.simulated}:
             yield f"part of run {self.id} is simulated: {', '.join(self.simulated)}"
         for kind in ("gap", "outage"):

@@ -91,9 +91,9 @@ def say_findings(findings: Findings) -> None:
 
 def _verdicts(findings: Findings, label: str) -> Iterator[str]:
     if comparison := findings.comparisons.get(label):
-        yield f"Against {findings.references[label]}. {comparison}"
+        yield f"Against {findings.references[label]}. {comparison.text}"
     if conformity := findings.conformity.get(label):
-        yield str(conformity)
+        yield conformity.text
     if true_value := findings.true_values.get(label):
         yield str(true_value)
 

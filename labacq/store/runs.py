@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
+import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
@@ -98,6 +100,20 @@ class StoredRun(RunInfo):
     event_count: int = field(repr=False)
     _spans: dict[tuple[str, int], tuple[SeriesInfo, range]] = field(repr=False, compare=False)
     _database: Database = field(repr=False, compare=False)
+
+    @property
+    def location(self) -> str:
+        """Its database, without any password."""
+        return self._database.address.location
+
+    def export_archive(self, path: str | os.PathLike[str]) -> None:
+        """Write the run, with all that its results depend on, to one file."""
+        from labacq.store.archive import write_archive
+
+        if os.path.realpath(path) == str(self._database.address.path):
+            raise InputError(f'"{path}" is the database itself. Give the archive another name.')
+        cut = replace(self, status="interrupted", ended_ns=time.time_ns())
+        write_archive(cut if self.status == "running" else self, path)
 
     def span(self, series: SeriesInfo) -> range:
         """The offsets of a series' readings within its channel."""

@@ -4,7 +4,6 @@ import os
 import time
 import uuid
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, Self
 
 from labacq.errors import InputError, StoreError
@@ -117,14 +116,7 @@ class Store:
 
     def export_archive(self, reference: int | str, path: str | os.PathLike[str]) -> None:
         """Write a run, with all that its results depend on, to one file."""
-        from labacq.store.archive import write_archive
-
-        if os.path.realpath(path) == str(self._database.address.path):
-            raise InputError(f'"{path}" is the database itself. Give the archive another name.')
-        run = self.run(reference)
-        if run.status == "running":
-            run = replace(run, status="interrupted", ended_ns=time.time_ns())
-        write_archive(run, path)
+        self.run(reference).export_archive(path)
 
     def import_archive(self, path: str | os.PathLike[str]) -> StoredRun:
         """Add an archived run under its old uid, unless it is here already."""

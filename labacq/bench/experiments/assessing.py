@@ -60,7 +60,8 @@ class _Assessment:
                 "the simulated readings do not follow the sweep. For that, name a simulated "
                 'bench in [simulation], such as bench = "resistor"'
             )
-        for group in (results, conformity, columns):
+        differences = {label: each.difference for label, each in comparisons.items()}
+        for group in (results, differences, conformity, columns):
             self._warnings += [warning for each in group.values() for warning in each.warnings]
         return Findings(
             quantities=self._values,

@@ -46,8 +46,8 @@ def _check_same_plan(stored: StoredRun, experiment: Experiment) -> None:
 def as_resumed(experiment: Experiment, stored: StoredRun, simulate: bool) -> Experiment:
     """The experiment with the run's own simulated instruments, checked before any is connected."""
     _check_same_plan(stored, experiment)
-    if experiment.simulated_parts(simulate) != stored.metadata["simulated"]:
-        was = "simulated" if stored.metadata["simulated"] else "real"
+    if experiment.simulated_parts(simulate) != stored.metadata["rehearsed"]:
+        was = "simulated" if stored.metadata["rehearsed"] else "real"
         raise InputError(f"run {stored.id} was {was}, and must go on as it began")
     simulation = stored.metadata.get("simulation")
     return experiment.with_seed(simulation["seed"]) if simulation else experiment

@@ -114,10 +114,13 @@ class Runner:
     def _start(self, store: Store, name: str, note: str) -> Recorder:
         file, bench, source = self._file, self._bench, self._stimulus.source
         infos = {key: instrument.info for key, instrument in self._instruments.items()}
+        stand_ins = bench.metadata.get("simulated", ())
+        simulated = [key for key, i in self._experiment.channels.items() if i in stand_ins]
         metadata: dict[str, Any] = bench.metadata | {
             "schedule": dataclasses.asdict(self.schedule),
             "set_up": resuming.set_up_of(self._experiment),
-            "simulated": self._experiment.simulated_parts(bench.simulate),
+            "simulated": simulated + ["the source"] * self._stimulus.simulated,
+            "rehearsed": self._experiment.simulated_parts(bench.simulate),
         }
         if bench.circuit:
             metadata |= {"true_values": self._stimulus.true_values()}

@@ -152,6 +152,7 @@ def test_a_lost_meter_does_not_leave_the_output_on(bench):
     assert output_of(bench)["output"] is False
     with lq.Store() as store:
         assert (store.run(1).status, store.run(1).findings.points.numbers) == ("failed", (1,))
+        assert "gave no reading for 0.2 s" in store.run(1).warnings[1]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals")
