@@ -238,7 +238,8 @@ def _unit(reading: str, function: str, sheet: Datasheet) -> str:
     else that of the limit without its prefix.
     """
     if usual := FUNCTION_UNITS.get(function):
-        return usual if sheet.ranges(function) else _own_unit(reading, usual) or usual
+        tabled = function in sheet.table.functions or sheet.ranges(function)
+        return usual if tabled else _own_unit(reading, usual) or usual
     with naming("the reading"):
         own = parse_quantity(reading)[1]
     limit = parse_limit(sheet.options.get("accuracy", "resolution"))

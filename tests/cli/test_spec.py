@@ -128,6 +128,8 @@ def test_the_readings_unit_chooses_the_function(cli):
     result = cli("spec", "5 mA", *HP, "--json").json
     # 0.050 % of 5 mA and 0.020 % of 10 mA
     assert (result["function"], result["limit"]) == ("dci", pytest.approx(4.5e-6))
+    result = cli("spec", "1 kHz", *HP, "--json").json
+    assert (result["unit"], result["limit"]) == ("Hz", pytest.approx(0.1))
 
 
 @pytest.mark.parametrize("function", [(), ("--function", "dcv")])
