@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from labacq.bench.decimation import Trace
-from labacq.uncertainty.notation import format_quantity
-from labacq.uncertainty.numbers import parse_quantity
+from labacq.report.figures import readable_unit
 from labacq.uncertainty.units import convert, parse_unit
 
 
@@ -24,10 +23,7 @@ class Axis(NamedTuple):
     def suiting(cls, values: ArrayLike, unit: str) -> Axis:
         """The axis on which the largest of some values has no run of zeros."""
         size = float(np.fmax.reduce(np.abs(values), initial=0.0))
-        if not (unit and 1e-15 < size < 1e12):
-            return cls(parse_unit(unit).symbol, 1.0)
-        text = format_quantity(size, unit, digits=3)
-        shown = unit if "×" in text else parse_quantity(text)[1]
+        shown = readable_unit(unit, size)
         return cls(parse_unit(shown).symbol, convert(1.0, unit, shown, difference=True))
 
 

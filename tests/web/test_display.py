@@ -57,6 +57,7 @@ def test_a_meter_that_gives_no_resolution_keeps_its_trailing_zeros():
         ([1500], "mm", "m", 1e-3),
         ([0.004], "", "", 1),
         ([math.nan], "V", "V", 1),
+        ([1e300], "V", "V", 1),
     ],
 )
 def test_an_axis_takes_the_prefix_that_suits(values, unit, symbol, factor):

@@ -1,4 +1,4 @@
-"""Foreign names appear in headers alone: every connection here is to the test's own loopback port."""
+"""Foreign names appear in headers alone: every connection is to the test's own loopback port."""
 
 import re
 
