@@ -24,7 +24,6 @@ from labacq.files.options import TableOptions
 from labacq.files.table import Table
 from labacq.stats.likelihood import DistributionFit, fit_distribution
 from labacq.stats.pearson import chi2_test
-from labacq.stats.values import unmasked
 from labacq.uncertainty.core import Uncertain, as_uncertain, with_unit
 from labacq.uncertainty.decisions import comparison, conformity
 from labacq.uncertainty.estimate import check_coverage, coverage_of
@@ -108,7 +107,7 @@ def describe(
         request = replace(request, u=_u_in(source, column, u, unit))
         found = _of_sample(sample, request, bare=meter == TableMeter())
     else:
-        x = as_uncertain(unmasked(source))
+        x = as_uncertain(source)
         sample = samples.of_values(x, str(column or "x"), unit, meter)
         found = _of_sample(sample, request, bare=meter == TableMeter() and not x.components)
     return _judged(found, compare, tolerance, request)

@@ -12,7 +12,7 @@ import numpy as np
 from labacq.errors import InputError, unknown
 from labacq.stats.moments import Floats
 from labacq.stats.pearson import FEWEST_EXPECTED, Chi2Test, against
-from labacq.stats.values import as_counts, as_series, grid_step, unmasked
+from labacq.stats.values import as_counts, as_series, grid_step
 from labacq.uncertainty.core import Uncertain, as_uncertain, unit_of, with_unit
 from labacq.uncertainty.distributions import poisson
 from labacq.uncertainty.inputs import as_input
@@ -84,7 +84,7 @@ def fit_distribution(
         raise unknown("distribution to fit", distribution, DISTRIBUTIONS)
     if window is not None and distribution != "exponential":
         raise InputError("a window is for decay times: fit the exponential distribution")
-    x = as_uncertain(unmasked(values))
+    x = as_uncertain(values)
     numbers, own_unit = as_series(x)
     x = with_unit(x, own_unit or unit)
     if np.isnan(numbers).any():

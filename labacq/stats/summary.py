@@ -19,9 +19,9 @@ from labacq.readings import Block, Flag, flag_names
 from labacq.stats.dependence import FEWEST_TO_CORRECT, Dependence, assess
 from labacq.stats.moments import Floats, Moments, Rechunker
 from labacq.stats.series_mean import MeanErrors, RangeUse, SeriesMean
-from labacq.stats.values import unmasked
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.estimate import Estimate, check_coverage
+from labacq.uncertainty.terms import unmasked
 from labacq.uncertainty.units import parse_unit
 
 __all__ = ["Accumulator", "RangeUse", "Summary", "summarise"]

@@ -14,15 +14,9 @@ _SMALLEST, _LARGEST = 1e-150, 1e150  # squares must stay within the range of a f
 _OFF_GRID = 0.1  # of a step: a converter's levels are rounded when they are written down
 
 
-def unmasked(values: Any) -> Any:
-    """A masked array with NaN for what its mask hides; anything else as it is."""
-    hidden = getattr(values, "mask", None) if isinstance(values, np.ndarray) else None
-    return values if hidden is None else np.where(hidden, np.nan, values)
-
-
 def as_series(values: Any, what: str = "the readings") -> tuple[Floats, str]:
     """One column of numbers, in which NaN marks a gap, and its unit if it has one."""
-    x = as_uncertain(unmasked(values))
+    x = as_uncertain(values)
     if len(x.shape) != 1:
         given = f"an array of shape {x.shape}" if x.shape else "a single value"
         raise InputError(f"{what} must be one column of numbers, not {given}")

@@ -15,6 +15,8 @@ from labacq.uncertainty.tables import html_table, text_table
 from labacq.uncertainty.terms import Terms
 from labacq.uncertainty.variance import covariance_of, effective_dof, groups_of, in_range
 
+_ROUNDING = 1e-22  # a share this small is what floats leave of an error that cancels
+
 
 @dataclass(frozen=True, slots=True)
 class BudgetRow:
@@ -107,6 +109,7 @@ def budget_of(x: Uncertain) -> Budget:
     unit = unit_of(x).step.name
 
     def row(source: str, variance: float, **details: Any) -> BudgetRow:
+        variance = 0.0 if abs(variance) < _ROUNDING * total < math.inf else variance
         u = math.copysign(math.sqrt(abs(variance)) * scale, variance)
         return BudgetRow(source, u, variance / total if total > 0 else 0.0, unit=unit, **details)
 
@@ -135,7 +138,7 @@ def budget_of(x: Uncertain) -> Budget:
     for group in groups_of(terms):
         if len(group) > 1:
             cross = covariance_of(group, group, ()) - _without_correlation(group)
-            names = ", ".join(sorted(map(_name, group)))
+            names = _names(group)
             if cross:
                 details = {"type": "", "distribution": "", "kind": "correlation"}
                 rows.append(row(f"correlation of {names}", cross, **details))
@@ -145,6 +148,12 @@ def budget_of(x: Uncertain) -> Budget:
 def _without_correlation(terms: Terms) -> float:
     alone = ({source: term} for source, term in terms.items())
     return float(sum(covariance_of(each, each, ()) for each in alone))
+
+
+def _names(group: Terms) -> str:
+    if all(source.kind == "scatter" for source in group):
+        return "the channels' scatter"
+    return ", ".join(sorted(map(_name, group)))
 
 
 def _name(source: Source) -> str:

@@ -115,7 +115,7 @@ def _finite(numbers: Any, what: str) -> Any:
             f"{what} must be plain numbers, without an uncertainty or unit of their own"
         )
     if not np.isfinite(exact.value).all():
-        raise InputError(f"{what} must be finite, and NaN or infinity is not")
+        raise InputError(f"{what} must be finite, and NaN, infinity or a masked value is not")
     if exact.shape:
         exact.value.flags.writeable = False
     return exact.value

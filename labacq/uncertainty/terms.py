@@ -74,13 +74,17 @@ def plain(number: Any) -> Any:
 
 def real_numbers(item: Any) -> Any:
     """A caller's numbers as a float, or as a float array that the caller cannot change."""
-    if hasattr(item, "mask") and np.ma.is_masked(item):
-        raise InputError("some values are masked. Leave them out first, with .compressed()")
     try:
-        array = np.asarray(item)
+        array = np.asarray(unmasked(item))
     except ValueError:
         array = np.asarray(None)
     if array.dtype.kind not in "biuf":
         hint = '. parse_input reads a text such as "5.0 V ± 1 %"' * isinstance(item, str)
         raise InputError(f"expected real numbers, not {repr(item)[:60]}{hint}")
     return plain(array.astype(np.float64))
+
+
+def unmasked(values: Any) -> Any:
+    """A masked array with NaN for what its mask hides; anything else as it is."""
+    hidden = getattr(values, "mask", None) if isinstance(values, np.ndarray) else None
+    return values if hidden is None else np.where(hidden, np.nan, values)

@@ -227,3 +227,20 @@ def test_weights_and_axes_must_fit():
     for wrong in (lambda: np.average(m, weights=[1, 2, 3]), lambda: m.sum(2), lambda: m.mean(-3)):
         with pytest.raises(InputError, match="shape"):
             wrong()
+
+
+def test_an_error_that_cancels_leaves_no_rounding_in_the_budget():
+    a, b = uncertain(1, 0.1, label="a"), uncertain(1, 0.1, label="b")
+    rows = (a + 0.1 * b + 0.2 * b - 0.3 * b).budget()
+    assert [(row.source, row.u, row.share) for row in rows][1] == ("b", 0, 0)
+
+
+def test_the_correlation_of_channels_has_a_short_name():
+    ensemble = Ensemble(("v", "i"), np.array([[1, 0.5], [0.5, 1]]))
+    v, i = (
+        leaf(
+            1, "", {Source(name, "scatter", instrument=name, kind="scatter", ensemble=ensemble): 1}
+        )
+        for name in ensemble.ids
+    )
+    assert "correlation of the channels' scatter" in [row.source for row in (v + i).budget()]

@@ -42,14 +42,15 @@ def advise(result: Uncertain | Estimate) -> tuple[str, ...]:
     ranked = sorted(terms.items(), key=lambda term: -term[1])
     (name, cause), share = ranked[0][0], ranked[0][1] / total
     linear = estimate.method == "worst-case"
-    correlated = any(row.kind == "correlation" for row in estimate.budget)
+    correlated = sum(abs(row.share) for row in estimate.budget if row.kind == "correlation") > 0.005
     whole = "the limit" if linear else "the variance" + " before correlations" * correlated
     if len(ranked) == 1:
         advice = [f"{name} is the only source of uncertainty."]
     elif share > 0.5 + 1e-9:
         advice = [f"{name} dominates, with {100 * share:.0f} % of {whole}."]
         if estimate.method == "gum" and not correlated:
-            rest = amount(estimate.u * math.sqrt(1 - share), estimate.unit, estimate.notation)
+            others = max(1 - share * total, 0)  # with any slight correlation
+            rest = amount(estimate.u * math.sqrt(others), estimate.unit, estimate.notation)
             advice[0] += f" Without it, u would be {rest}."
     else:
         advice = [

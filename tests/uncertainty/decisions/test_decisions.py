@@ -148,3 +148,9 @@ def test_a_verdict_is_printed_with_the_doubts_about_it():
     bent = x_("0 ± 1") ** 2 + x_("0 ± 0.001")
     assert "warning: First order fails" in str(conform(bent, upper=1))
     assert "warning: First order fails" in str(compare(bent, 1))
+
+
+@pytest.mark.parametrize(("r", "mentioned"), [(0.001, False), (0.5, True)])
+def test_advice_mentions_only_correlations_that_matter(r, mentioned):
+    a, b = correlated([1, 1], [[9, 3 * r], [3 * r, 1]], labels=["a", "b"])
+    assert ("before correlations" in advise(a + b)[0]) == mentioned
