@@ -1,10 +1,12 @@
 """Picks the command, and turns failures into a message and an exit status."""
 
+import gc
 import io
 import os
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from importlib import import_module
 from typing import NoReturn
 
@@ -44,7 +46,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        _dispatch(list(sys.argv[1:] if arguments is None else arguments))
+        _dispatch(list(sys.argv[1:] if arguments is None else arguments), arguments is None)
         sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -59,31 +61,48 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     sys.exit(0)
 
 
-def _dispatch(arguments: list[str]) -> None:
+def _dispatch(arguments: list[str], own_process: bool) -> None:
     name = arguments[0] if arguments else "--help"
     if name in ("--help", "-h"):
         print(_overview())
     elif name == "--version":
         print(f"labacq {__version__}")
     elif name in COMMANDS:
-        _run(name, arguments[1:])
+        with _uncollected() if own_process else nullcontext():
+            command = _load(name)
+        _run(command, name, arguments[1:])
     else:
         raise unknown("command", name, COMMANDS)
 
 
-def _run(name: str, arguments: list[str]) -> None:
-    import typer
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Keep the garbage collector off what imports make, now and at exit: a fifth of start-up."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
-    from labacq.cli.output import warnings_of_a_command
+
+def _load(name: str) -> Callable[..., object]:
+    import typer
 
     module = import_module(f"labacq.cli.commands.{'import_' if name == 'import' else name}")
     app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
     app.command(context_settings={"help_option_names": ["-h", "--help"]})(module.command)
+    return typer.main.get_command(app)
+
+
+def _run(command: Callable[..., object], name: str, arguments: list[str]) -> None:
+    from labacq.cli.output import warnings_of_a_command
+
     # A leading space keeps a negative number from being read as an option.
     arguments = [f" {word}" if _NEGATIVE_NUMBER.match(word) else word for word in arguments]
     try:
         with warnings_of_a_command():
-            app(arguments, prog_name=f"labacq {name}")
+            command(arguments, prog_name=f"labacq {name}")
     except SystemExit as stop:
         if stop.code:
             raise
