@@ -15,7 +15,7 @@ from labacq.errors import LabacqError
 
 _NEXT = (
     ("show {run}", "every point, and the instruments"),
-    ("fit {run} --x I --y V --model proportional", "try another law"),
+    ("fit {run} --x I --y V --model line", "is there an offset?"),
     ("replay {run} --interval 90d", "if the meters were freshly calibrated"),
     ("export {run} -o demo.csv", "the readings, for a spreadsheet"),
     ("report {run} -o demo.html", "a page to hand in"),

@@ -5,8 +5,8 @@ from pathlib import Path
 from labacq.bench.connecting import Bench
 from labacq.bench.experiments.loading import read_experiment
 from labacq.bench.experiments.runner import Runner
-from labacq.instruments.families.keyboard import LineQueue
 from labacq.store.store import Store
+from tests.instruments.families.scripted import LineQueue
 
 METERS = """
 [instruments.V]

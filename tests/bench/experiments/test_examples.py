@@ -48,8 +48,10 @@ def test_an_example_finds_the_truth_and_again_from_an_archive(name, cli, request
     if name == "rc-discharge":
         request.getfixturevalue("steady_clock")
     live = cli("run", EXAMPLES / f"{name}.toml", "--json").json
-    # A busy computer may miss a slot of a timed log, and the run rightly says so.
-    warnings = [each for each in live["warnings"] if "so some are skipped" not in each]
+    # A busy computer may miss a slot of the timed log. With its steady clock, the meter's own
+    # nonlinearity is what is left to limit tau. The run rightly says both.
+    due = ("so some are skipped", "slightly nonlinear") if name == "rc-discharge" else ()
+    warnings = [each for each in live["warnings"] if not any(words in each for words in due)]
     assert (live["status"], live["failures"], warnings) == ("complete", {}, [])
     assert live["simulated"]
     for result, true in TRUTH[name].items():

@@ -11,10 +11,10 @@ from labacq.bench.connecting import Bench
 from labacq.bench.experiments.loading import read_experiment
 from labacq.bench.experiments.runner import Runner
 from labacq.errors import InputError, InstrumentError
-from labacq.instruments.families.keyboard import LineQueue
 from labacq.store.store import Store
 from tests.bench.experiments.support import RESISTOR, RULER, carry_out, output_of, wired, written
 from tests.cli.processes import started, wait_until
+from tests.instruments.families.scripted import LineQueue
 
 LOADS = RULER + '[sweep]\nname = "m"\nunit = "g"\nvalues = [100, 200, 300]\n'
 SUPPLY = RESISTOR + '[sweep]\nname = "U"\nunit = "V"\nvalues = [1, 2, 3]\n[plan]\nn = 5\n'
