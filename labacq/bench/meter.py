@@ -8,8 +8,8 @@ from typing import Any, Self
 from labacq.accuracy.model import ErrorModel
 from labacq.accuracy.options import OPTION_NAMES
 from labacq.bench.acquisition import FAULTS_IN_A_ROW
-from labacq.bench.bench_file import single_bench
-from labacq.bench.connecting import SIMULATED, Bench
+from labacq.bench.bench_file import SIMULATED, single_bench
+from labacq.bench.connecting import Bench
 from labacq.bench.schedule import Schedule
 from labacq.errors import InputError, InstrumentError, LinkFault, LinkLost
 from labacq.instruments.base import Disturbed, Instrument

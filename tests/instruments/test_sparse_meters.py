@@ -133,3 +133,20 @@ def test_a_silent_error_queue_is_named(sparse):
         meter._dialogue.patience = 0.5
         with pytest.raises(LinkLost, match=r'answers \*IDN\?, but .* "SYST:ERR\?"'):
             meter.configure()
+
+
+def test_another_number_format_is_refused_with_the_way_to_allow_it(sparse):
+    with (
+        sparse(replies={"READ?": "5.0"}) as (meter, _),
+        pytest.raises(LinkFault, match=r"scpi\.number"),
+    ):
+        meter.read()
+
+
+def test_a_burst_goes_on_after_a_reset_if_its_tidying_up_is_refused(sparse):
+    replies = {"SAMP:COUN 2": None, "INIT": None, "FETC?": "+1.00000000E-01,+2.00000000E-01"}
+    with sparse(replies=replies) as (meter, peer):
+        meter.configure(range=1)
+        for _ in range(2):
+            assert [block.value.tolist() for block in meter.burst(2)] == [[0.1, 0.2]]
+        assert peer.heard.count("*RST") == 2

@@ -1,6 +1,5 @@
 """Where typed lines come from."""
 
-import queue
 import sys
 import time
 from collections.abc import Callable
@@ -50,31 +49,3 @@ def _typing() -> bool:
     import select
 
     return bool(select.select([sys.stdin], [], [], _SLICE)[0])
-
-
-class LineQueue:
-    """Lines that another thread hands over, such as that of a web page."""
-
-    def __init__(self) -> None:
-        self.prompt = ""
-        """What the instrument last asked."""
-        self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
-
-    def put(self, line: str) -> None:
-        """Type a line."""
-        self._lines.put(line)
-
-    def close(self) -> None:
-        """End the input, after the lines that are waiting."""
-        self._lines.put(None)
-
-    def __call__(self, prompt: str) -> str | None:
-        self.prompt = prompt
-        try:
-            line = self._lines.get(timeout=_SLICE)
-        except queue.Empty:
-            return None
-        if line is None:
-            self.close()
-            raise EOFError
-        return line

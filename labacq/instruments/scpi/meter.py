@@ -12,10 +12,11 @@ from labacq.errors import InputError, InstrumentError, LinkFault, unknown
 from labacq.instruments.base import Disturbed, Instrument, Setup, unit_of
 from labacq.instruments.catalogue import Definition, driver_names, load_definition
 from labacq.instruments.identity import model_name
+from labacq.instruments.links.link import show
 from labacq.instruments.scpi import settings as values
 from labacq.instruments.scpi.bursts import BurstReader
 from labacq.instruments.scpi.dialect import Burst, Dialect, dialect_of, functions_of
-from labacq.instruments.scpi.dialogue import Dialogue, InstrumentComplaint, identity_fields
+from labacq.instruments.scpi.dialogue import Dialogue, InstrumentComplaint, Refused, identity_fields
 from labacq.instruments.scpi.replies import Replies
 from labacq.instruments.scpi.setup import Configuration
 from labacq.readings import Block, Reading
@@ -191,6 +192,11 @@ class ScpiMeter(Instrument):
         if configuration.autoranging and replies.fits(reply):
             scale = configuration.scale_in_use()
         reading = replies.reading(reply, scale, arrived)
+        if reading is None and values.parse_float(reply) is not None:
+            raise dialogue.fault(
+                f'answered "{self._query}" with {show(reply)}, which is not its number format',
+                "If it always does, change scpi.number in a driver file that extends this one.",
+            )
         if reading is None:
             raise dialogue.unreadable(self._query, reply)
         return reading
@@ -242,9 +248,10 @@ class ScpiMeter(Instrument):
             self._unfinished = tuple(reader.finishing())
             piece = min(n, reader.most)
             yield from reader.take(piece)
-            for command in self._unfinished:
-                self._dialogue.command(command)
-            self._set_up, self._unfinished = True, ()
+            with suppress(Refused):  # then a reset has to do it
+                for command in self._unfinished:
+                    self._dialogue.command(command)
+                self._set_up, self._unfinished = True, ()
             n -= piece
 
     def _release(self) -> None:

@@ -62,7 +62,8 @@ class Configuration:
     def apply(self) -> dict[str, Any]:
         """Send the set-up, and return it as read back. Fails if the meter did not take it."""
         self._send()
-        in_force, unconfirmed = {}, []
+        in_force: dict[str, Any] = {}
+        unconfirmed = []
         for name in ("function", *["range"] * bool(self._table.ranges), *self._table.settings):
             found = self._read_back(name)
             if found is not None:

@@ -1,5 +1,6 @@
 """A link that a test scripts by hand, through the simulators' own ports."""
 
+import queue
 import threading
 import time
 from contextlib import contextmanager
@@ -67,3 +68,31 @@ def patiently(read):
 
 def interrupt_soon(instrument):
     threading.Timer(0.05, instrument.interrupt).start()
+
+
+class LineQueue:
+    """Typed lines that a test hands over."""
+
+    def __init__(self) -> None:
+        self.prompt = ""
+        """What the instrument last asked."""
+        self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
+
+    def put(self, line: str) -> None:
+        """Type a line."""
+        self._lines.put(line)
+
+    def close(self) -> None:
+        """End the input, after the lines that are waiting."""
+        self._lines.put(None)
+
+    def __call__(self, prompt: str) -> str | None:
+        self.prompt = prompt
+        try:
+            line = self._lines.get(timeout=0.05)
+        except queue.Empty:
+            return None
+        if line is None:
+            self.close()
+            raise EOFError
+        return line

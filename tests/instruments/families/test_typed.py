@@ -7,11 +7,10 @@ import pytest
 
 from labacq.errors import InputError, LinkFault
 from labacq.instruments.families import stopwatch
-from labacq.instruments.families.keyboard import LineQueue
 from labacq.instruments.links.link import Interrupted
 from labacq.instruments.opening import open_instrument
 from labacq.readings import Flag
-from tests.instruments.families.scripted import interrupt_soon
+from tests.instruments.families.scripted import LineQueue, interrupt_soon
 
 
 def typed(driver, *lines, accuracy=None, **setup):
