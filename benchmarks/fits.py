@@ -1,9 +1,10 @@
 """Fits, beside odrpack, kafe2 and lmfit. Each side gives parameters, their uncertainties and χ²."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import labacq as lq
 from benchmarks.race import Race, agree, race
@@ -11,8 +12,8 @@ from benchmarks.rows import Row
 
 
 class Answer(NamedTuple):
-    values: Sequence[float]
-    u: Sequence[float]
+    values: ArrayLike
+    u: ArrayLike
     chi2: float
 
 
@@ -36,7 +37,7 @@ def line_with_errors_in_both() -> Iterator[Row]:
             jac_beta=lambda x, beta: np.array([x, np.ones(n)]),
             jac_x=lambda x, beta: np.full(n, beta[0]),
         )
-        return Answer(found.beta.tolist(), np.sqrt(np.diag(found.cov_beta)), found.sum_square)
+        return Answer(found.beta, np.sqrt(np.diag(found.cov_beta)), found.sum_square)
 
     outcome = _race(lambda: lq.fit(x, y, ux=ux, uy=uy), ("slope", "intercept"), theirs, 9)
     yield outcome.row("Line with x and y errors, 100 000 points", "odrpack", 4)
@@ -61,7 +62,7 @@ def line_with_shared_gain() -> Iterator[Row]:
         fit.do_fit()
         return Answer(fit.parameter_values, fit.parameter_errors, fit.goodness_of_fit)
 
-    outcome = _race(ours, ("slope", "intercept"), theirs, 2)
+    outcome = _race(ours, ("slope", "intercept"), theirs, 3)
     yield outcome.row("Line with a shared gain error, 1000 points", "kafe2", 1000)
 
 
@@ -83,7 +84,7 @@ def exponential() -> Iterator[Row]:
         found = [fit.params[name] for name in start]
         return Answer([p.value for p in found], [p.stderr for p in found], fit.chisqr)
 
-    outcome = _race(lambda: lq.fit(x, y, "exponential", uy=uy, start=start), start, theirs, 30)
+    outcome = _race(lambda: lq.fit(x, y, "exponential", uy=uy, start=start), start, theirs, 15)
     yield outcome.row("Exponential fit, 10 000 points", "lmfit", 1)
 
 

@@ -67,9 +67,9 @@ def scalar_formula() -> Iterator[Row]:
         return result.nominal_value, result.std_dev
 
     mine, others = our_inputs(), their_inputs()
-    outcome = _exactly(lambda: ours(mine), lambda: theirs(others), 30)
+    outcome = _exactly(lambda: ours(mine), lambda: theirs(others), 15)
     yield outcome.row("A scalar formula of five inputs", "uncertainties", 1 / 2)
-    outcome = _exactly(lambda: ours(our_inputs()), lambda: theirs(their_inputs()), 30)
+    outcome = _exactly(lambda: ours(our_inputs()), lambda: theirs(their_inputs()), 15)
     yield outcome.row("The same, making the inputs too", "uncertainties", 1 / 2)
 
 

@@ -2,9 +2,11 @@
 
 import gc
 import math
+import statistics
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from benchmarks.rows import Row, duration, figure, speed
 
-_SHORTEST_TURN = 0.02  # seconds; quicker work is repeated within its turn
+_SHORTEST_TURN = 0.1  # seconds; quicker work is repeated within its turn
 
 
 class Disagreement(Exception):
@@ -48,11 +50,10 @@ def race(ours: Callable[[], Any], theirs: Callable[[], Any], rounds: int) -> Rac
     sides = (ours, theirs)
     answers = [work() for work in sides]
     gc.freeze()  # so that collections do not wade through the libraries of the other side
-    best, repeats = [math.inf, math.inf], [1, 1]
+    best = [math.inf, math.inf]
     for _ in range(rounds):
         for side, work in enumerate(sides):
-            best[side] = min(best[side], _turn(work, repeats[side]))
-            repeats[side] = math.ceil(_SHORTEST_TURN / best[side])
+            best[side] = min(best[side], _turn(work))
     return Race(best[0], best[1], answers[0], answers[1])
 
 
@@ -63,12 +64,14 @@ def agree(what: str, ours: ArrayLike, theirs: ArrayLike, tolerance: ArrayLike = 
         raise Disagreement(f"{what}: labacq gives {a}, against {b}")
 
 
-def _turn(work: Callable[[], Any], repeats: int) -> float:
+def _turn(work: Callable[[], Any]) -> float:
+    """The median time of a call."""
     gc.collect()  # so that neither side pays for the other's garbage
-    start = time.perf_counter()
-    for _ in range(repeats):
+    moments = [time.perf_counter()]
+    while moments[-1] - moments[0] < _SHORTEST_TURN:
         work()
-    return (time.perf_counter() - start) / repeats
+        moments.append(time.perf_counter())
+    return statistics.median(end - start for start, end in pairwise(moments))
 
 
 def _target(wanted: float) -> str:

@@ -43,7 +43,8 @@ class Store:
         Each is read at its own pace, or with `together` in turn, so that readings pair up.
         """
         named = meters if isinstance(meters, Mapping) else {"": meters}
-        instruments, metadata = {}, {}
+        instruments = {}
+        metadata: dict[str, Any] = {}
         for channel, meter in named.items():
             if not isinstance(meter, Meter):
                 raise InputError(f"expected a meter from connect(), not {meter!r}")
