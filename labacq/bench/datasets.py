@@ -25,13 +25,16 @@ CLOCKS = ("t", "time")
 
 
 class FileDataset:
-    """A table's columns. They are exact, unless `accuracy` says how they were measured."""
+    """A table's columns. They are exact, unless `accuracy` says how they were measured.
+
+    As in a run, the time beside a meter's readings stays exact.
+    """
 
     run = None
 
     def __init__(self, table: Table, accuracy: Mapping[str, Any] | None = None) -> None:
         self.table = table
-        self._accuracy = accuracy
+        self._accuracy = accuracy or {}
         self.remarks: list[str] = []
 
     @property
@@ -49,14 +52,16 @@ class FileDataset:
         """The columns, in the rows where all of them have a valid value."""
         columns = self.table.columns(*names)
         rows = _complete_rows([column.valid for column in columns], self.remarks)
-        if not self._accuracy:
-            return [uncertain(column.values[rows], 0, column.unit) for column in columns]
+        clocks = [column.name in ("t", "time", "Time") for column in columns]
+        exact = [not self._accuracy or (clock and not all(clocks)) for clock in clocks]
         # Each row is a setting of its own, as the points of a sweep are.
         return [
-            ErrorModel.of_options(self._accuracy, column.name).readings(
+            uncertain(column.values[rows], 0, column.unit)
+            if plain
+            else ErrorModel.of_options(self._accuracy, column.name).readings(
                 column.block()[rows], np.flatnonzero(rows)
             )
-            for column in columns
+            for column, plain in zip(columns, exact, strict=True)
         ]
 
 

@@ -38,6 +38,15 @@ def _value(node: Node, columns: Mapping[str, Uncertain]) -> Uncertain:
     in_radians = node.function in _TRIGONOMETRY and first.unit == "deg" and _converts(node)
     if logarithm or in_radians:
         operands = [with_unit(first, ONE)]
+    elif node.function is np.add and (kelvin := _in_kelvin(node, operands)) is not None:
+        return kelvin
+    elif node.function in (np.multiply, np.divide, np.power):
+        for argument, operand in zip(node.arguments, operands, strict=True):
+            if isinstance(argument, Name) and operand.unit == "degC":
+                raise InputError(
+                    f"{argument.name} is in °C, whose zero is arbitrary. Write ({argument.name} + "
+                    f"273.15) for kelvin, or ({argument.name} - 0) for the rise above 0 °C"
+                )
     elif node.function in (np.add, np.subtract):
         for position, argument in enumerate(node.arguments):
             if isinstance(argument, Number):
@@ -47,6 +56,14 @@ def _value(node: Node, columns: Mapping[str, Uncertain]) -> Uncertain:
                 if unit.name == "deg" and not _is_short(argument.value):
                     operands[position] = with_unit(operands[position], "rad")
     return apply(node.function, *operands)
+
+
+def _in_kelvin(addition: Call, operands: list[Uncertain]) -> Uncertain | None:
+    """The sum, if it turns °C into K."""
+    for number, other in zip(addition.arguments, reversed(operands), strict=True):
+        if other.unit == "degC" and isinstance(number, Number) and 273 <= number.value <= 273.2:
+            return with_unit(with_unit(other, ONE) + number.value, "K")
+    return None
 
 
 def _is_short(number: float) -> bool:

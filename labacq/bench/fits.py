@@ -91,8 +91,19 @@ def fit_columns(columns: Mapping[str, Uncertain], request: FitRequest) -> Fit:
 
 def fit_dataset(dataset: Dataset, request: FitRequest) -> Fit:
     """Fit the columns of a file or a run."""
-    found = _Columns(dataset.has, dataset.columns, request).fit(request, {})
-    return with_notes(found, dataset.warnings)
+    columns = _Columns(dataset.has, dataset.columns, request)
+    notes = list(dataset.warnings)
+    fitted = dict.fromkeys(name for formula in columns.formulas.values() for name in formula.names)
+    measured = [name for name in fitted if columns.columns[name].components]
+    if dataset.run is None and measured and len(fitted) > 1:
+        notes.append(f"The accuracy given is taken as that of {' and of '.join(measured)}.")
+    if dataset.table is not None and dataset.table.states_u and not measured:
+        notes.append(
+            "An exported table does not say which errors its readings share, so the meters' "
+            "calibration is missing here and the uncertainties may be far too small. "
+            "Fit the stored run instead, or give --accuracy."
+        )
+    return with_notes(columns.fit(request, {}), notes)
 
 
 def compare_models(

@@ -34,6 +34,14 @@ _CURVES: dict[str, tuple[str, Guesser]] = {
     ),
 }
 MODEL_NAMES = (*_POLYNOMIALS, "polynomial N", *_CURVES, *(f"{name}+offset" for name in _CURVES))
+_SYNONYMS = {"linear": "line", "quadratic": "polynomial 2", "cubic": "polynomial 3"}
+_AS_FORMULAS = {
+    "exp": "exponential",
+    "sin": "A*sin(2*pi*f*x + phase)",
+    "cos": "A*cos(2*pi*f*x + phase)",
+    "log": "a*ln(x) + b",
+    "lorentz": "A/(1 + ((x - centre)/width)^2)",
+}
 _POLYNOMIAL = re.compile(r"poly(?:nomial)?[ :-]?(\d{0,9})")
 _WORDS = re.compile(r"[A-Za-z]{3,}([ _-][A-Za-z]{3,})*( *\+ *offset)?")
 _HIGHEST_DEGREE = 20
@@ -88,6 +96,7 @@ def build_model(
 
 def _powers(model: str) -> dict[str, int] | None:
     name = model.strip().lower()
+    name = _SYNONYMS.get(name, name)
     if not (match := _POLYNOMIAL.fullmatch(name)):
         return _POLYNOMIALS.get(name)
     if not match[1] or int(match[1]) > _HIGHEST_DEGREE:
@@ -104,12 +113,15 @@ def _curve(model: str) -> tuple[str, bool] | None:
 
 
 def _formula(model: str) -> Formula:
-    """The right side, where the text starts with `y =`."""
+    """The right side, where the text starts with `y =` or `N(t) =`."""
     if _WORDS.fullmatch(model.strip()):
+        for start, meant in _AS_FORMULAS.items():
+            if re.fullmatch(f"{start}(e|ine|ian|arithm|arithmic|usoid)?", model.strip().lower()):
+                raise InputError(f'unknown model "{model.strip()}". Write "{meant}"')
         raise unknown("model", model, (*MODEL_NAMES, 'a formula such as "a*x + b"'))
     if re.search(r"\be\s*(\^|\*\*)\s*[-(\[a-zA-Z]", model):
         raise InputError(f'in "{model}", e would be a parameter. Write exp(...) for a power of e')
-    return _parsed(re.sub(r"^\s*\w+\s*=", "", model).strip())
+    return _parsed(re.sub(r"^\s*\w+\s*(\(\s*\w+\s*\)\s*)?=", "", model).strip())
 
 
 def _quoted(name: str) -> str:
@@ -120,7 +132,10 @@ def _formula_model(formula: Formula, predictors: list[str]) -> FormulaModel:
     if len(predictors) == 1 and predictors[0] not in formula.names:
         if "x" not in formula.names:
             also = "" if predictors == ["x"] else f' or "{predictors[0]}"'
-            raise InputError(f'the model "{formula}" must call its predictor "x"{also}')
+            raise InputError(
+                f'the model "{formula}" must call its predictor "x"{also}, and write each product '
+                "with a *, as in m*x + b"
+            )
         predictors = ["x"]
     if unused := [name for name in predictors if name not in formula.names]:
         raise InputError(f'the model "{formula}" does not use the predictor "{unused[0]}"')

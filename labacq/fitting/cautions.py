@@ -6,15 +6,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from labacq.errors import FitError
 from labacq.fitting.evidence import Evidence
-from labacq.fitting.least_squares import EPSILON
+from labacq.fitting.least_squares import EPSILON, minimise
 from labacq.fitting.propagation import Propagation
 from labacq.fitting.solution import Solution
+from labacq.fitting.verdict import judge
+from labacq.fitting.weights import Weights
 from labacq.uncertainty.core import unit_of
-from labacq.uncertainty.notation import format_quantity
-from labacq.uncertainty.variance import standard_uncertainty
+from labacq.uncertainty.notation import DEFAULT, format_quantity, format_uncertain
+from labacq.uncertainty.units import ONE
 
 _FEW_DOF = 4
+_NOTABLE_BIAS = 0.5  # of a standard uncertainty
 
 
 def cautions(propagation: Propagation, evidence: Evidence) -> Iterator[str]:
@@ -47,7 +51,79 @@ def cautions(propagation: Propagation, evidence: Evidence) -> Iterator[str]:
             "the uncertainty, which is therefore only a rough guide. Measure over a wider range, "
             "fix a parameter, or try a simpler model."
         )
-    yield from _nonlinearity(solution)
+    yield from propagation.warnings
+    yield from _weighted_by_noise(propagation)
+    unexplained = evidence.patterned and not (evidence.noise_known or evidence.within_shared)
+    if unexplained or judge(evidence).rejected:
+        yield from _other_causes(solution)
+
+
+def no_scatter(solution: Solution) -> str | None:
+    """Made-up or coarsely rounded points can lie on the curve exactly."""
+    if solution.noise_known or solution.misfit_in_roundings > 8:
+        return None
+    return (
+        "The points lie exactly on the curve, so their scatter tells nothing of the uncertainty. "
+        "Give the points' own uncertainty, which is at least that of their last digit."
+    )
+
+
+def _other_causes(solution: Solution) -> Iterator[str]:
+    """What else may be to blame where the data speak against the law."""
+    setup = solution.setup
+    guessed = [n for n in setup.unknowns.names if n not in setup.start and n not in setup.linear]
+    if len(guessed) > 1 and setup.model.guesser is None:
+        yield (
+            f"The starting values of {', '.join(guessed)} were guessed, so this may be a false "
+            "minimum. Look at the plot, and try starting values before you give up the law."
+        )
+    if solution.noise_known and solution.dof >= _FEW_DOF:
+        whitened = solution.whitened
+        free = 1 - np.sum(whitened.basis**2, axis=0)
+        relief = np.where(free > 1e-6, whitened.residuals**2 / free, 0.0)
+        worst = int(np.argmax(relief))
+        if relief[worst] > max(16, 0.75 * whitened.chi2):
+            name, x = next(iter(solution.points.x.items()))
+            yield (
+                f"The point at {name} = {format_quantity(x.value[worst], unit_of(x))} alone makes "
+                f"{100 * relief[worst] / whitened.chi2:.0f} % of χ². Check it for a slip."
+            )
+
+
+def _weighted_by_noise(propagation: Propagation) -> Iterator[str]:
+    """With u = √N or a percentage of y, points that fell low weigh more and pull the curve down."""
+    solution = propagation.solution
+    setup, state, own = solution.setup, solution.state, solution.errors.y.variance
+    y = np.abs(solution.points.y.value)
+    if state.problem.errors is not solution.errors or not (np.ndim(own) and y.all()):
+        return
+    power = min((1, 2), key=lambda k: np.ptp(np.log(own / y**k)))
+    if not np.ptp(np.log(own / y**power)) < min(0.1, np.ptp(np.log(own))):
+        return
+    (curve, target), values = state.local_problem(), state.values
+    columns = state.columns_for(solution.errors)
+    try:
+        for _ in range(4):
+            at_curve = own * (np.abs(curve(values)[0]) / y) ** power
+            weights = Weights(solution.variance - own + at_curve, columns)
+            values = minimise(curve, target, weights, values, setup.unknowns).at
+    except FitError:  # the curve reaches 0, where it would have no uncertainty
+        return
+    publication = setup.model.publication()
+    moves = []
+    for j in setup.free:
+        unit = setup.units[j] or ONE
+        now = propagation.quantity(publication[j] @ state.theta, publication[j], unit)
+        then = publication[j] @ setup.complete(values)
+        if now.u and (shift := abs(then - now.value) / now.u) > _NOTABLE_BIAS:
+            text = format_uncertain(then, now.u, now.unit, DEFAULT)
+            moves.append(f"{setup.model.parameters[j]} = {text}, {shift:.1f} u away")
+    if moves:
+        yield (
+            "The uncertainties follow the measured values, so points that happen to lie low weigh "
+            "more, which biases the fit. Taken at the curve instead, they give the better estimate "
+            f"{'; '.join(moves)}."
+        )
 
 
 def _loosely_determined(propagation: Propagation) -> list[str]:
@@ -67,23 +143,3 @@ def _loosely_determined(propagation: Propagation) -> list[str]:
             if not np.allclose(moves, (1, -1), rtol=0.5):
                 loose.append(name)
     return loose
-
-
-def _nonlinearity(solution: Solution) -> Iterator[str]:
-    """A stream's local error counts as constant, which matters where the gain error is smaller."""
-    y = solution.points.y
-    if not any(source.kind == "local" for source in solution.errors.y.common):
-        return
-    local, gain = (
-        standard_uncertainty({s: t for s, t in y.components.items() if s.kind == kind}, y.shape)
-        for kind in ("local", "gain")
-    )
-    change, size = np.ptp(solution.state.fitted), float(np.max(local))
-    if change > 20 * size and np.ptp(gain) < size:
-        unit = unit_of(y).step
-        yield (
-            f"{solution.points.y_name} changes by only {format_quantity(change, unit, 2)}, and the "
-            f"meter's local error (u = {format_quantity(size, unit, 2)}) is taken to stay the same "
-            "throughout. Its datasheet does not promise that: the uncertainties leave out any "
-            "nonlinearity that the residuals do not show."
-        )

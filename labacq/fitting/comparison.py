@@ -92,7 +92,9 @@ def _row(fit: Fit, delta: float, weight: float) -> RankedModel:
 def _check_alike(first: Fit, second: Fit) -> None:
     a, b = solution_of(first), solution_of(second)
     same = np.array_equal(a.points.y.value, b.points.y.value) and a.noise_known == b.noise_known
-    if not (same and np.allclose(a.points.y.u, b.points.y.u, atol=0)):
+    pairs = [(a.points.y, b.points.y), *zip(a.points.x.values(), b.points.x.values(), strict=False)]
+    shared = (pair for pair in pairs if np.array_equal(pair[0].value, pair[1].value))
+    if not (same and all(np.allclose(one.u, other.u, atol=0) for one, other in shared)):
         raise InputError(
             "only fits to the same points with the same uncertainties can be compared, and "
             f'"{first.model}" and "{second.model}" differ in those'

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labacq.fitting.least_squares import EPSILON
 from labacq.fitting.point_errors import without
 from labacq.fitting.solution import Solution
 from labacq.fitting.structure import durbin_watson
 from labacq.uncertainty.sources import Source
 from labacq.uncertainty.terms import Terms, add_scaled
 from labacq.uncertainty.variance import covariance_of, effective_dof
+
+_STRUCTURE = 0.005  # with χ² at 5 %, a true law is rejected 5.5 % of the time
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,11 @@ class Evidence:
     allowance: float = 1.0
     p_allowed: float = math.nan
     within_shared: bool = False
+
+    @property
+    def patterned(self) -> bool:
+        """Whether the residuals curve or drift."""
+        return self.p_structure < _STRUCTURE
 
 
 def chi2_of(solution: Solution) -> float:
@@ -112,10 +118,7 @@ def _chance_of_more(chi2: float, dof: int, doubt: float) -> float:
 
 def _structure(solution: Solution) -> tuple[float, float]:
     state = solution.state
-    terms = np.abs(state.values) @ state.linearised().norms
-    rounding = EPSILON * (np.linalg.norm(state.problem.y * state.weights.scale) + terms)
-    exact = np.linalg.norm(state.weights.whiten(state.residuals)) <= 1000 * rounding
-    if exact or not np.all(solution.variance):
+    if solution.misfit_in_roundings <= 1000 or not np.all(solution.variance):
         return math.nan, math.nan
     x = state.placed
     order = np.argsort(x[0] if len(x) == 1 else state.fitted, kind="stable")

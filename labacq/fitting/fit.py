@@ -9,6 +9,8 @@ import numpy as np
 
 from labacq.errors import FitError, InputError
 from labacq.fitting.catalogue import ModelLike, build_model
+from labacq.fitting.cautions import no_scatter
+from labacq.fitting.nonlinearity import nonlinearity
 from labacq.fitting.parameters import set_up
 from labacq.fitting.points import gather, named_predictors, restrict
 from labacq.fitting.propagation import Propagation
@@ -65,13 +67,18 @@ def fit(
             raise InputError("worst-case limits need their half-widths: give uy, ux or both")
         predictors = dict(zip(points.x, points.x_values, strict=True))
         curve = build_model(model, predictors, [*start, *fix], constrained=bool(fix or bounds))
-        units = curve.units([unit_of(column) for column in points.x.values()], unit_of(points.y))
-        setup = set_up(curve, units, start, fix, bounds)
+        units = [unit_of(column) for column in points.x.values()], unit_of(points.y)
+        curve = curve.for_units(*units)
+        setup = set_up(curve, curve.units(*units), start, fix, bounds)
         try:
             propagation = Propagation(find_solution(setup, points, choices))
         except np.linalg.LinAlgError:
             raise _out_of_range() from None
-        return Fit(_parameters(propagation), propagation)
+        parameters = _parameters(propagation)
+        if warning := no_scatter(propagation.solution) or nonlinearity(propagation, parameters):
+            propagation.warnings.append(warning)
+            parameters = _parameters(propagation)
+        return Fit(parameters, propagation)
 
 
 def _by_name(given: Mapping[str, Any] | None, what: str) -> Mapping[str, Any]:

@@ -17,6 +17,9 @@ from labacq.uncertainty.units import ONE, Unit
 _SUMS = (np.add, np.subtract, np.negative, np.positive)
 _ALIKE = (*_SUMS, np.absolute, np.hypot, np.maximum, np.minimum, np.arctan2)
 _LOGARITHMS = (np.log, np.log10, np.log2)
+_TRIGONOMETRY = (np.sin, np.cos, np.tan)
+_PRODUCTS = (np.multiply, np.divide)
+_MULTIPLES = (0.5, 1, 2, 3, 4)
 
 
 def linear_names(tree: Node, names: Sequence[str]) -> list[str]:
@@ -55,9 +58,9 @@ def parameter_units(
 
     of_name = dict(zip(parameters, np.eye(count, count + len(known)), strict=True))
     of_name |= {name: powers(unit) for name, unit in predictors.items()}
-    analysis = _Analysis(of_name, count)
+    angles = {unit.scale: powers(unit) for unit in _angles(predictors).values()}
+    analysis = _Analysis(of_name, count, angles)
     whole = analysis.powers(tree) - powers(y)
-    _refuse_degrees(tree, predictors)
     matrix, sides = np.hsplit(np.array([whole, *analysis.equations]), [count])
     inverse = np.linalg.pinv(matrix)
     solution = -inverse @ sides
@@ -83,6 +86,8 @@ class _Analysis:
 
     of_name: dict[str, Vector]
     count: int
+    angles: dict[float, Vector]
+    """The powers of each unit such as the degree, by its size in radians."""
     equations: list[Vector] = field(default_factory=list)
     """What must come out as a plain number."""
 
@@ -106,6 +111,9 @@ class _Analysis:
             return plain if function is np.arctan2 else inner[0]
         if only_data and (function is np.power or function in _LOGARITHMS):
             inner = inner[1:]
+        for size, angle in self.angles.items() if function in _TRIGONOMETRY else ():
+            if any(math.isclose(_factor(last), m * size, rel_tol=1e-3) for m in _MULTIPLES):
+                inner = [inner[0] - angle]
         self.equations += inner
         return plain
 
@@ -134,16 +142,46 @@ def _positions(tree: Node, predictors: Mapping[str, Unit], y: Unit) -> Iterator[
                     yield second, predictors[first]
 
 
-def _refuse_degrees(tree: Node, predictors: Mapping[str, Unit]) -> None:
-    for call in _calls(tree):
-        if call.function not in (np.sin, np.cos, np.tan):
-            continue
-        for name, unit in predictors.items():
-            if unit.scale != 1 and not unit.dimension and _unscaled(call.arguments[0], name):
-                raise InputError(
-                    f"{name} is in {unit.symbol}, and a model's {call.function.__name__} takes "
-                    f"radians. Convert it to rad, or fit against {call.function.__name__}({name})"
-                )
+def _angles(predictors: Mapping[str, Unit]) -> dict[str, Unit]:
+    return {n: unit for n, unit in predictors.items() if unit.scale != 1 and not unit.dimension}
+
+
+def _factor(node: Node) -> float:
+    """The product of the numbers that multiply or divide an expression."""
+    if isinstance(node, Call) and node.function in _PRODUCTS:
+        return float(node.function(*map(_factor, node.arguments)))
+    return node.value if isinstance(node, Number) else 1.0
+
+
+def in_radians(node: Node, predictors: Mapping[str, Unit]) -> Node:
+    """The formula with each angle in degrees converted, where its author has not done so.
+
+    In cos(theta - a), a is then in degrees as theta is.
+    """
+    if not isinstance(node, Call):
+        return node
+    arguments = tuple(in_radians(argument, predictors) for argument in node.arguments)
+    for name, unit in _angles(predictors).items() if node.function in _TRIGONOMETRY else ():
+        if _unscaled(arguments[0], name):
+            if not _only_degrees(arguments[0]):
+                raise mixed_angles(name, unit)
+            return Call(node.function, (Call(np.multiply, (arguments[0], Number(unit.scale))),))
+    return Call(node.function, arguments)
+
+
+def mixed_angles(name: str, unit: Unit) -> InputError:
+    """The error for a formula that leaves open which of its angles are in radians."""
+    return InputError(
+        f"{name} is in {unit.symbol}, and the model has angles that may be in radians. "
+        f"Convert each by hand, as in cos({name}*pi/180)"
+    )
+
+
+def _only_degrees(node: Node) -> bool:
+    """Whether there is nothing that suggests radians, as pi/2 or an arcsine does."""
+    if isinstance(node, Call):
+        return node.function in (*_SUMS, *_PRODUCTS) and all(map(_only_degrees, node.arguments))
+    return isinstance(node, Name) or round(node.value, 6) == node.value
 
 
 def _unscaled(node: Node, name: str) -> bool:
@@ -151,5 +189,5 @@ def _unscaled(node: Node, name: str) -> bool:
     if not isinstance(node, Call):
         return node == Name(name)
     factors = [a.value for a in node.arguments if isinstance(a, Number)]
-    simple = node.function in (np.multiply, np.divide) and any(f in (0.5, 2, 3, 4) for f in factors)
+    simple = node.function in _PRODUCTS and any(f in _MULTIPLES for f in factors)
     return (simple or node.function in _SUMS) and any(_unscaled(a, name) for a in node.arguments)

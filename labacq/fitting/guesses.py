@@ -50,18 +50,23 @@ def gaussian(x: Vector, y: Vector) -> Iterator[list[Guess]]:
 def damped_oscillation(x: Vector, y: Vector) -> Iterator[list[Guess]]:
     """Frequencies about the highest peaks of the spectrum, each with its best phase."""
     span = x[-1] - x[0]
-    even = np.interp(np.linspace(x[0], x[-1], len(x)), x, y)
-    spectrum = np.abs(np.fft.rfft(even - even.mean(), 8 * len(x)))
-    spacing = (len(x) - 1) / (8 * len(x) * span)
-    peaks = 1 + np.flatnonzero((spectrum[1:-1] > spectrum[:-2]) & (spectrum[1:-1] >= spectrum[2:]))
-    highest = peaks[np.argsort(-spectrum[peaks])[:4]]
-    frequencies = [*(highest * spacing), 0.5 / span, 1 / span]
+    frequencies = [*strongest_frequencies(x, y)[:4], 0.5 / span, 1 / span]
     stride = slice(None, None, len(x) // 20_000 + 1)
     yield [
         _phased(x[stride], y[stride], frequency, decays / span)
         for frequency in frequencies
         for decays in (0.1, 1, 3, 10, 30)
     ]
+
+
+def strongest_frequencies(x: Vector, y: Vector) -> Vector:
+    """The peaks of the spectrum, highest first."""
+    even = np.interp(np.linspace(x[0], x[-1], len(x)), x, y)
+    spectrum = np.abs(np.fft.rfft(even - even.mean(), 8 * len(x)))
+    spacing = (len(x) - 1) / (8 * len(x) * (x[-1] - x[0]))
+    peaks = 1 + np.flatnonzero((spectrum[1:-1] > spectrum[:-2]) & (spectrum[1:-1] >= spectrum[2:]))
+    frequencies: Vector = peaks[np.argsort(-spectrum[peaks])] * spacing
+    return frequencies
 
 
 def _phased(x: Vector, y: Vector, frequency: float, damping: float) -> Guess:

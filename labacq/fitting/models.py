@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from labacq.fitting.formula_shape import linear_names, parameter_units
+from labacq.fitting.formula_shape import in_radians, linear_names, mixed_angles, parameter_units
 from labacq.fitting.weights import Vector
 from labacq.uncertainty.formulas import Formula
 from labacq.uncertainty.units import ONE, Unit, parse_unit, tidy
@@ -54,6 +54,10 @@ class Model(ABC):
     @abstractmethod
     def units(self, x: Sequence[Unit], y: Unit) -> list[Unit | None]:
         """Each parameter's unit; None where the model does not tell."""
+
+    def for_units(self, x: Sequence[Unit], y: Unit) -> Model:
+        """The model as it is meant for data in these units."""
+        return self
 
     def publication(self) -> Vector:
         """The matrix that takes the parameters as fitted to the parameters as named."""
@@ -161,6 +165,16 @@ class FormulaModel(Model):
             else unit and neat(unit)
             for name, unit in zip(self.parameters, found, strict=True)
         ]
+
+    def for_units(self, x: Sequence[Unit], y: Unit) -> Model:
+        known = dict(zip(self.predictors, x, strict=True))
+        tree = in_radians(self.formula.tree, known)
+        if tree == self.formula.tree:
+            return self
+        model = FormulaModel(Formula(self.formula.text, tree), self.predictors)
+        if None in model.units(x, y):
+            raise mixed_angles(*next(pair for pair in known.items() if not pair[1].dimension))
+        return model
 
     def _named(self, x: Predictors, theta: Vector) -> dict[str, Any]:
         return dict(zip((*self.predictors, *self.parameters), (*x, *theta), strict=True))

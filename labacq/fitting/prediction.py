@@ -18,6 +18,7 @@ from labacq.uncertainty.terms import plain
 from labacq.uncertainty.units import ONE
 
 _GRID = 2001
+_UNSURE_SLOPE = 0.2  # one end of the exact 95 % interval is then some 60 % further out
 _SLACK = 0.05  # of the span: so little beyond the end points is no extrapolation
 
 
@@ -68,7 +69,23 @@ def invert(propagation: Propagation, y: Any, near: Any) -> Uncertain:
     curve = predict(propagation, at, new_reading=not reading.components)
     gap = compute(np.subtract, (error_of(reading), error_of(curve)), ONE)
     slope = plain(np.broadcast_to(slope, len(roots)).reshape(reading.shape))
-    return total(at, [compute(np.divide, (gap, slope), ONE)], unit_of(x))
+    doubts = _uncertain_slope(propagation, np.array(roots), name)
+    return total(at, [compute(np.divide, (gap, slope), ONE), *doubts], unit_of(x))
+
+
+def _uncertain_slope(propagation: Propagation, roots: Vector, name: str) -> list[Uncertain]:
+    """x is a ratio with the curve's slope below the line, so first order needs a sure slope."""
+    measured = propagation.solution.points.x_values[0]
+    inward = np.copysign(1e-4 * np.ptp(measured), measured.mean() - roots)
+    rise = predict(propagation, roots + inward, False) - predict(propagation, roots, False)
+    share = float(np.max(rise.u / np.abs(rise.value)))
+    if not share > _UNSURE_SLOPE:
+        return []
+    warning = (
+        f"The curve's slope there is uncertain by {100 * share:.0f} %, so {name} may lie much "
+        "further off than its uncertainty says. Calibrate over a wider range."
+    )
+    return [leaf(0.0, ONE, {}, warnings=[warning])]
 
 
 def _predictors(solution: Solution, x: Any) -> list[Uncertain]:

@@ -45,6 +45,7 @@ class Propagation:
         ]
         self._scatter = self._scatter_errors()
         self._drawn = len(self.gain)  # elements of the scatter's source that are in use
+        self.warnings: list[str] = []  # for all that follows from the fit
 
     def quantity(self, value: float, slopes: Vector, unit: Unit) -> Uncertain:
         """A scalar with these derivatives by the model's parameters."""
@@ -59,6 +60,8 @@ class Propagation:
                 column = setup.model.linearise(state.placed, state.theta, [position])[1][0]
                 slope = float(slopes[position] - np.sum(row * column))
                 parts.append(compute(np.multiply, (error_of(constant), slope), ONE))
+        if self.warnings:
+            parts.append(leaf(0.0, ONE, {}, warnings=self.warnings))
         return total(float(value), parts, unit)
 
     def curve(self, values: Vector, columns: Sequence[Any], unit: Unit) -> Uncertain:

@@ -190,7 +190,8 @@ class Fit:
                 f"; it crosses {100 * self.bars_crossed:.0f} % of the error bars (68 % is expected)"
             )
         if self._solution.setup.model.straight and not math.isnan(self.r):
-            lines.append(f"r = {self.r:.7g}, which is no test of the law")
+            nines = int(-math.log10(max(1 - abs(self.r), 1e-12)))
+            lines.append(f"r = {self.r:.{max(7, nines + 2)}g}, which is no test of the law")
         if self._propagation.rescaled:
             lines.append(
                 f"The points' own uncertainties were rescaled by {self._propagation.factor:.3g}, "

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import itertools
 import math
+import re
 from collections.abc import Iterator
 
 import numpy as np
 
 from labacq.errors import FitError
+from labacq.fitting.guesses import strongest_frequencies
 from labacq.fitting.least_squares import Effort, Tangent, minimise
 from labacq.fitting.models import Guess, Predictors
 from labacq.fitting.parameters import Setup
@@ -35,11 +37,18 @@ def first_fit(setup: Setup, x: Predictors, y: Vector, weights: Weights) -> Tange
             except FitError as failure:
                 failures.append(failure)
                 continue
-            if best is None or found.cost < best.cost * (1 - 1e-9):
+            if best is None or _is_better(found, best):
                 best = found
         if best is not None:
             return best
     raise failures[0]
+
+
+def _is_better(found: Tangent, best: Tangent) -> bool:
+    """Of twin minima, as with a width that is squared, the one with positive parameters."""
+    if math.isclose(found.cost, best.cost, rel_tol=1e-9):
+        return bool(np.sum(found.at < 0) < np.sum(best.at < 0))
+    return found.cost < best.cost
 
 
 def _rounds(
@@ -71,6 +80,10 @@ def _from_scales(setup: Setup, x: Vector, y: Vector, missing: list[str]) -> list
     extreme = int(np.abs(y - np.median(y)).argmax())
     sizes = [1.0, -1.0, 2.0, span, span / 4, span / 20, x.mean(), x[extreme], y[extreme], y.mean()]
     sizes += [turns / span for turns in (1, -1, 4, -4, 10, 20, 40)]
+    if re.search(r"\b(sin|cos)\b", setup.model.expression) and np.ptp(x):
+        order = np.argsort(x)
+        for f in strongest_frequencies(x[order], y[order])[:1]:
+            sizes += [f, 2 * math.pi * f, 1 / f]
     choices = []
     for name in missing:
         position = setup.unknowns.names.index(name)

@@ -12,7 +12,7 @@ import numpy as np
 
 from labacq.errors import InputError, unknown
 from labacq.fitting.absolute import least_absolute
-from labacq.fitting.least_squares import Tangent
+from labacq.fitting.least_squares import EPSILON, Tangent
 from labacq.fitting.parameters import Setup
 from labacq.fitting.point_errors import PointErrors, errors_of, independent
 from labacq.fitting.points import Points
@@ -88,6 +88,15 @@ class Solution:
     def variance(self) -> Any:
         """The variance of each residual from all that is the point's own."""
         return self.errors.variance(self.state.slopes) + self.scatter_variance
+
+    @cached_property
+    def misfit_in_roundings(self) -> float:
+        """The size of the residuals over that of the rounding errors in computing them."""
+        state = self.state
+        misfit = np.linalg.norm(state.weights.whiten(state.residuals))
+        terms = np.abs(state.values) @ state.linearised().norms
+        rounding = EPSILON * (np.linalg.norm(state.problem.y * state.weights.scale) + terms)
+        return float(misfit and misfit / rounding)
 
     @cached_property
     def widening(self) -> tuple[float, float]:
@@ -173,7 +182,8 @@ def _check(
     if known and np.any(certain):
         raise InputError(
             f"point {np.argmax(certain) + 1} has an uncertainty of 0, which would give it infinite "
-            "weight. Give every point an uncertainty, or none"
+            "weight. Give every point an uncertainty, or none. A percentage or a root of 0 is 0: "
+            'add a floor, as in "0.02*y + 0.1" or "sqrt(N + 1)"'
         )
 
 

@@ -6,9 +6,7 @@ from dataclasses import dataclass
 
 from labacq.fitting.evidence import Evidence
 
-# Together the first two reject a true law 5.5 % of the time.
 _TOO_LARGE = 0.05
-_STRUCTURE = 0.005
 _TOO_SMALL = 0.01
 
 
@@ -33,7 +31,7 @@ class Verdict:
 def judge(evidence: Evidence) -> Verdict:
     """The verdict of χ², which structure in the residuals can overrule."""
     pattern = ""
-    if evidence.p_structure < _STRUCTURE:
+    if evidence.patterned:
         pattern = (
             "residuals curve or drift instead of scattering "
             f"(Durbin-Watson {evidence.durbin_watson:.3g}; 2 is expected)"

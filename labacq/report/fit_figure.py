@@ -108,7 +108,8 @@ def _draw_residuals(axes: Axes, data: PlotData) -> None:
     unit = parse_unit(data.y_unit).step.name
     shown = readable_unit(unit, float(np.max(np.abs(data.residual) + data.u_residual)))
     residual, u, shared = (
-        convert(v, unit, shown) for v in (data.residual, data.u_residual, data.shared)
+        convert(v, unit, shown, difference=True)
+        for v in (data.residual, data.u_residual, data.shared)
     )
     axes.axhline(0, color=MODEL, linewidth=1)
     if len(data.x) > _MOST_BARS and u.any():

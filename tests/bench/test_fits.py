@@ -120,3 +120,11 @@ def test_expressions_mean_what_a_notebook_means(text, unit, expected):
 def test_bad_requests(request_, message):
     with pytest.raises(InputError, match=message):
         fit_columns(COLUMNS, request_)
+
+
+def test_celsius_becomes_kelvin_by_adding_its_zero():
+    columns = {"T": uncertain(30, 0.1, "degC")}
+    kelvin = evaluate(parse_formula("273.15 + T"), columns)
+    assert (kelvin.value, kelvin.u, kelvin.unit) == (approx(303.15), approx(0.1), "K")
+    with pytest.raises(InputError, match=r"Write \(T \+ 273.15\) for kelvin"):
+        evaluate(parse_formula("1/T"), columns)

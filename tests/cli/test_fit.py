@@ -133,3 +133,18 @@ def test_the_columns_are_listed_when_none_is_named(cli, spring):
     outcome = cli("fit", "spring.csv")
     assert outcome.status == 2
     assert "--x and --y. The columns are: F (N), L (mm), u (mm)" in outcome.err
+
+
+def test_a_meters_accuracy_is_not_applied_to_the_clock(cli):
+    rows = "".join(f"{t},{5 * np.exp(-t / 12):.2f}\n" for t in range(0, 30, 2))
+    Path("rc.csv").write_text("t (s),U (V)\n" + rows)
+    document = cli("fit", "rc.csv", "--model", "exponential", "--accuracy", "3d", "--json").json
+    assert {row["instrument"] for row in document["parameters"]["tau"]["budget"]} == {"U"}
+    assert "The accuracy given is taken as that of U (V)." in document["warnings"]
+
+
+def test_an_exported_run_says_that_the_meters_errors_are_missing(cli):
+    cli("acquire", "--driver", "keysight-34401a", "--resource", "sim", "-n", 5)
+    cli("export", "last", "-o", "run.csv")
+    document = cli("fit", "run.csv", "--x", "time", "--y", "value", "--json").json
+    assert any("Fit the stored run instead" in warning for warning in document["warnings"])

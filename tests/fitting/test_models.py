@@ -208,9 +208,46 @@ def test_a_parameter_that_the_data_barely_determine_is_named():
     assert "barely determine tau" in result.warnings[0]
 
 
-def test_degrees_are_not_taken_for_radians():
-    with pytest.raises(InputError, match="x is in °, and a model's cos takes radians"):
-        fit(uncertain(X, 0, "deg"), DECAY, "a*cos(x - b)^2")
+@pytest.mark.parametrize("model", ["a*cos(x - b)^2", "a*cos((x - b)*pi/180)^2"])
+def test_degrees_are_not_taken_for_radians(model):
+    def law(x, a, b):
+        return a * np.cos(np.radians(x - b)) ** 2
+
+    y = law(18 * X, 5, 10) + NOISE
+    found = fit(uncertain(18 * X, 0, "deg"), uncertain(y, 0, "mW"), model).parameters
+    assert [p.value for p in found.values()] == approx(curve_fit(law, 18 * X, y, (5, 10))[0])
+    assert [p.unit for p in found.values()] == ["mW", "deg"]
+
+
+@pytest.mark.parametrize("model", ["a*cos(x - pi/2)", "cos(x - b) + a*cos(b)"])
+def test_degrees_beside_what_may_be_radians_are_refused(model):
+    with pytest.raises(InputError, match="x is in °, and the model has angles that may be in rad"):
+        fit(uncertain(X, 0, "deg"), DECAY, model)
+
+
+@pytest.mark.parametrize("w", [5.0, 8.0, 11.0])
+@pytest.mark.parametrize(
+    ("model", "angular"),
+    [
+        ("y(x) = A*sin(k*x + phase)", lambda k: k),
+        ("A*cos(2*pi*k*x + phase)", lambda k: 2 * np.pi * k),
+        ("A*cos(2*pi*x/k + phase) + c", lambda k: 2 * np.pi / k),
+    ],
+)
+def test_a_formula_with_a_sine_finds_its_frequency(model, angular, w):
+    k = fit(X, 3 * np.sin(w * X + 1) + NOISE, model).parameters["k"]
+    assert angular(k.value) == approx(w, rel=0.005)
+
+
+@pytest.mark.parametrize(("name", "degree"), [("linear", 1), ("Quadratic", 2), ("cubic", 3)])
+def test_everyday_names_of_polynomials(name, degree):
+    expected = DECAY - np.polyval(np.polyfit(X, DECAY, degree), X)
+    assert fit(X, DECAY, name).residuals == approx(expected)
+
+
+def test_a_curve_without_a_name_is_spelt_out():
+    with pytest.raises(InputError, match=r'unknown model "sine". Write "A\*sin'):
+        fit(X, DECAY, "sine")
 
 
 def test_fixed_values_and_their_uncertainty():

@@ -60,3 +60,11 @@ def test_the_suffix_sets_the_format(name, start):
 def test_small_residuals_in_a_unit_that_takes_no_prefix(unit, symbol):
     bottom = fit_figure(fit(X, uncertain(Y * 1e-4, 0, unit))).axes[1]
     assert bottom.get_ylabel() == f"Residual ({symbol})"
+
+
+@pytest.mark.parametrize("u", [0, 0.2])
+def test_residuals_of_temperatures_are_differences(u):
+    result = fit(X, uncertain(Y + 0.2 * (-1) ** X, u, "degC"))
+    _, bottom = fit_figure(result).axes
+    assert bottom.containers[0].lines[0].get_ydata() == approx(result.residuals)
+    assert bottom.get_ylabel() == "Residual (°C)"

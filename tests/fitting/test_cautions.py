@@ -1,0 +1,76 @@
+import re
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.optimize import minimize
+
+from labacq.errors import InputError
+from labacq.fitting.comparison import compare_fits
+from labacq.fitting.fit import fit
+
+X = np.arange(1.0, 101)
+NOISE = np.random.default_rng(0).normal(0, 1, 100)
+
+
+def better_estimate(result, name):
+    (warning,) = result.warnings
+    return float(re.search(rf"{name} = ([\d.]+)", warning)[1])
+
+
+def test_counts_weighted_by_their_roots_are_told_the_estimate_of_greatest_likelihood():
+    counts = np.random.default_rng(0).poisson(100 * np.exp(-X / 50))
+
+    def deviance(p):
+        mean = p[0] * np.exp(-X / p[1])
+        return np.sum(mean - counts * np.log(mean))
+
+    likeliest = minimize(deviance, (100, 50), method="Nelder-Mead").x[1]
+    result = fit(X, counts, "exponential", uy=np.sqrt(counts))
+    assert result.parameters["tau"].value < likeliest - 0.5
+    assert better_estimate(result, "tau") == approx(likeliest, abs=0.05)
+
+
+def test_a_percentage_of_noisy_values_is_told_its_bias():
+    y = X * (1 + 0.1 * NOISE)
+    result = fit(X, y, "proportional", uy="10 %")
+    assert better_estimate(result, "slope") == approx(np.mean(y / X), abs=1e-3)
+    assert not fit(X, X * (1 + 0.01 * NOISE), "proportional", uy="1 %").warnings
+
+
+@pytest.mark.parametrize("y", [[1.2, 2.4, 3.6, 4.8], [7, 7, 7, 7]])
+def test_points_exactly_on_the_curve_give_no_uncertainty_unwarned(y):
+    slope = fit([10, 20, 30, 40], y).parameters["slope"]
+    assert "exactly on the curve" in slope.estimate().warnings[0]
+    assert not fit([10, 20, 30, 40], y, uy=0.1).warnings
+
+
+def test_one_point_that_rejects_the_law_is_named():
+    slip = fit(X[:10], (2 * X + NOISE + 30 * (X == 10))[:10], uy=1)
+    assert "The point at x = 10 alone" in slip.warnings[0]
+    assert not fit(X, 2 * X + 3 * NOISE, uy=1).warnings
+
+
+def test_a_rejected_formula_with_guessed_starts_may_be_in_a_false_minimum():
+    y = 100 / X + NOISE
+    model = "a*exp(-j*x) + b*exp(-k*x)"
+    assert "values of j, k were guessed" in fit(X, y, model, uy=1).warnings[0]
+    assert not fit(X, y, model, uy=1, start={"j": 0.7, "k": 0.05}).warnings
+
+
+def test_reading_backwards_from_a_nearly_flat_curve_is_warned():
+    result = fit(X, 0.01 * X + NOISE, uy=1)
+    slope = result.parameters["slope"]
+    assert f"uncertain by {100 * slope.u / slope.value:.0f} %" in result.invert(0.5).warnings[0]
+    assert not fit(X, X + NOISE, uy=1).invert(50).warnings
+
+
+def test_fits_with_different_errors_in_x_are_not_compared():
+    with pytest.raises(InputError, match="same uncertainties"):
+        compare_fits([fit(X, X + NOISE, uy=1, ux=5), fit(X, X + NOISE, "proportional", uy=1)])
+
+
+def test_r_is_not_rounded_to_1():
+    y = X + 1e-3 * NOISE
+    shown = float(re.search(r"r = ([\d.]+)", str(fit(X, y)))[1])
+    assert 1 - shown == approx(1 - np.corrcoef(X, y)[0, 1], rel=0.05)
