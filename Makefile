@@ -3,13 +3,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-installed lint bench clean
 
 demo: $(VENV)/product
 	$(BIN)/labacq demo
 
 test: $(VENV)/dev
 	$(BIN)/pytest -n auto $(PYTEST_ARGS)
+
+test-installed: $(VENV)/dev
+	$(BIN)/pytest -m installed tests/test_installed.py
 
 lint: $(VENV)/dev
 	$(BIN)/ruff check .
