@@ -90,27 +90,27 @@ def test_requests_can_name_only_what_the_operator_offers(demo):
 
 def test_the_demonstration_s_experiment_is_stepped_by_hand_and_fitted(demo):
     path = f"/api/runs/{demo.post('/api/runs', experiment='ohms-law')['run']}/step"
-    assert demo.step(1)["text"] == "3 V"
+    assert demo.step(1)["text"] == "500 mV"
     demo.post(path, point=1)
     demo.step(2)
     assert demo.refusal(path, point=1) == (409, "the sweep is at point 2 now, not at point 1")
     assert demo.refusal(path, value="3 kg")[0] == 400
     assert demo.refusal(path, action="redo", point=4)[0] == 400
     demo.post(path, action="skip")
-    for point, value in [(3, "6100 mV"), (4, None), (5, None)]:
+    for point, value in [(3, "1600 mV"), (4, None), (5, None)]:
         demo.step(point)
         demo.post(path, value=value)
     demo.step(6)
     assert demo.refusal(path)[0] == 409
     demo.post(path, action="redo", point=1)
     demo.step(1)
-    demo.post(path, value=2)
+    demo.post(path, value=0.4)
     demo.step(6)
     demo.post(path, action="finish")
 
     run = demo.get("/api/runs/1")
     assert run["status"] == "complete"
-    assert values_of(demo, 1, "supply") == [6.1, 7.5, 9, 2]
+    assert values_of(demo, 1, "supply") == [1.6, 2, 2.5, 0.4]
     assert run["channels"]["V"]["n"] == 4 * 20
     assert abs(run["results"]["R"]["value"] - RESISTANCE) < 3 * run["results"]["R"]["u"] < 3
     (fit,) = demo.get("/page/runs/1")["fits"]
