@@ -18,7 +18,7 @@ METER: dict[str, Any] = {"driver": "keysight-34401a", "function": "dcv", "range"
 
 
 def single_readings() -> Iterator[Row]:
-    times, values = _readings(100_000, 1e-3)
+    times, values = _readings(50_000, 1e-3)
     pieces = list(zip(times.tolist(), values.tolist(), strict=True))
     outcome, _ = _race(pieces, "numeric", 3)
     yield outcome.row("Storing readings one at a time", "QCoDeS", 10, len(values))
@@ -83,8 +83,10 @@ def _race(pieces: Sequence[tuple[Any, Any]], kind: str, rounds: int) -> tuple[Ra
             outcome.our_answer.run.raw()[0],
             outcome.their_answer.get_parameter_data()["U"],
         )
-        agree("readings", mine.value, other["U"].ravel())
-        agree("times", mine.time_ns, other["t"].ravel(), 256)  # QCoDeS may keep them as floats
+        agree("readings sent", mine.value, np.hstack([values for _, values in pieces]))
+        # QCoDeS gives single values back with 15 digits.
+        agree("readings", mine.value, other["U"].ravel(), 1e-14 * mine.value)
+        agree("times", mine.time_ns, other["t"].ravel(), 1e-14 * mine.time_ns)
         experiment.conn.close()
         store.close()
         stored = len(mine) * (rounds + 1)
