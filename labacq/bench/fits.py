@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from labacq.bench.datasets import CLOCKS, Dataset
 from labacq.bench.expressions import evaluate
 from labacq.errors import FitError, InputError, unknown
 from labacq.fitting.catalogue import names_in
@@ -26,7 +27,7 @@ from labacq.uncertainty.numbers import parse_number, parse_quantity
 from labacq.uncertainty.units import ONE
 
 if TYPE_CHECKING:
-    from labacq.bench.datasets import Dataset
+    from labacq.bench.runs import Run
 
 Amount = str | float | None
 Has = Callable[[str], bool]
@@ -92,18 +93,47 @@ def fit_columns(columns: Mapping[str, Uncertain], request: FitRequest) -> Fit:
 def fit_dataset(dataset: Dataset, request: FitRequest) -> Fit:
     """Fit the columns of a file or a run."""
     columns = _Columns(dataset.has, dataset.columns, request)
-    notes = list(dataset.warnings)
+    notes = [*dataset.warnings, *_notes_on_errors(dataset, columns, request)]
+    if dataset.run is not None:
+        notes += timing_notes(dataset.run, request, fitted)
+    return with_notes(columns.fit(request, {}), notes)
+
+
+def timing_notes(run: Run, request: FitRequest, names: Collection[str]) -> list[str]:
+    """A caution for a fit that takes the times of a recorded log as exact."""
+    clocks = {name for name in CLOCKS if name in names and name not in run.instruments}
+    stated = request.ux is not None or clocks & {*request.u}
+    if not clocks or stated or run.sweep or "schedule" not in run.stored.metadata:
+        return []
+    return [
+        "The times are taken as exact, but are those at which the readings reached the computer. "
+        "If the signal changes quickly, give their jitter as ux, with rescale if its size is a "
+        "guess; ux = 0 says that it does not matter."
+    ]
+
+
+def _notes_on_errors(dataset: Dataset, columns: _Columns, request: FitRequest) -> list[str]:
+    """Which of a file's columns have uncertainties, where that may come as a surprise."""
+    if dataset.table is None:
+        return []
+    notes = []
     fitted = dict.fromkeys(name for formula in columns.formulas.values() for name in formula.names)
     measured = [name for name in fitted if columns.columns[name].components]
-    if dataset.run is None and measured and len(fitted) > 1:
+    if measured and len(fitted) > 1:
         notes.append(f"The accuracy given is taken as that of {' and of '.join(measured)}.")
-    if dataset.table is not None and dataset.table.states_u and not measured:
+    if dataset.table.states_u and not measured:
         notes.append(
             "An exported table does not say which errors its readings share, so the meters' "
             "calibration is missing here and the uncertainties may be far too small. "
             "Fit the stored run instead, or give --accuracy."
         )
-    return with_notes(columns.fit(request, {}), notes)
+    for text, given in ((request.predictors[0], request.ux), (request.y, request.uy)):
+        for name in columns.formulas[text].names if given is None and not request.u else ():
+            if spare := next(filter(dataset.has, (f"u{name}", f"u_{name}")), None):
+                notes.append(
+                    f'The column "{spare}" is not used as an uncertainty until you name it.'
+                )
+    return notes
 
 
 def compare_models(

@@ -44,6 +44,8 @@ _AS_FORMULAS = {
 }
 _POLYNOMIAL = re.compile(r"poly(?:nomial)?[ :-]?(\d{0,9})")
 _WORDS = re.compile(r"[A-Za-z]{3,}([ _-][A-Za-z]{3,})*( *\+ *offset)?")
+# y, N_0 or U(t), but not ln(y): a function's name has two or more letters, in lower case.
+_RESPONSE = re.compile(r"\w+|(?![a-z]{2})\w+ *\( *\w+ *\)")
 _HIGHEST_DEGREE = 20
 _MOST_PARAMETERS = 100
 _FAR = 20  # data this many spans from x = 0 would overflow an amplitude stated there
@@ -121,7 +123,13 @@ def _formula(model: str) -> Formula:
         raise unknown("model", model, (*MODEL_NAMES, 'a formula such as "a*x + b"'))
     if re.search(r"\be\s*(\^|\*\*)\s*[-(\[a-zA-Z]", model):
         raise InputError(f'in "{model}", e would be a parameter. Write exp(...) for a power of e')
-    return _parsed(re.sub(r"^\s*\w+\s*(\(\s*\w+\s*\)\s*)?=", "", model).strip())
+    left, equals, right = model.partition("=")
+    if equals and not _RESPONSE.fullmatch(left.strip()):
+        raise InputError(
+            f'a model gives y itself, and "{left.strip()}" is an expression. '
+            f'Fit that expression as y, with the model "{right.strip()}"'
+        )
+    return _parsed((right if equals else model).strip())
 
 
 def _quoted(name: str) -> str:

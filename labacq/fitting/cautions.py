@@ -39,12 +39,6 @@ def cautions(propagation: Propagation, evidence: Evidence) -> Iterator[str]:
             "Correlations between the points are too many or too tight for the weights, so the "
             "weights and χ² ignore them. The parameters' uncertainties include them."
         )
-    if solution.choices.weighted and evidence.point_dof < _FEW_DOF:
-        yield (
-            "Each point's uncertainty rests on very few readings, so the weights are rough and "
-            "the parameters' uncertainties may be too small. Take more readings at each point, "
-            "or fit without weights."
-        )
     if loose := _loosely_determined(propagation):
         yield (
             f"The data barely determine {', '.join(loose)}: the model is far from linear within "
@@ -56,16 +50,6 @@ def cautions(propagation: Propagation, evidence: Evidence) -> Iterator[str]:
     unexplained = evidence.patterned and not (evidence.noise_known or evidence.within_shared)
     if unexplained or judge(evidence).rejected:
         yield from _other_causes(solution)
-
-
-def no_scatter(solution: Solution) -> str | None:
-    """Made-up or coarsely rounded points can lie on the curve exactly."""
-    if solution.noise_known or solution.misfit_in_roundings > 8:
-        return None
-    return (
-        "The points lie exactly on the curve, so their scatter tells nothing of the uncertainty. "
-        "Give the points' own uncertainty, which is at least that of their last digit."
-    )
 
 
 def _other_causes(solution: Solution) -> Iterator[str]:
@@ -84,8 +68,10 @@ def _other_causes(solution: Solution) -> Iterator[str]:
         worst = int(np.argmax(relief))
         if relief[worst] > max(16, 0.75 * whitened.chi2):
             name, x = next(iter(solution.points.x.items()))
+            digits = 4 + int(np.log10(1 + abs(x.value[worst]) / (np.ptp(x.value) or np.inf)))
+            place = float(f"{x.value[worst]:.{digits}g}")
             yield (
-                f"The point at {name} = {format_quantity(x.value[worst], unit_of(x))} alone makes "
+                f"The point at {name} = {format_quantity(place, unit_of(x))} alone makes "
                 f"{100 * relief[worst] / whitened.chi2:.0f} % of χ². Check it for a slip."
             )
 

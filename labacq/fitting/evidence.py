@@ -25,7 +25,6 @@ class Evidence:
     `limit_share` is the part of the points' own variance that comes from limits, not from noise.
     `allowance` is how many times that variance the meters' datasheets would permit, as they do not
     say how much of a floor is a constant offset; `p_allowed` is `p_value` for that variance.
-    `point_dof` is the typical number of degrees of freedom of a point's own uncertainty.
     `within_shared` says that the residuals are smaller than the errors that the points share.
     """
 
@@ -36,7 +35,6 @@ class Evidence:
     durbin_watson: float = math.nan
     p_structure: float = math.nan
     limit_share: float = 0.0
-    point_dof: float = math.inf
     allowance: float = 1.0
     p_allowed: float = math.nan
     within_shared: bool = False
@@ -65,7 +63,7 @@ def weigh_evidence(solution: Solution) -> Evidence:
         small = bool(solution.state.residuals @ solution.state.residuals < shared)
         return Evidence(dof, known, math.nan, math.nan, statistic, p_structure, within_shared=small)
     shape, common = solution.points.y.shape, solution.errors.common
-    terms = _residual_errors(solution)
+    terms = residual_errors(solution)
     own = without(terms, common)
 
     def share(part: Terms) -> float:
@@ -85,7 +83,6 @@ def weigh_evidence(solution: Solution) -> Evidence:
         durbin_watson=statistic,
         p_structure=p_structure,
         limit_share=limit_share,
-        point_dof=float(np.quantile(point_dof, 0.5, method="nearest")),
         allowance=allowance,
         p_allowed=_chance_of_more(chi2 / allowance, dof, doubt),
     )
@@ -95,7 +92,8 @@ def _is_limit(source: Source) -> bool:
     return source.kind == "local" or source.distribution.name in ("rectangular", "triangular")
 
 
-def _residual_errors(solution: Solution) -> Terms:
+def residual_errors(solution: Solution) -> Terms:
+    """What each of the points' errors does to the residuals."""
     points = solution.points
     terms = dict(points.y.components)
     for x, slope in zip(points.x.values(), solution.state.slopes, strict=True):

@@ -9,13 +9,12 @@ import numpy as np
 
 from labacq.errors import FitError, InputError
 from labacq.fitting.catalogue import ModelLike, build_model
-from labacq.fitting.cautions import no_scatter
-from labacq.fitting.nonlinearity import nonlinearity
 from labacq.fitting.parameters import set_up
 from labacq.fitting.points import gather, named_predictors, restrict
 from labacq.fitting.propagation import Propagation
 from labacq.fitting.result import Fit
 from labacq.fitting.solution import Choices, find_solution
+from labacq.fitting.understatement import understatements
 from labacq.uncertainty.core import Uncertain, unit_of
 from labacq.uncertainty.units import ONE
 
@@ -75,8 +74,8 @@ def fit(
         except np.linalg.LinAlgError:
             raise _out_of_range() from None
         parameters = _parameters(propagation)
-        if warning := no_scatter(propagation.solution) or nonlinearity(propagation, parameters):
-            propagation.warnings.append(warning)
+        propagation.warnings.extend(understatements(propagation, parameters))
+        if propagation.warnings:
             parameters = _parameters(propagation)
         return Fit(parameters, propagation)
 

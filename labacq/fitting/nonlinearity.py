@@ -13,46 +13,21 @@ import numpy as np
 
 from labacq.fitting.propagation import Propagation
 from labacq.fitting.weights import Vector
-from labacq.uncertainty.core import Uncertain, unit_of
+from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.graph import leaves_of, rebuild
 from labacq.uncertainty.leaves import leaf
 from labacq.uncertainty.nodes import Leaf
-from labacq.uncertainty.notation import format_quantity
 from labacq.uncertainty.sources import Source, new_id
-from labacq.uncertainty.variance import standard_uncertainty
 
-_MATTERS = 1.3  # a 95 % interval would then hold the truth 87 % of the time
 _HALF_WAVES = 3
 _STEEPEST = 0.05  # of the readings' span: an error cannot change as fast as the readings do
 
 
-def nonlinearity(propagation: Propagation, parameters: dict[str, Uncertain]) -> str | None:
-    """A warning with the larger uncertainties, where they are much larger."""
-    points = propagation.solution.points
-    variables = (points.y, *points.x.values())
-    if not any(s.kind == "local" for variable in variables for s in variable.components):
-        return None
-    larger = []
-    smooth = _smooth_variances(propagation, _Readings(variables))
-    for (name, x), variance in zip(parameters.items(), smooth, strict=True):
-        others = {source: term for source, term in x.components.items() if source.kind != "local"}
-        u = float(np.sqrt(standard_uncertainty(others, ()) ** 2 + variance))
-        if variance and u > _MATTERS * x.u:
-            new, old = (format_quantity(each, unit_of(x).step, 2) for each in (u, x.u))
-            larger.append(f"u({name}) would be {new} instead of {old}")
-    if not larger:
-        return None
-    return (
-        "A meter may be slightly nonlinear within its datasheet, which neither the residuals nor "
-        f"more points would reveal. If its local error is of that kind, {', and '.join(larger)}. "
-        "Quote the larger figure, or use more of the meter's range."
-    )
-
-
-def _smooth_variances(propagation: Propagation, readings: _Readings) -> Vector:
+def smooth_variances(propagation: Propagation) -> Vector:
     """For each parameter, the variance from the worst slow wave on each range of each meter."""
-    setup = propagation.solution.setup
-    gains = setup.model.publication()[:, setup.free] @ propagation.gain
+    points = propagation.solution.points
+    readings = _Readings((points.y, *points.x.values()))
+    gains = propagation.named_gain
     slopes = (-1.0, *propagation.solution.state.slopes)
     effects = np.array([readings.effects([gain * slope for slope in slopes]) for gain in gains])
     used = effects.any(axis=0)
@@ -63,8 +38,8 @@ def _smooth_variances(propagation: Propagation, readings: _Readings) -> Vector:
         if span := np.ptp(levels):
             sizes = np.minimum(readings.sizes[rows], _STEEPEST * span)
             angles = (levels - levels.min()) * (np.pi / span)
-            waves = sizes * np.cos(np.arange(1, _HALF_WAVES + 1)[:, None] * angles)
-            total += np.max((effects[:, rows] @ waves.T) ** 2, axis=1)
+            waves = np.polynomial.chebyshev.chebvander(np.cos(angles), _HALF_WAVES)[:, 1:]
+            total += np.max(((effects.compress(rows, axis=1) * sizes) @ waves) ** 2, axis=1)
     return total
 
 

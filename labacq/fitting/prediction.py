@@ -60,6 +60,8 @@ def invert(propagation: Propagation, y: Any, near: Any) -> Uncertain:
         raise InputError("only a curve with one predictor can be read backwards")
     ((name, x),) = solution.points.x.items()
     reading = in_unit(y, unit_of(solution.points.y), solution.points.y_name)
+    if not np.size(reading.value):
+        raise InputError(f"there is no value of {solution.points.y_name} to read backwards")
     guide = None if near is None else in_unit(near, unit_of(x), "near").value
     roots = [_root(solution, level, guide, name) for level in np.ravel(reading.value)]
     at = plain(np.reshape(roots, reading.shape))
@@ -136,6 +138,8 @@ def _root(solution: Solution, level: float, near: float | None, name: str) -> fl
         (0, 1, 30, 1000) if near is None else (max(low - near, near - high, 0) / span * 2, 1, 30)
     ):
         grid = np.linspace(low - reach * span, high + reach * span, _GRID)
+        if grid[0] < 0 < grid[-1]:  # where many a model's domain ends
+            grid = np.union1d(grid, [0.0])
         signs = np.sign(gap(grid))
         roots = list(grid[signs == 0])
         for j in np.flatnonzero(signs[:-1] * signs[1:] < 0):

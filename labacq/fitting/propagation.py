@@ -47,6 +47,13 @@ class Propagation:
         self._drawn = len(self.gain)  # elements of the scatter's source that are in use
         self.warnings: list[str] = []  # for all that follows from the fit
 
+    @property
+    def named_gain(self) -> Vector:
+        """`gain` for all the parameters, as they are named."""
+        setup = self.solution.setup
+        gain: Vector = setup.model.publication()[:, setup.free] @ self.gain
+        return gain
+
     def quantity(self, value: float, slopes: Vector, unit: Unit) -> Uncertain:
         """A scalar with these derivatives by the model's parameters."""
         setup, state = self.solution.setup, self.solution.state

@@ -197,6 +197,8 @@ class Fit:
                 f"The points' own uncertainties were rescaled by {self._propagation.factor:.3g}, "
                 "as asked. χ² and the verdict are for those given."
             )
+        elif self.verdict.code == "rejected":
+            lines.append(self._misfit)
         if (excess := self._solution.widening[0]) > 1:
             lines.append(
                 "The residuals wander, so the readings are not independent: the scatter's part "
@@ -229,6 +231,16 @@ class Fit:
         return "\n".join([*lines, *self.summary, *(f"warning: {w}" for w in self.warnings)])
 
     __repr__ = __str__
+
+    @property
+    def _misfit(self) -> str:
+        points = self._solution.points
+        exact = [n for n, x in (*points.x.items(), (points.y_name, points.y)) if not x.components]
+        return (
+            f"The points scatter {math.sqrt(self.reduced_chi2):.3g} times as much as their "
+            "uncertainties allow, which the parameters' uncertainties leave out"
+            + (f"; {', '.join(exact)} was taken as exact." if exact else ".")
+        )
 
     @property
     def _solution(self) -> Solution:

@@ -148,3 +148,21 @@ def test_an_exported_run_says_that_the_meters_errors_are_missing(cli):
     cli("export", "last", "-o", "run.csv")
     document = cli("fit", "run.csv", "--x", "time", "--y", "value", "--json").json
     assert any("Fit the stored run instead" in warning for warning in document["warnings"])
+
+
+def test_a_logged_table_is_fitted_against_its_clock(cli):
+    rows = "".join(f"2026-01-01 10:00:{10 * i:02},{u}\n" for i, u in enumerate([1, 1.3, 1.4]))
+    Path("log.csv").write_text("time,U (V)\n" + rows)
+    slope = cli("fit", "log.csv", "--uy", "±0.1", "--json").json["parameters"]["slope"]
+    assert (slope["value"], slope["u"], slope["unit"]) == (
+        approx(0.02),
+        approx(0.1 / 200**0.5),
+        "V/s",
+    )
+
+
+def test_a_column_of_uncertainties_is_not_ignored_in_silence(cli):
+    Path("t.csv").write_text("I,U,uU\n1,1.1,0.1\n2,1.9,0.1\n3,3.2,0.1\n")
+    fit = ("fit", "t.csv", "--x", "I", "--y", "U", "--json")
+    assert '"uU" is not used' in cli(*fit).json["warnings"][0]
+    assert not cli(*fit, "--uy", "uU").json["warnings"]

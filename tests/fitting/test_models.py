@@ -346,3 +346,9 @@ def test_the_users_arrays_are_left_alone():
     assert np.array_equal(y, DECAY)
     x[:], y[:], u[:] = 0, 0, 0
     assert result.chi2 == approx(fit(X, DECAY, ux=0.05, uy=0.05).chi2)
+
+
+@pytest.mark.parametrize("model", ["ln(y) = a*x + b", "y^2 = a*x", "1/y = a*x"])
+def test_an_expression_on_the_left_is_not_dropped(model):
+    with pytest.raises(InputError, match="Fit that expression as y"):
+        fit(X, DECAY, model)

@@ -38,7 +38,8 @@ def test_uncertainties_from_few_readings_do_not_reject_a_true_law():
         y = uncertain(repeats.mean(axis=0), repeats.std(axis=0, ddof=1) / np.sqrt(6), dof=5)
         rejected += fit(X[:8], y).verdict.rejected
     assert rejected <= 0.08 * 400  # plain χ² would reject 17 %
-    assert "very few readings" in fit(X, uncertain(X + NOISE, 0.1, dof=2)).warnings[0]
+    assert "few readings" in fit(X[:8], y).warnings[0]
+    assert not fit(X, uncertain(X + NOISE, 0.1, dof=2)).warnings  # equal weights do no harm
 
 
 def test_structure_is_found_whatever_the_order_of_the_points():

@@ -116,8 +116,8 @@ def command(
     dataset = open_dataset(source, db, table_options, accuracy)
     request = FitRequest(
         *_variables(dataset, x, y),
-        ux=ux,
-        uy=uy,
+        ux=_without_sign(ux),
+        uy=_without_sign(uy),
         u=parse_pairs("--u", u),
         correlation=correlation,
         start=parse_pairs("--start", start),
@@ -159,7 +159,13 @@ def _variables(dataset: Dataset, x: Texts, y: Text) -> tuple[list[str], str]:
         return x or ["t"], y or names[0]
     if dataset.run is None and len(names) == 2 and not (x or y):
         return names[:1], names[1]
+    if dataset.run is None and len(names) == 1 and dataset.has("time"):
+        return x or ["time"], y or names[0]
     raise InputError(f"say what to fit with --x and --y. The columns are: {', '.join(names)}")
+
+
+def _without_sign(uncertainty: Text) -> Text:
+    return uncertainty and uncertainty.strip().removeprefix("±").removeprefix("+-")
 
 
 def _ends(flag: str, text: str) -> tuple[Text, Text]:
