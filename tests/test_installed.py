@@ -8,6 +8,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 import urllib.request
 import zipfile
 from pathlib import Path
@@ -38,10 +39,12 @@ def labacq(request, tmp_path_factory):
     run(sys.executable, "-m", "venv", folder)
     scripts = folder / ("Scripts" if sys.platform == "win32" else "bin")
     if request.param == "wheel":
-        address = request.getfixturevalue("wheel").as_uri()
+        wanted = [f"{request.getfixturevalue('wheel')}[web]"]
     else:
-        address = f"git+{ROOT.resolve().as_uri()}"
-    run(shutil.which("pip", path=scripts), "install", "--quiet", f"labacq[web] @ {address}")
+        # The pip of Python 3.11 cannot read an extra together with a git URL that has no host.
+        project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+        wanted = [f"git+{ROOT.resolve().as_uri()}", *project["optional-dependencies"]["web"]]
+    run(shutil.which("pip", path=scripts), "install", "--quiet", *wanted)
     return shutil.which("labacq", path=scripts)
 
 
