@@ -23,7 +23,7 @@ from labacq.store.runs import StoredRun
 from labacq.store.store import Store
 from labacq.web.responses import message
 
-POLL = 0.2
+POLL = 0.25
 _MOST_READINGS = 2000
 _MOST_EVENTS = 200
 _KEPT_FRAMES = 8
@@ -99,7 +99,7 @@ class Feed:
             if start < stop:
                 at[place] = stop
                 rows = reading_rows(stored, model, channel, start, stop)
-                messages.append(message("readings", {"readings": rows}, _id(at)))
+                messages.append(message("readings", {"readings": rows}, _id(at), plain=True))
         for event in stored.events(at[0])[:_MOST_EVENTS]:
             at[0] += 1
             messages.append(message("event", dataclasses.asdict(event), _id(at)))

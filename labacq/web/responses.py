@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import AsyncIterator
 from typing import Any
 
@@ -35,7 +36,11 @@ class EventStream(StreamingResponse):
         super().__init__(content, status_code, {"x-accel-buffering": "no"})
 
 
-def message(event: str, data: Any, id: str = "") -> bytes:
-    """One server-sent event. Its JSON has no line break, so no text in it can start another."""
-    lines = [f"event: {event}", *([f"id: {id}"] if id else []), f"data: {jsontext.dumps(data)}"]
+def message(event: str, data: Any, id: str = "", plain: bool = False) -> bytes:
+    """One server-sent event. Its JSON has no line break, so no text in it can start another.
+
+    `plain` says that `data` has JSON's types already, which saves a pass over every reading.
+    """
+    text = json.dumps(data, allow_nan=False) if plain else jsontext.dumps(data)
+    lines = [f"event: {event}", *([f"id: {id}"] if id else []), f"data: {text}"]
     return "\n".join([*lines, "\n"]).encode()
