@@ -71,7 +71,7 @@ def with_warnings(text: str, warnings: Iterable[str]) -> str:
 
 def check_coverage(coverage: float) -> float:
     """`coverage`, if it is a probability."""
-    if not 0 < coverage < 1:
+    if not (coverage > 0 and 1 + coverage < 2):  # the quantile must not round to 1
         raise InputError(
             f"coverage is a probability between 0 and 1, such as 0.95, not {coverage:g}"
         )

@@ -244,3 +244,9 @@ def test_the_correlation_of_channels_has_a_short_name():
         for name in ensemble.ids
     )
     assert "correlation of the channels' scatter" in [row.source for row in (v + i).budget()]
+
+
+@pytest.mark.parametrize("coverage", [0, 95, math.nan, 0.9999999999999999])
+def test_a_coverage_must_be_a_probability(coverage):
+    with pytest.raises(InputError, match="between 0 and 1"):
+        uncertain(1, 0.1).estimate(coverage)
