@@ -10,12 +10,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from labacq.bench.runs import Run
 from labacq.errors import InputError, unknown
 from labacq.files import writers
 from labacq.files.export_rows import Piece
 
 if TYPE_CHECKING:
+    from labacq.bench.experiments.sweeps import SweepEntry
     from labacq.store.store import Store
 
 ARCHIVE = "labacq"
@@ -69,9 +72,21 @@ def write_run(
 def run_readings(run: Run) -> Iterator[Piece]:
     """The raw readings with their u, channel by channel, less those of discarded points."""
     for channel, model in run.models.items():
-        for chunk in run.stored.read(channel):
-            if not chunk.series.discarded:
-                yield Piece(channel, chunk.block, model.u(chunk.block))
+        sweep = _sweep_of(run) if channel == run.sweep else None
+        for series, block in ((chunk.series, chunk.block) for chunk in run.stored.read(channel)):
+            if series.discarded:
+                continue
+            u = model.u(block)
+            if sweep and sweep.u is not None and series.point is not None:
+                own = sweep.spreads([series.point] * len(block), block.value.tolist(), block.unit)
+                u = np.hypot(u if run.instruments[channel].accuracy else 0.0, own)
+            yield Piece(channel, block, u)
+
+
+def _sweep_of(run: Run) -> SweepEntry | None:
+    from labacq.bench.experiments.assessing import file_of
+
+    return file_of(run).sweep
 
 
 def run_frame(run: Run) -> Any:
@@ -91,6 +106,8 @@ def _omissions(run: Run, count: int) -> Iterator[str]:
     """Where the table is not the whole story."""
     if discarded := run.stored.count - count:
         yield f"{discarded} readings of discarded points are left out. An archive keeps them"
+    if any(series.point is not None for series in run.stored.series):
+        yield "the table does not say which point of the sweep a reading is of. An archive does"
     for channel, info in run.instruments.items():
         entries = (info.accuracy, *info.accuracy.get("certificate", ()))
         if any(entry.get("correction") for entry in entries):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -16,6 +17,7 @@ from labacq.errors import InputError
 from labacq.files.column import Column, constant
 from labacq.readings import Block
 from labacq.stats.moments import Floats
+from labacq.stats.series_mean import shows_rounding
 from labacq.stats.summary import Accumulator, Summary, summarise
 from labacq.stats.values import as_series
 from labacq.uncertainty.core import Uncertain, unit_of, with_unit
@@ -30,6 +32,8 @@ if TYPE_CHECKING:
 
 Integers = NDArray[np.int64]
 
+_FAR_BEYOND_U = 10
+
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -41,7 +45,8 @@ class Sample:
     mean: Uncertain
     readings: Callable[[], Uncertain]
     """The valid ones with their errors, which few analyses need."""
-    time_ns: Integers | None = None
+    times: Callable[[], Integers | None] = lambda: None
+    """When each was read, which the mean does not need."""
     untimed: str = ""
     """Why the times that a file has could not be read."""
     lines: Integers | None = None
@@ -83,16 +88,27 @@ def of_run(run: Run, series: Series) -> Sample:
     """A series of a stored run, tied to its instrument's errors."""
     info, summary = series
     span = run.stored.span(info)
-    values, times = np.empty(len(span)), np.empty(len(span), np.int64)
-    for _, offset, block in run.stored.read(info.channel, span.start, span.stop):
-        part = slice(offset - span.start, offset - span.start + len(block))
-        values[part], times[part] = np.where(block.valid, block.value, math.nan), block.time_ns
+
+    def gathered(kind: type, take: Callable[[Block], Any]) -> Any:
+        whole: Any = np.empty(len(span), kind)
+        for _, offset, block in run.stored.read(info.channel, span.start, span.stop):
+            whole[offset - span.start :][: len(block)] = take(block)
+        return whole
 
     def readings() -> Uncertain:
         block = Block.join(list(run.stored.blocks(info)))
-        return run.models[info.channel].readings(block[block.valid], info.index)
+        return _readings(run.models[info.channel], block, summary, info.index)
 
+    values = gathered(np.float64, lambda block: np.where(block.valid, block.value, math.nan))
+    times = cache(lambda: gathered(np.int64, lambda block: block.time_ns))
     return Sample(summary, values, _mean(summary), readings, times, limits=summary.limits)
+
+
+def _readings(model: ErrorModel, block: Block, summary: Summary, series: int = 0) -> Uncertain:
+    block = block[block.valid]
+    if shows_rounding(model, summary.sd, np.fmin.reduce(block.resolution)):
+        block = replace(block, resolution=constant(len(block)))
+    return model.readings(block, series)
 
 
 def stated_uncertainties(table: Table, key: str | int | None, u: str, unit: str) -> Uncertain:
@@ -122,11 +138,8 @@ def _of_column(column: Column, meter: TableMeter, time_ns: Integers | None = Non
     valid = block.valid
     if not valid.any():
         raise InputError(f'"{column.name}" has no valid reading: all are overloads or blank')
-    values = np.where(valid, block.value, math.nan)
+    values = block.value if valid.all() else np.where(valid, block.value, math.nan)
     as_series(values)
-    # Scatter of half a digit and more shows the rounding, which is then not counted again.
-    if meter == TableMeter() and np.nanstd(values) >= np.fmin.reduce(block.resolution) / 2:
-        block = replace(block, resolution=constant(len(block)))
     dated = block.time_ns[0] > 10**17  # times without a date start at 0
     model = ErrorModel(info, "", column.name, int(block.time_ns[0]) if dated else 0)
     accumulator = Accumulator(model)
@@ -136,8 +149,8 @@ def _of_column(column: Column, meter: TableMeter, time_ns: Integers | None = Non
         summary,
         values,
         _mean(summary),
-        lambda: model.readings(block[valid]),
-        time_ns,
+        lambda: _readings(model, block, summary),
+        lambda: time_ns,
         warnings=tuple(warnings),
         limits=() if meter == TableMeter() else summary.limits,
     )
@@ -167,10 +180,15 @@ def _with_stated_u(sample: Sample, table: Table, column: Column, meter: TableMet
     ]
     if lacking := np.count_nonzero(np.isnan(u)):
         remarks.append(f"{lacking} readings of {name} have no u: the others' largest is taken")
+    if summary.sd > _FAR_BEYOND_U * np.nanmax(u) and summary.autocorrelation > 0.5:
+        remarks.append(
+            f"{name} changes by far more than its u. If the run was a sweep, this mean is of "
+            "different values and means nothing: stats of the run itself lists its points"
+        )
     source = Source(new_id(), f"{name}: u column", kind="offset")
     errors = {source: np.where(np.isnan(u), np.nanmax(u), u)}
     x = leaf(column.values[column.valid], column.unit, errors, warnings=remarks).to(summary.unit)
-    return replace(_of_uncertain(summary, sample.values, x), time_ns=sample.time_ns)
+    return replace(_of_uncertain(summary, sample.values, x), times=sample.times)
 
 
 def _of_uncertain(summary: Summary, values: Floats, x: Uncertain) -> Sample:

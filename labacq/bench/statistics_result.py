@@ -85,7 +85,7 @@ class Statistics:
     @property
     def time_ns(self) -> NDArray[np.int64] | None:
         """When each was read, if that is known."""
-        return self._sample.time_ns if self._sample else None
+        return self._sample.times() if self._sample else None
 
     @property
     def limits(self) -> tuple[str, ...]:
@@ -125,11 +125,13 @@ class Statistics:
         skewed = self.fit and self.fit.distribution != "normal"
         if sample is None or skewed or self.weighted_mean or self.chi2_test:
             return ()
-        found = np.flatnonzero(~np.isnan(sample.values))[find_outliers(self._valid)].tolist()
+        found = find_outliers(self._valid)
+        if len(found) and self.n < len(sample.values):
+            found = np.flatnonzero(~np.isnan(sample.values))[found]
         lines = sample.lines
         return tuple(
             Outlier(i + 1, None if lines is None else int(lines[i]), float(sample.values[i]))
-            for i in found
+            for i in found.tolist()
         )
 
     @cached_property
@@ -177,9 +179,10 @@ class Statistics:
             f"({f'line {line}' if line else f'reading {reading}'})"
             for reading, line, value in outliers[:_MOST_NAMED]
         ]
-        rest = np.delete(self.values, [outlier.reading - 1 for outlier in outliers])
-        error = float(np.nanstd(rest)) / math.sqrt(self.n_effective)
-        without = position(float(np.nanmean(rest)), error, self.unit, self.notation)
+        kept = ~np.isnan(self.values)
+        kept[[outlier.reading - 1 for outlier in outliers]] = False
+        error = float(self.values.std(where=kept)) / math.sqrt(self.n_effective)
+        without = position(float(self.values.mean(where=kept)), error, self.unit, self.notation)
         count, them = len(outliers), "them" if len(outliers) > 1 else "it"
         return [
             f"{self.name}: {count} possible outlier{'s' * (count > 1)}, kept in the result: "

@@ -10,6 +10,7 @@ from contextlib import contextmanager, nullcontext
 from importlib import import_module
 from typing import NoReturn
 
+from labacq.cli import spelling
 from labacq.errors import InputError, LabacqError, unknown
 from labacq.version import __version__
 
@@ -44,7 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         # A Windows code page has no Ω; that must not cost the user their result.
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors=spelling.ERRORS)
     try:
         _dispatch(list(sys.argv[1:] if arguments is None else arguments), arguments is None)
         sys.stdout.flush()

@@ -190,6 +190,13 @@ class Sieve:
                 f'line {end.line} ("{end}") is read as data. If a summary begins there, '
                 f"pass --lines 1-{end.line - 1}"
             )
+        elif len(self._last) > 2:
+            *above, end = self._last
+            if len(end.cells) < min(len(row.filled) for row in above):
+                warnings.append(
+                    f'line {end.line} ("{end}") has fewer cells than those above. If the file was '
+                    f"cut off there, perhaps inside a number, pass --lines 1-{end.line - 1}"
+                )
         return warnings
 
 

@@ -28,6 +28,9 @@ _NUMBER = re.compile(
     r"'?(?P<sign>[-+]?) ?(?P<digits>[.,]?0(?:[0.,']| (?=0))*)"
     rf"(?:[eEdD](?P<exponent>[-+]?0+))?\s*{_UNIT}?"
 )
+_WITH_UNCERTAINTY = re.compile(
+    r"\(?[-+]?[.,]?0[-+0.,eE]*(?:\s*[^\s±+]{0,9}\s*(?:±|\+/?-)\s*[.,]?0.*|\(0[0.,]*\).{0,20})"
+)
 _DIGITS = {
     ".": re.compile(r"(?:0*|0{1,3}(?P<group>[,' ])000(?:(?P=group)000)*)(?:\.0*)?"),
     ",": re.compile(r"(?:0*|0{1,3}(?P<group>[.' ])000(?:(?P=group)000)*)(?:,0+)?"),
@@ -84,6 +87,7 @@ class Form(NamedTuple):
     digits: dict[str, Digits]
     unit_at: int | None = None
     flags: int = 0
+    with_uncertainty: bool = False  # as 4.99 ± 0.01 and 4.99(1) are
 
 
 def form_of(cell: str) -> Form:
@@ -101,6 +105,8 @@ def _parse(form: str) -> Form:
         flags = Flag.OVERLOAD if match["over"] else Flag.UNDERLOAD if match["under"] else 0
         sign = Flag.NEGATIVE if match["over"] and match["sign"] == "-" else 0
         return Form(Kind.MARK, {}, flags=flags | sign or Flag.NO_VALUE)
+    if _WITH_UNCERTAINTY.fullmatch(form):
+        return Form(Kind.NUMBER, {}, with_uncertainty=True)
     if match := _NUMBER.fullmatch(form):
         readings = {mark: digits for mark in _DIGITS if (digits := _digits(match, mark))}
         return Form(Kind.NUMBER, readings, match.start("unit") if match["unit"] else None)

@@ -15,6 +15,7 @@ from labacq.files.layout import Layout
 _VALUE = ("value", "reading", "sample", "measurement")
 _COUNTER = re.compile(r"|#|n[or°]?\.?|i|id|index|records?|iteration|trial|run|row|point|item")
 _CLOCK = re.compile(r"(?:.*[\s:_])?(?:time|timestamp|stamp|elapsed|temps|zeit|tiempo|x_value)")
+_FIGURE = re.compile(r"""[-+<>≤≥≈~(="' ]*(?:\d+[.,]\d+(?![\d.,])|\d+ ?[×x*] ?10)""")
 _UNIT = re.compile(r"(?:.*[\s_])?(?:units?|unités?|einheit)")
 
 
@@ -27,6 +28,7 @@ class Heading:
     kind: Kind
     counts: bool  # it numbers the rows
     whole: bool  # its first cells are whole numbers, as the names of samples may be
+    figures: bool  # it is text, but of the kind that readings are written in: <0.01, 1.2×10^3
     unit_column: int | None = None
 
     @property
@@ -75,7 +77,8 @@ def read_headings(layout: Layout, format: Format) -> list[Heading]:
         cells = layout.cells(index)
         counts = numbering and not unit and _counts(cells)
         whole = not unit and all(cell.isdigit() for cell in cells)
-        headings.append(Heading(index, text, name, unit, kind, counts, whole))
+        figures = kind == Kind.TEXT and 2 * sum(bool(_FIGURE.match(c)) for c in cells) > len(cells)
+        headings.append(Heading(index, text, name, unit, kind, counts, whole, figures))
     headings = [replace(h, unit_column=_unit_column(h, headings, layout)) for h in headings]
     # A column of units that stands apart belongs to the one column that is in want of it.
     wanting = [

@@ -14,7 +14,10 @@ COMMENT = re.compile(r"(?:#|//|%|!|;)+")
 SUMMARY = re.compile(
     r"(?i)(?:grand |sub-?)?(?:mean|average|avg|median|sum|totals?|count|min(?:imum)?|max(?:imum)?"
     r"|sd|std\.? ?(?:dev|err)?|st\.?dev|standard (?:deviation|error)|variance|summary|statistics"
-    r"|moyenne|somme|[ée]cart[- ]type|mittelwert|summe|standardabweichung|media|promedio)"
+    r"|moyenne|somme|[ée]cart[- ]type|mittelwert|summe|standardabweichung|media|promedio"
+    r"|m[ée]dia|desvio[- ]padrão|desviación(?: típica| estándar)?|deviazione standard|durchschnitt"
+    r"|gemiddelde|medelvärde|gjennomsnitt|gennemsnit|keskiarvo|średnia|průměr|priemer|átlag"
+    r"|ortalama|среднее|平均[值値]?|평균|x̄|σ)"
     r"(?: value)?(?: ?[(\[].*[)\]])?\s*[:=]?"
 )
 
@@ -101,14 +104,26 @@ def find_layout(head: Chunk, separator: str, missing: Sequence[str]) -> Layout |
         return None
     plain = (run for run in runs if sum(not row.labelled for row in run.sample) > 1)
     best = next(plain, None) or max(runs, key=_weight)
-    # Rows just like the table's belong to it, whatever interrupts them.
     kinds = best.kinds
+    if not best.header and kinds[0] == Kind.BLANK:
+        _take_rows_beside_settings(best, rows)
+    # Rows just like the table's belong to it, whatever interrupts them.
     for run in runs:
         if run.start < best.start and run.kinds == kinds:
             if not (run.header.is_summary if run.header else run.sample[0].labelled):
                 return run
             best.passed_over = best.passed_over or run.sample[0]
     return best
+
+
+def _take_rows_beside_settings(run: Layout, rows: list[Row]) -> None:
+    """Oscilloscopes write their settings to the left of the first readings."""
+    first = run.sample[0]
+    edge = first.filled[0] - 1
+    for row in reversed([row for row in rows if row.line < run.start]):
+        if edge < 1 or row.line != run.start - 1 or row.kinds[edge:] != first.kinds[edge:]:
+            return
+        run.start = row.line
 
 
 def _numbers(rows: list[Row]) -> int:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from labacq.errors import InputError
-from labacq.files.cells import Kind, decimal_marks
+from labacq.files.cells import Kind, decimal_marks, form_of
 from labacq.files.layout import Layout, Row, find_layout
 from labacq.files.options import SEPARATORS
 from labacq.files.splitting import ALIGNING_TABS, Chunk
@@ -48,8 +48,8 @@ def _score(layout: Layout, decimal: str | None) -> float:
 
 
 def _is_clean(row: Row, decimal: str | None) -> bool:
-    cells = zip(row.cells, row.kinds, strict=True)
-    marks = [decimal_marks(cell) for cell, kind in cells if kind == Kind.NUMBER]
+    numbers = (c for c, kind in zip(row.cells, row.kinds, strict=True) if kind == Kind.NUMBER)
+    marks = [{".", ","} if form_of(c).with_uncertainty else decimal_marks(c) for c in numbers]
     readable = all(decimal in possible if decimal else possible for possible in marks)
     return readable and (bool(marks) or Kind.MARK in row.kinds)
 

@@ -30,7 +30,9 @@ Key = str | int | None
 Selection = NDArray[np.bool_] | None
 
 _CHANNEL = ("channel", "ch", "sensor", "signal", "variable", "quantity", "parameter")
+_FUNCTION = ("function", "func", "mode", "dc/ac", "ac/dc", "funktion", "fonction")
 _EPOCH_SECONDS = (1e9, 4e9)  # a clock that reads this much counts from 1970
+_PIECE = 2**16  # rows converted at once, so that a long log needs no whole temporary columns
 
 
 class Table:
@@ -66,6 +68,9 @@ class Table:
                 self._value = self._defaults[0]
             elif self._labels(channel)[1][1:]:
                 warnings.append(f"rows are read together whatever column {channel.title} says")
+        for heading in headings:
+            if heading.key in _FUNCTION and heading.kind == Kind.TEXT and not self.channels:
+                self._note_change(heading)
 
     @property
     def warnings(self) -> list[str]:
@@ -90,6 +95,7 @@ class Table:
             return [*self.channels]
         if self._value and self._value.unit_column is not None:
             return [self._value.index + 1]  # a meter's log, whose other numbers are settings
+        self._note_figures()
         kept = [h for h in self._numeric if not h.is_index and not (h.is_clock and h.unit)]
         return [heading.index + 1 for heading in kept or self._defaults]
 
@@ -162,6 +168,26 @@ class Table:
             return codes, [text.removesuffix(":") for text in texts]
         return codes, texts if self._style.separator == JOINT else [*map(unguard, texts)]
 
+    def _note_change(self, heading: Heading) -> None:
+        """A meter's log goes on when its dial is turned, and V DC and V AC have one unit."""
+        cells, first = self._cells(heading, None), b""
+        for place, piece in cells.pieces():
+            first = first or piece[np.argmax(piece != b"")]
+            if (other := (piece != first) & (piece != b"")).any():
+                self._warnings.append(
+                    f"column {heading.title} changes to {cells.quote(place.start + other.argmax())}"
+                    ", and the rows above and below are read together. --lines selects one part"
+                )
+                return
+
+    def _note_figures(self) -> None:
+        """A column is being chosen for the user, who may have meant one that cannot be read."""
+        self._warnings += [
+            f"column {heading.title} is passed over, as its cells are not plain numbers"
+            for heading in self._headings
+            if heading.figures
+        ]
+
     def _labels(self, heading: Heading) -> tuple[NDArray[np.int16] | None, list[str]]:
         """The distinct names in a column, unless they name rows rather than channels."""
         cells = self._cells(heading, None)
@@ -189,6 +215,7 @@ class Table:
         if key is None:
             if len(self._defaults) != 1:
                 raise self._which("columns of numbers", self.names)
+            self._note_figures()
             return self._defaults[0], 0 if len(self._channels[1]) == 1 else None
         text = str(key).strip()
         if isinstance(key, str):
@@ -206,11 +233,20 @@ class Table:
                 raise InputError(f"there is no column {text}: they are numbered 1 to {count}")
             return self._headings[int(text) - 1], None
         notes = "".join(f" Note that {warning}." for warning in self._warnings)
-        raise InputError(f"{unknown('column', text, self.names[:50])}{notes}")
+        if not text.isascii() and not "".join(self.names).isascii():
+            notes += " If these are garbled, name the file's code page, as in --encoding cp1250."
+        raise InputError(f"{unknown('column', text, self.names[:50])}{notes}{self._sideways}")
+
+    @property
+    def _sideways(self) -> str:
+        wide = len(self._numeric) > 2 and len(self._grid) < 3
+        return " Readings side by side are not read as a series: put one on each line." * wide
 
     def _which(self, what: str, names: list[str]) -> InputError:
         listing = ", ".join(f'"{name}"' for name in names[:50])
-        return InputError(f"it has {len(names)} {what}: {listing}. Choose one with --column")
+        return InputError(
+            f"it has {len(names)} {what}: {listing}. Choose one with --column.{self._sideways}"
+        )
 
     def _cells(self, heading: Heading, rows: Selection) -> Cells:
         return Cells(self._grid, heading.index, heading.title, rows)
@@ -278,5 +314,10 @@ class Table:
             seconds = np.arange(len(cells), dtype=np.float64) * self._format.step
         else:
             return None
-        known = np.abs(seconds) < _EPOCH_SECONDS[1]
-        return np.where(known, to_nanoseconds(np.where(known, seconds, 0)) + start_ns, NO_TIME)
+        ns = np.empty(len(seconds), np.int64)
+        for start in range(0, len(ns), _PIECE):
+            part = seconds[start : start + _PIECE]
+            known = np.abs(part) < _EPOCH_SECONDS[1]
+            since = to_nanoseconds(np.where(known, part, 0))
+            ns[start : start + _PIECE] = np.where(known, since + start_ns, NO_TIME)
+        return ns

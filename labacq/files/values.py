@@ -12,6 +12,7 @@ from labacq.readings import Flag
 
 # SCPI writes infinity as 9.9E37, and "not a number" as 9.91E37.
 _SCPI_INFINITY, _SCPI_NAN, _SCPI_ABOVE = 9.8999e37, 9.905e37, 9.9101e37
+_SUMMARY_ROWS, _LONGEST_SUMMARISED = 6, 100_000
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -39,6 +40,12 @@ def read_numbers(cells: Cells, style: Style, warnings: list[str]) -> Numbers:
     codes, texts = cells.distinct(by_form=True)
     forms = [form_of(text) for text in texts]
     for code, form in enumerate(forms):
+        if form.with_uncertainty:
+            raise cells.error(
+                first_row(codes, code),
+                "is a value with its uncertainty. Put the uncertainties in a column of their own, "
+                "and name that with --u for stats, or --ux or --uy for fit",
+            )
         if not form.digits and not form.flags:
             row = first_row(codes, code)
             fix = f'If it marks a missing reading, pass --missing "{cells.text(row)[:50]}"'
@@ -56,7 +63,38 @@ def read_numbers(cells: Cells, style: Style, warnings: list[str]) -> Numbers:
             if (at := forms[code].unit_at) is not None:
                 _read_unit(cells, numbers, code, rows, characters[:, at:])
             _read_digits(cells, numbers, digits, rows, characters)
+    if (row := _row_of_the_mean(numbers)) is not None:
+        line = cells.lines[row]
+        if not any(warning.startswith(f"line {line} ") for warning in warnings):
+            warnings.append(
+                f"{cells.quote(row)} is read as data, but is the mean of the values above it. "
+                f"If a summary begins there, pass --lines 1-{line - 1}"
+            )
     return numbers
+
+
+def _row_of_the_mean(numbers: Numbers) -> int | None:
+    """A last row that is the mean of those above, in whatever language it is labelled.
+
+    A reading may be that by chance, so it must also have more digits, or their s below it.
+    """
+    if numbers.length > _LONGEST_SUMMARISED:
+        return None
+    rows = np.flatnonzero(np.isfinite(numbers.values))
+    values, places = numbers.values[rows], numbers.places[rows]
+
+    def shows(at: int, figure: float) -> bool:
+        return bool(abs(values[at] - figure) <= max(10.0 ** places[at] / 2, 1e-13 * abs(figure)))
+
+    for at in range(max(len(rows) - _SUMMARY_ROWS, 3), len(rows)):
+        with np.errstate(over="ignore", invalid="ignore"):
+            mean, sd = values[:at].mean(), values[:at].std(ddof=1)
+        if sd > 0 and shows(at, mean):
+            below = range(at + 1, len(rows))
+            has_sd = abs(mean) > 10 * sd and any(shows(each, sd) for each in below)
+            if has_sd or places[at] < places[:at].min():
+                return int(rows[at])
+    return None
 
 
 def _read_unit(

@@ -156,6 +156,14 @@ class MeanErrors:
         )
 
 
+def shows_rounding(model: ErrorModel, sd: float, digit: float) -> bool:
+    """Whether the scatter holds the rounding of bare numbers, which is then not counted again.
+
+    It does from half a digit on. Whatever is known of an instrument is always counted.
+    """
+    return not (model.info.definition or model.info.accuracy) and sd >= digit / 2
+
+
 def _or_zero(size: float) -> float:
     return size if size > 0 else 0.0
 

@@ -18,7 +18,7 @@ from labacq.errors import InputError
 from labacq.readings import Block, Flag, flag_names
 from labacq.stats.dependence import FEWEST_TO_CORRECT, Dependence, assess
 from labacq.stats.moments import Floats, Moments, Rechunker
-from labacq.stats.series_mean import MeanErrors, RangeUse, SeriesMean
+from labacq.stats.series_mean import MeanErrors, RangeUse, SeriesMean, shows_rounding
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.estimate import Estimate, check_coverage
 from labacq.uncertainty.terms import unmasked
@@ -84,7 +84,7 @@ class Summary:
         describe = self._errors.model.describe
         return tuple(
             describe(self.function, self.unit, use.range, use.resolution, use.mean)
-            for use in self.ranges
+            for use in self._errors.first.ranges
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -128,6 +128,7 @@ class Accumulator:
         self._flags: Counter[str] = Counter()
         self._times = (0, 0)
         self._guessed_range = False
+        self._finest = math.nan
         self._chunks = Rechunker(3)
         self._moments = Moments()
         self._ranges: dict[float, _OnRange] = {}
@@ -152,6 +153,7 @@ class Accumulator:
         if not valid.all():
             block = block[valid]
         self.n += len(block)
+        self._finest = float(np.fmin.reduce(block.resolution, initial=self._finest))
         range = self.model.sheet.range_of(*kind, block.value, block.range)
         if range is not block.range:
             self._guessed_range |= self.model.guesses_range(block)
@@ -225,6 +227,8 @@ class Accumulator:
         ranges: tuple[RangeUse, ...],
         warnings: tuple[str, ...],
     ) -> SeriesMean:
+        if shows_rounding(self.model, moments.sd, self._finest):
+            ranges = tuple(use._replace(resolution=math.nan) for use in ranges)
         return SeriesMean(
             self.model,
             self.series,

@@ -95,7 +95,7 @@ class Store:
             return run
         if not self._database.exists():
             raise InputError(
-                f'there is no database at "{self.location}", and so no run {reference}. '
+                f'there is no labacq database at "{self.location}", and so no run {reference}. '
                 "Name the database with --db or LABACQ_DB."
             )
         raise InputError(

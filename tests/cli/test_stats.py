@@ -202,9 +202,31 @@ def test_files_of_other_programs(cli, shared, name):
 @pytest.mark.parametrize(("odd", "counted"), [(0, True), (2, True), (20, False)])
 def test_the_last_digit_counts_unless_the_scatter_shows_it(cli, odd, counted):
     file = table("U (V)", (["5.02", "4.98"] * odd)[:odd] + ["5.00"] * 60)
-    budget = cli("stats", file, "--json").json["estimate"]["budget"]
-    rounding = [row["u"] for row in budget if row["kind"] == "resolution"]
-    assert rounding == pytest.approx([0.01 / math.sqrt(12)] * counted)
+    imported = cli("import", file, "--json").json["channels"]["U"]
+    for found in (cli("stats", file, "--json").json, imported, cli("stats", 1, "--json").json):
+        rounding = [row["u"] for row in found["estimate"]["budget"] if row["kind"] == "resolution"]
+        assert rounding == pytest.approx([0.01 / math.sqrt(12)] * counted)
+
+
+@pytest.mark.parametrize("flags", [(), ("--accuracy", "1% + 3d"), ("--fit", "exponential")])
+def test_a_file_and_its_imported_run_agree(cli, flags):
+    file = table("T (s)", ["2.10", "1.9", "0.45", "3.07", "1.22"])
+    cli("import", file)
+    of_file, of_run = (cli("stats", source, *flags, "--json").json for source in (file, 1))
+    assert of_run["estimate"]["u"] == pytest.approx(of_file["estimate"]["u"], rel=1e-12)
+
+
+def test_an_exported_sweep_is_not_quietly_averaged(cli):
+    shutil.copy(ROOT / "examples" / "pendulum.toml", ".")
+    cli("run", "pendulum.toml")
+    assert "which point of the sweep" in cli("export", 1, "-o", "sweep.csv").err
+    assert "If the run was a sweep" in cli("stats", "sweep.csv", "--column", "L").err
+
+
+def test_outliers_are_found_across_the_pieces_of_a_long_series():
+    values = np.random.default_rng(2).normal(5, 0.01, 1_200_000)
+    values[[3, 7, 600_000, -1]] = math.nan, 5.5, 4.3, 5.2
+    assert [each.reading for each in lq.describe(values).outliers] == [600_001, 8, 1_200_000]
 
 
 def test_a_driver_adds_its_limit_in_the_meters_unit(cli):

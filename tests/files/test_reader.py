@@ -161,6 +161,12 @@ def test_ambiguity_names_the_line_and_the_flag_that_settles_it(
         (b"PK\x03\x04 damaged", "not a sound xlsx"),
         ('[{"U": 1},\n{"U": 2}]', "JSON"),
         ("1," * 20_000, "the limit is 16384"),
+        ("n,U\n1,4.99 ± 0.01\n2,5.01 ± 0.01\n", 'line 2, column "U".*with its uncertainty'),
+        ("t;U\n1;4,99+/-0,01\n4;5,01+/-0,01\n", "with its uncertainty"),
+        ("U\n(4.99 ± 0.01) V\n(5.01 ± 0.01) V\n", "with its uncertainty"),
+        ("U\n4.99 V +- 0.01 V\n5.01 V +- 0.01 V\n", "with its uncertainty"),
+        ("U\n4.99(1)\n5.01(1)\n", "with its uncertainty"),
+        ("4.99, 5.01, 5.02, 4.97\n", "put one on each line"),
     ],
     ids=lambda value: str(value)[:20],
 )
@@ -184,6 +190,11 @@ def test_refusal(content, message):
         ("id,U\n#1,2.5\nx,4.5\n", 'line 2 ("#1 2.5") is left out'),
         ("t,1,2\n0,5,6\n1,7,8\n", "is read as the header"),
         ("t;U\n0,5;1.234\n", '"1.234" on line 2 is read as thousands'),
+        ("who;U\nA;4,99\nB;5,01\nC;5,02\nD;4,97\nŚrednia;5\n", '("Średnia 5") is left out'),
+        ("who,U\nA,4.99\nB,5.01\nC,5.02\nD,4.97\nPurata,4.9975\n", "--lines 1-5"),
+        ("who,U\nA,4.99\nB,5.01\nC,5.02\nD,4.97\nE,5.00\nF,0.02\n", "--lines 1-5"),
+        ("t,U,I\n1,4.99,1.1\n2,5.01,1.1\n3,5.02,1.2\n4,4", "cut off there"),
+        ("Mode,U\nDC,4.99\n,5.01\nAC,0.02\n", 'changes to "AC" on line 4'),
         ("t,U (raw)\n0,1\n", '"raw" in column "U (raw)" is no known unit'),
     ],
 )
@@ -191,6 +202,34 @@ def test_doubts_are_told(content, warning):
     found = table(content)
     found.column(2)
     assert warning in " ".join(found.warnings)
+
+
+@pytest.mark.parametrize("cells", [("<0.01", "<0.02"), ("1.2×10^3", "1.3×10^3")])
+def test_the_row_numbers_are_not_silently_taken_for_unreadable_values(cells):
+    for choose in (lambda found: found.column(), lambda found: found.measured):
+        found = table("n,U\n1,{}\n2,{}\n".format(*cells))
+        choose(found)
+        assert 'column "U" is passed over' in found.warnings[0]
+
+
+def test_a_reading_that_happens_to_be_the_mean_is_no_summary():
+    found = table("U\n4.99\n5.01\n5.02\n4.98\n5.00\n")
+    assert (len(found.column()), found.warnings) == (5, [])
+
+
+def test_readings_beside_an_oscilloscopes_settings():
+    content = (
+        "Record Length,5,,-0.001,4.99,\nSample Interval,1e-3,,0.000,5.01,\n"
+        ",,,0.001,5.02,\n,,,0.002,4.97,\nSource,CH1,,0.003,4.98,\n"
+    )
+    assert values(content, 5) == [4.99, 5.01, 5.02, 4.97, 4.98]
+
+
+def test_a_garbled_name_points_to_the_encoding():
+    content = "n;Napięcie\n1;4,99\n".encode("cp1250")
+    with pytest.raises(InputError, match="--encoding"):
+        values(content, "Napięcie")
+    assert values(content, "Napięcie", encoding="cp1250") == [4.99]
 
 
 def test_a_clean_file_gives_no_warning_and_its_lines():

@@ -17,7 +17,7 @@ from tests.store.samples import CHANNELS, another_program, record, values
 
 def test_reading_creates_nothing(store):
     assert store.runs().to_dict() == {"runs": [], "total": 0}
-    with pytest.raises(InputError, match="no database at"):
+    with pytest.raises(InputError, match="no labacq database at"):
         store.run(1)
     assert not list(Path().iterdir())
 
