@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import io
 import os
+import re
 import tomllib
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from labacq.decoding import decode_text
+from labacq.decoding import decode_text, find_encoding
 from labacq.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,6 +24,7 @@ LARGEST_FILE = 1 << 20
 DEEPEST_NESTING = 20
 _LONGEST_KEY = 200  # dots on one line; the parser's time grows with their square
 _MOST_PROBLEMS = 5
+_ACCENTED_PAIR = re.compile(rb"(?<=[a-z])[\xdf-\xff]{2}(?![\x80-\xff])")  # as in "Größe"
 
 
 def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -30,7 +33,7 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
-    """A small text file in UTF-8, UTF-16 or a Windows code page, with its lines ending in LF."""
+    """A small text file in UTF-8, UTF-16 or the Western code page, with its lines ending in LF."""
     try:
         with Path(path).open("rb") as file:
             data = file.read(LARGEST_FILE + 1)
@@ -41,8 +44,23 @@ def read_text(path: str | os.PathLike[str]) -> str:
         raise InputError(f"{path}: is over 1 MiB, too large for a TOML file. Is it the right file?")
     with suppress(UnicodeError):
         if "\0" not in (text := decode_text(data)):
+            if _is_doubtful(data):
+                raise InputError(
+                    f"{path}: is in a code page that cannot be told for certain, so its names "
+                    'could be garbled. Save it as UTF-8: in Notepad, under "Save as", "Encoding".'
+                )
             return text
     raise InputError(f"{path}: is not a text file. Save it as plain text, in UTF-8.")
+
+
+def _is_doubtful(data: bytes) -> bool:
+    """Whether it is neither Unicode nor plainly Western. East Asian signs take two bytes each."""
+    encoding = find_encoding(io.BytesIO(data))
+    if encoding.startswith("utf"):
+        return False
+    runs = re.findall(rb"[\x80-\xff]+", _ACCENTED_PAIR.sub(b"", data))
+    paired = bool(runs) and all(len(run) % 2 == 0 for run in runs)
+    return paired or encoding not in ("cp1252", "cp850")
 
 
 def parse_toml(text: str, where: str) -> dict[str, Any]:

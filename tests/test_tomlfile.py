@@ -67,3 +67,19 @@ def test_validation_names_the_key_as_the_file_spells_it(point, message):
     with pytest.raises(InputError) as refusal:
         validate(Plan, {"points": {"x": [point]}}, "a.toml", "plan")
     assert str(refusal.value).startswith(message)
+
+
+@pytest.mark.parametrize(
+    ("label", "encoding"),
+    [("电压表", "gbk"), ("表1", "gbk"), ("5 ± 1 °C", "gbk"), ("전압계", "cp949"), ("자", "cp949")],
+)
+def test_an_east_asian_code_page_is_refused_and_not_garbled(tmp_path, label, encoding):
+    (tmp_path / "a.toml").write_bytes(f'label = "{label}"'.encode(encoding))
+    with pytest.raises(InputError, match="Save it as UTF-8"):
+        read_toml(tmp_path / "a.toml")
+
+
+@pytest.mark.parametrize("label", ["Größe", "medição", "règle ±\xa01 °C"])
+def test_western_words_are_not_taken_for_east_asian_ones(tmp_path, label):
+    (tmp_path / "a.toml").write_bytes(f'label = "{label}"'.encode("cp1252"))
+    assert read_toml(tmp_path / "a.toml") == {"label": label}

@@ -47,7 +47,7 @@ def tasks_of(
     together: bool,
 ) -> list[Task]:
     """One task for channels that are read together, or else one each, at any pace of its own."""
-    if together:
+    if together and len(instruments) > 1:
         return [Task(instruments, schedule)]
     return [
         Task({name: each}, dataclasses.replace(schedule, every=paces.get(name) or schedule.every))
@@ -160,6 +160,8 @@ class _Reader:
         # A meter that talks unasked is sampled when paced or paired, and else followed in full.
         sampled = bool(every) or len(instruments) > 1
         reads = [(name, i.read if sampled else i.next_reading) for name, i in instruments.items()]
+        if len(reads) > 1:
+            reads = [(name, self._insisting(name, read)) for name, read in reads]
         if self.task.fresh:
             reads = [(name, _since(time_ns(), read)) for name, read in reads]
             self._let_settle(reads)
@@ -185,6 +187,21 @@ class _Reader:
                     add(name, self._blank(name))
                 if enough and enough(taken):
                     return
+
+    def _insisting(self, name: str, read: Callable[[], Reading]) -> Callable[[], Reading]:
+        """A person who mistypes is asked again, so that the slip does not cost the round."""
+        instrument = self.task.instruments[name]
+        if instrument.needs_link or instrument.timeout is not None:
+            return read
+
+        def insist() -> Reading:
+            while True:
+                try:
+                    return read()
+                except LinkFault as slip:
+                    self._recover(name, slip)
+
+        return insist
 
     def _let_settle(self, reads: Sequence[tuple[str, Callable[[], Reading]]]) -> None:
         """A change of range changes an ammeter's shunt, and so what the other meters read."""

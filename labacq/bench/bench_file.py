@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from labacq.accuracy.options import OPTION_NAMES, check_options
 from labacq.errors import InputError, unknown
@@ -16,8 +16,18 @@ from labacq.instruments.links.settings import LinkSettings
 from labacq.instruments.opening import check_setup
 from labacq.instruments.registry import family
 from labacq.tomlfile import read_toml, validate
+from labacq.uncertainty.numbers import quantity_in
 
 SIMULATED = "sim"
+_COMMON_SETTINGS = ("unit", "nplc", "periods")
+
+
+def seconds(given: Any) -> Any:
+    """A time such as "5 min", in seconds."""
+    return quantity_in(given, "s") if isinstance(given, str) else given
+
+
+Seconds = Annotated[float, BeforeValidator(seconds), Field(gt=0, lt=1e9)]
 
 
 class Table(BaseModel):
@@ -38,6 +48,8 @@ class WithAccuracy(Table):
             return table
         own = [field.alias or name for name, field in cls.model_fields.items() if name != "options"]
         for key in table:
+            if key in _COMMON_SETTINGS and "settings" in own:
+                raise InputError(f'"{key}" is a setting: write settings = {{ {key} = ... }}')
             if key not in own and key not in OPTION_NAMES:
                 raise unknown("key", key, [*own, *OPTION_NAMES])
         options = check_options({key: table[key] for key in OPTION_NAMES if key in table})
@@ -52,8 +64,8 @@ class InstrumentEntry(WithAccuracy):
     label: str = ""
     function: str | None = None
     range: float | str | None = None
-    every: float | None = Field(default=None, gt=0)
-    timeout: float | None = Field(default=None, gt=0)
+    every: Seconds | None = None
+    timeout: Seconds | None = None
     visa_library: str | None = None
     link: dict[str, Any] = Field(default_factory=dict)
     settings: dict[str, Any] = Field(default_factory=dict)

@@ -95,7 +95,7 @@ def fit_dataset(dataset: Dataset, request: FitRequest) -> Fit:
     columns = _Columns(dataset.has, dataset.columns, request)
     notes = [*dataset.warnings, *_notes_on_errors(dataset, columns, request)]
     if dataset.run is not None:
-        notes += timing_notes(dataset.run, request, fitted)
+        notes += timing_notes(dataset.run, request, columns.columns)
     return with_notes(columns.fit(request, {}), notes)
 
 
@@ -107,8 +107,8 @@ def timing_notes(run: Run, request: FitRequest, names: Collection[str]) -> list[
         return []
     return [
         "The times are taken as exact, but are those at which the readings reached the computer. "
-        "If the signal changes quickly, give their jitter as ux, with rescale if its size is a "
-        "guess; ux = 0 says that it does not matter."
+        "If the signal changes quickly, give their jitter as ux; ux = 0 says that it does not "
+        "matter."
     ]
 
 

@@ -101,12 +101,13 @@ class LiveView:
 
     def _line(self, row: Progress) -> str:
         from labacq.readings.text import reading_text
-        from labacq.uncertainty.notation import format_uncertain
+        from labacq.uncertainty.notation import Notation, format_uncertain
 
         count = f"{row.count}/{self._total}" if self._total else str(row.count)
         line = f"{row.name}  [{count}]  {reading_text(row.latest) if row.latest else 'waiting'}"
         if row.summary and row.summary.n > 1 and (mean := row.summary.uncertain):
-            line += f"  mean {format_uncertain(mean.value, mean.u, mean.unit)}"
+            text = format_uncertain(mean.value, mean.u, mean.unit, Notation(scale="prefix"))
+            line += f"  mean {text}"
         return line
 
 

@@ -76,7 +76,8 @@ def say_findings(findings: Findings) -> None:
     for name, estimate in findings.results.items():
         say()
         say_estimate(name, estimate)
-        lines = [*findings.advice.get(name, ()), *_verdicts(findings, name)]
+        lines = [estimate.expanded_text] if estimate.method == "mc" else []
+        lines += [*findings.advice.get(name, ()), *_verdicts(findings, name)]
         for line in [""] * bool(lines and estimate.budget) + lines:
             say(f"  {line}".rstrip())
     judged = [*findings.comparisons, *findings.conformity, *findings.true_values]

@@ -84,7 +84,10 @@ def figure_bytes(figure: Figure, format: str) -> bytes:
     with rc_context({"svg.hashsalt": "labacq"}), warnings.catch_warnings():
         # A character that the font lacks is drawn as a box, which says as much.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(buffer, format=format, dpi=200, metadata=_METADATA[format])
+        # The layout's last pass can change the ticks, and so push a label over the edge.
+        figure.savefig(
+            buffer, format=format, dpi=200, metadata=_METADATA[format], bbox_inches="tight"
+        )
     return buffer.getvalue()
 
 

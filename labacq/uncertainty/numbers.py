@@ -4,6 +4,7 @@ import math
 import re
 
 from labacq.errors import InputError
+from labacq.uncertainty.unit_symbols import unprefixed
 from labacq.uncertainty.units import convert, parse_unit
 
 NUMBER = r"[-+−]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+−]?[0-9]+)?"
@@ -39,6 +40,15 @@ def quantity_in(quantity: str | float, unit: str) -> float:
     prefix = rest.replace("µ", "u").replace("μ", "u")
     # Not for lengths, where "m" is the metre, and not for letters that are also everyday units.
     if prefix in ("p", "n", "u", "m", "k", "M", "G") and not _has_dimension_of(unit, "m"):
+        if prefix == "m" and _has_dimension_of(unit, "s"):
+            raise InputError(
+                f'"{quantity}" is ambiguous: write "{number:g} min" or "{number:g} ms"'
+            )
+        if (own := unprefixed(parse_unit(unit).name)) and own[1]:
+            raise InputError(
+                f'"{quantity}" is ambiguous where the unit is {unit}: write the whole unit, '
+                f'as in "{number:g} {prefix}{own[0]}"'
+            )
         return convert(number, f"{prefix}s", "s")  # any symbol serves to carry the prefix
     return convert(number, rest, unit) if rest else number
 

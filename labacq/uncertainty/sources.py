@@ -5,6 +5,9 @@ from __future__ import annotations
 import itertools
 import math
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -28,13 +31,25 @@ class _Ids:
 
 
 _IDS = _Ids()
+_REPEATED: ContextVar[tuple[str, Iterator[int]] | None] = ContextVar("ids", default=None)
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_IDS.restart)
 
 
 def new_id() -> str:
     """An id for a source that belongs to no instrument."""
-    return f"{_IDS.stem}-{next(_IDS.counter)}"
+    stem, counter = _REPEATED.get() or (_IDS.stem, _IDS.counter)
+    return f"{stem}-{next(counter)}"
+
+
+@contextmanager
+def repeatable_ids(stem: str) -> Iterator[None]:
+    """Give the same sources the same ids whenever one calculation, named by `stem`, is redone."""
+    token = _REPEATED.set((stem, itertools.count()))
+    try:
+        yield
+    finally:
+        _REPEATED.reset(token)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

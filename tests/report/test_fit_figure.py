@@ -68,3 +68,14 @@ def test_residuals_of_temperatures_are_differences(u):
     _, bottom = fit_figure(result).axes
     assert bottom.containers[0].lines[0].get_ydata() == approx(result.residuals)
     assert bottom.get_ylabel() == "Residual (°C)"
+
+
+def test_a_label_that_the_layout_leaves_over_the_edge_is_not_cut_off():
+    from io import BytesIO
+
+    from matplotlib.image import imread
+
+    figure = fit_figure(fit(X, uncertain(Y, 1e-4, "V")))
+    figure.text(0, 0.5, "Residual", rotation=90, ha="center")
+    image = imread(BytesIO(figure_bytes(figure, "png")))
+    assert image[:, 0].min() == 1

@@ -166,3 +166,11 @@ def test_levels_and_gains():
 def test_gauss_and_ph():
     assert convert(1, "gauss", "mT") == pytest.approx(0.1)
     assert (10 ** -uncertain(7, 0.1, "pH")).value == pytest.approx(1e-7, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("text", "unit", "advice"), [("5 m", "s", '"5 min" or "5 ms"'), ("4.7k", "kohm", '"4.7 kohm"')]
+)
+def test_a_bare_prefix_that_could_mean_two_things_is_refused(text, unit, advice):
+    with pytest.raises(InputError, match=advice):
+        quantity_in(text, unit)

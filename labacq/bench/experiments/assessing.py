@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -13,7 +15,7 @@ from labacq.bench.experiments import judging
 from labacq.bench.experiments.findings import Findings, PointTable, TrueValue
 from labacq.bench.experiments.schema import ExperimentFile, OwnLimit, parse_file
 from labacq.bench.experiments.worksheet import Values, Worksheet
-from labacq.bench.fits import fit_columns
+from labacq.bench.fits import fit_columns, timing_notes
 from labacq.errors import InputError
 from labacq.uncertainty.core import Uncertain, unit_of
 from labacq.uncertainty.decisions.advice import advise
@@ -22,17 +24,28 @@ from labacq.uncertainty.decisions.conformity import Conformity, conform
 from labacq.uncertainty.estimate import Estimate
 from labacq.uncertainty.leaves import leaf
 from labacq.uncertainty.methods.calculation import calc
-from labacq.uncertainty.sources import Source
+from labacq.uncertainty.sources import Source, repeatable_ids
 from labacq.uncertainty.units import convert
 
 if TYPE_CHECKING:
     from labacq.bench.runs import Run
     from labacq.fitting.result import Fit
 
+_MOST_NAMED = 10
+
 
 def assess(run: Run) -> Findings:
     """All that can be worked out. One part's failure costs only the parts that need it."""
-    return _Assessment(run, parse_file(run.experiment or "", "its file")).findings()
+    return _Assessment(run, file_of(run)).findings()
+
+
+def file_of(run: Run) -> ExperimentFile:
+    """The file in use. One that holds only an analysis leaves the run its own `[sweep]`."""
+    file = parse_file(run.experiment or "", "its file")
+    if file.sweep is None and run.sweep and run.stored.experiment:
+        own = parse_file(run.stored.experiment, "its stored file")
+        return file.model_copy(update={"sweep": own.sweep})
+    return file
 
 
 class _Assessment:
@@ -53,7 +66,7 @@ class _Assessment:
         conformity = self._conformity()
         true_values = self._true_values(results)
         columns = {name: x for name, x in self._values.items() if x.shape}
-        self._warnings += self._missed_targets()
+        self._warnings += [*self._missing_points(), *self._missed_targets()]
         simulation = self._run.stored.metadata.get("simulation")
         if self._run.sweep and simulation and not simulation["bench"]:
             self._warnings.append(
@@ -130,12 +143,24 @@ class _Assessment:
         needs = self._sheet.needs[name]
         if not self._run.sweep:
             values = self._by_reading(needs, values)
-        fit = fit_columns({key: values[key] for key in needs}, self._sheet.requests[name])
+        request = self._sheet.requests[name]
+        with repeatable_ids(self._sheet.source_id("fit", name, self._fingerprint())):
+            fit = fit_columns({key: values[key] for key in needs}, request)
+            parameters = fit.parameters
         self._fits[name] = fit
+        used = self._sheet.behind(needs, through_fits=False) - {*self._sheet.constants}
+        self._warnings += timing_notes(self._run, request, used - {*self._file.results})
         self._warnings += fit.warnings
         if fit.verdict.rejected:
             self._warnings.append(f"{name}: {fit.verdict.text}")
-        return fit.parameters
+        return parameters
+
+    def _fingerprint(self) -> str:
+        """All that decides which errors a fit adds: those of its ux and uy, and its scatter."""
+        run = self._run
+        options = {name: info.accuracy for name, info in run.instruments.items()}
+        text = json.dumps([run.experiment, options, run.stored.count], sort_keys=True, default=str)
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
 
     def _by_reading(self, needs: tuple[str, ...], values: Values) -> Values:
         """A log is fitted reading by reading, so results that a fit uses are redone for each."""
@@ -241,7 +266,25 @@ class _Assessment:
                         found[label] = judging.against_truth(estimate, value, units[true_name])
         return found
 
+    def _missing_points(self) -> list[str]:
+        planned = self._run.stored.metadata.get("planned_points") or 0
+        missing = [str(point + 1) for point in sorted({*range(planned)} - {*self._points})]
+        named = ", ".join(missing[:_MOST_NAMED] + ["…"] * (len(missing) > _MOST_NAMED))
+        text = (
+            f"the results rest on {len(self._points)} of {planned} planned points, without {named}"
+        )
+        return [text] if missing and self._points else []
+
     def _missed_targets(self) -> list[str]:
-        missed = [event.message for event in self._run.events if event.data.get("target_missed")]
+        """Those of the tries that count: a point's event ends its try, and replaces any before."""
+        kept: dict[int | None, list[str]] = {None: []}
+        pending = kept[None]
+        for event in self._run.events:
+            if event.data.get("target_missed"):
+                pending.append(event.message)
+            elif event.kind == "point":
+                kept[event.data.get("point")] = pending.copy()
+                pending.clear()
+        missed = [message for point in self._points or [None] for message in kept.get(point, ())]
         more = f" (and {len(missed) - 1} more like it)" if len(missed) > 1 else ""
         return [message + more for message in missed[:1]]

@@ -30,6 +30,7 @@ from labacq.readings import Block, Reading
 from labacq.uncertainty.core import Uncertain, unit_of
 from labacq.uncertainty.formulas import Formula, parse_formula
 from labacq.uncertainty.formulas.parser import PI
+from labacq.uncertainty.inputs import Statement
 from labacq.uncertainty.leaves import leaf
 from labacq.uncertainty.units import parse_unit
 
@@ -88,6 +89,8 @@ def _check_sweep(file: ExperimentFile) -> None:
 
 def _check_names(file: ExperimentFile, channels: Collection[str]) -> None:
     taken = dict.fromkeys(channels, "a channel")
+    for name in (name for name in channels if name in PI):
+        raise InputError(f'"{name}" is 3.14159… in every formula. Give the channel another name')
     formulas = [name for name, entry in file.results.items() if entry.formula is not None]
     groups = {"constants": [*file.constants], "fits": [*file.every_fit], "results": formulas}
     for table, names in groups.items():
@@ -180,7 +183,7 @@ class _DryRun:
         )
         units = model.units(across, up)
         fixed = {key: 1.0 if isinstance(v, str) else v for key, v in request.fix.items()}
-        set_up(model, units, request.start, fixed, request.bounds)
+        self._check_enough_points(set_up(model, units, request.start, fixed, request.bounds).free)
         if request.x_range is not None:
             interval_in(request.x_range, across[0], "x_range")
         for key, amount, axis in (
@@ -198,6 +201,15 @@ class _DryRun:
             if unit is not None:
                 self._values[f"{name}.{parameter}"] = _placeholder(unit.name, False)
 
+    def _check_enough_points(self, free: Collection[int]) -> None:
+        sweep = self._file.sweep
+        planned = len(sweep.levels(self._file.sweep_unit)) if sweep else 0
+        if 0 < planned < len(free):
+            raise InputError(
+                f"{len(free)} parameters need at least {len(free)} points, and the sweep has "
+                f"{planned}. Add values, or fix a parameter"
+            )
+
     def _comparison(self, name: str, given: str | float) -> None:
         stated = term(given)
         if self._known([name, *(stated.names if isinstance(stated, Formula) else ())]):
@@ -206,6 +218,12 @@ class _DryRun:
     def _tolerance(self, name: str, tolerance: OwnLimit | str) -> None:
         x = self._values.get(name)
         if isinstance(tolerance, str):
+            compare = self._file.results[name].compare
+            if judging.is_about_zero(tolerance) and not _is_zero(term(compare or 0)):
+                raise InputError(
+                    f'"{tolerance}" is about zero, not about the value in compare. Write its '
+                    'nominal value too, as in "100 ± 1 ohm", or both ends, as in "-1..1 ohm"'
+                )
             if x is not None:
                 judging.stated_limits(tolerance, x.unit)
             return
@@ -232,6 +250,10 @@ def _measured_in(axis: Formula, values: Values, constants: Collection[str]) -> s
     """The unit of an axis's uncertainty, which is its column's where it has just one."""
     columns = [name for name in axis.names if name not in constants]
     return (values[columns[0]] if len(columns) == 1 else expressions.evaluate(axis, values)).unit
+
+
+def _is_zero(stated: object) -> bool:
+    return isinstance(stated, Statement) and not stated.value
 
 
 def _placeholder(unit: str, swept: bool) -> Uncertain:

@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Any
 from labacq import jsontext
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.estimate import Estimate
-from labacq.uncertainty.notation import format_uncertain
+from labacq.uncertainty.notation import Notation, format_uncertain
 from labacq.uncertainty.units import parse_unit
 
 if TYPE_CHECKING:
     from labacq.fitting.result import Fit
     from labacq.uncertainty.decisions.comparison import Comparison
     from labacq.uncertainty.decisions.conformity import Conformity
+
+_SMALL = 0.1
 
 
 @dataclass(frozen=True)
@@ -47,10 +49,7 @@ class PointTable:
 
     def cells(self) -> tuple[list[str], list[list[str]]]:
         """The header and the rows, with standard uncertainties."""
-        texts = [
-            [value_text(value, u, x.unit) for value, u in zip(x.value, x.u, strict=True)]
-            for x in self.columns.values()
-        ]
+        texts = [_column_texts(x) for x in self.columns.values()]
         rows = [[str(number), *row] for number, *row in zip(self.numbers, *texts, strict=True)]
         return ["Point", *self.columns], rows
 
@@ -61,11 +60,21 @@ class PointTable:
         return {"numbers": list(self.numbers), "columns": jsontext.plain(columns)}
 
 
-def value_text(value: float, u: float, unit: str) -> str:
-    """A value with its standard uncertainty, or alone if it has none."""
-    # Without a prefix of its own, so that it is in the unit in which a user types it.
-    exact = f"{value:.12g} {parse_unit(unit).symbol}".rstrip()
-    return format_uncertain(value, u, unit) if u else exact
+def _column_texts(x: Uncertain) -> list[str]:
+    largest = max(map(abs, x.value), default=0.0)
+    return [value_text(value, u, x.unit, largest) for value, u in zip(x.value, x.u, strict=True)]
+
+
+def value_text(value: float, u: float, unit: str, beside: float = 0.0) -> str:
+    """A value with its standard uncertainty, or alone if it has none.
+
+    A small one takes an SI prefix, unless it stands `beside` a larger one.
+    """
+    if not u:
+        # Without a prefix of its own, so that it is in the unit in which a user types it.
+        return f"{value:.12g} {parse_unit(unit).symbol}".rstrip()
+    small = max(abs(value), u, beside) < _SMALL
+    return format_uncertain(value, u, unit, Notation(scale="prefix" if small else "auto"))
 
 
 @dataclass(frozen=True)

@@ -57,9 +57,14 @@ def reference_of(given: str | float, x: Uncertain, values: Values) -> Uncertain:
     return _quick_to_split(reference.to(x.unit))
 
 
+def is_about_zero(tolerance: str) -> bool:
+    """Whether a tolerance has no nominal value, as "± 2 mV" has none."""
+    return tolerance.lstrip().startswith(("±", "+-", "+/-"))
+
+
 def stated_limits(tolerance: str, unit: str) -> tuple[float, float]:
     """The ends of "99..101 ohm", "100 ohm ± 1 %" or "± 2 mV", in `unit`."""
-    about_zero = tolerance.lstrip().startswith(("±", "+-", "+/-"))
+    about_zero = is_about_zero(tolerance)
     if about_zero and unit != "%" and "%" in tolerance:
         raise InputError(f'"{tolerance}" needs its nominal value, as in "100 ohm ± 1 %"')
     low, high = (

@@ -28,6 +28,12 @@ def instruments_under(experiment: Experiment, stored: StoredRun) -> dict[str, In
         for name in experiment.channels:
             with at_key(f"instruments.{experiment.channels[name]}"):
                 instruments[name] = _reassessed(experiment, name, stored)
+        planned = stored.metadata.get("set_up", {}).get("plan")
+        if "plan" in file.model_fields_set and planned not in (None, set_up_of(experiment)["plan"]):
+            raise InputError(
+                f"plan: decided how run {stored.id} was read, and cannot be changed afterwards. "
+                "Leave it out, or start a new run"
+            )
         if file.sweep:
             with at_key("sweep"):
                 _check_sweep(experiment, stored)

@@ -18,7 +18,7 @@ from labacq.bench.experiments.findings import value_text
 from labacq.bench.experiments.hand import Move, Step, understand
 from labacq.bench.experiments.loading import Experiment
 from labacq.bench.experiments.stimulus import Stimulus
-from labacq.bench.experiments.targets import Watch
+from labacq.bench.experiments.targets import Outcome, Watch
 from labacq.bench.experiments.worksheet import Values, Worksheet
 from labacq.bench.recording import Recorder
 from labacq.errors import InputError
@@ -224,10 +224,7 @@ class Runner:
             self._stimulus.apply(point, value)
             self._settle()
             recorder.start_point(point)
-            counts = [row.count for row in self.progress()]
-            self._read(point, value)
-            rows = zip(self.progress(), counts, strict=True)
-            if any(row.count == before for row, before in rows):
+            if not self._read(point, value):
                 recorder.discard_point(point)
                 if self._file.source or not self._lines:
                     raise _Stopped
@@ -251,7 +248,8 @@ class Runner:
                 raise _Stopped
             self._on_tick()
 
-    def _read(self, point: int | None, value: float = 0.0) -> None:
+    def _read(self, point: int | None, value: float = 0.0) -> bool:
+        """Follow the plan once. False if that left a channel without a reading."""
         plan = self._file.plan
         watch = Watch(self._sheet, lambda: self._measured(point, value)) if plan.target else None
         paces = {key: self._experiment.entry(key).every for key in self._instruments}
@@ -259,15 +257,26 @@ class Runner:
             task._replace(fresh=True, enough=watch.enough if watch else None)
             for task in tasks_of(self._instruments, self.schedule, paces, plan.in_turn)
         ]
+        before = [row.count for row in self.progress()]
         self._acquisition = acquisition = Acquisition(self.recorder, tasks)
         try:
             if self._stop.is_set() or not acquisition.run(self._on_tick):
                 raise _Stopped
         finally:
             self._acquisition = None
-        for outcome in watch.outcomes() if watch else ():
+        counts = {row.name: row.count - n for row, n in zip(self.progress(), before, strict=True)}
+        for outcome in watch.outcomes() if watch else self._shortfall(counts):
             text = outcome.text if point is None else f"point {point + 1}: {outcome.text}"
             self.recorder.event("note", text, target_missed=not outcome.met)
+        return all(counts.values())
+
+    def _shortfall(self, counts: dict[str, int]) -> list[Outcome]:
+        """Typed readings can be ended before there are as many as the plan asks for."""
+        name, wanted = min(counts, key=counts.__getitem__), self.schedule.n or 0
+        if self.schedule.duration or not 0 < counts[name] < wanted:
+            return []
+        text = f"{name} has only {counts[name]} of the {wanted} readings that were planned"
+        return [Outcome(True, False, text)]
 
     def _measured(self, point: int | None, value: float) -> Values:
         with self.recorder.analysis() as analysis:

@@ -6,10 +6,10 @@ import datetime
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from labacq.bench.bench_file import InstrumentEntry, SimulationEntry, Table
-from labacq.bench.experiments.sweeps import SweepEntry, seconds
+from labacq.bench.bench_file import InstrumentEntry, Seconds, SimulationEntry, Table
+from labacq.bench.experiments.sweeps import SweepEntry
 from labacq.bench.schedule import Schedule
 from labacq.errors import InputError, unknown
 from labacq.tomlfile import parse_toml, validate
@@ -21,7 +21,6 @@ _USUAL_READINGS = 10
 _SWEEP_OUTAGE = 30.0
 
 End = str | Annotated[float, Field(allow_inf_nan=True)]
-Seconds = Annotated[float, BeforeValidator(seconds), Field(gt=0, lt=1e9)]
 
 
 class PlanEntry(Table):
@@ -78,7 +77,7 @@ class SourceEntry(Table):
     error_query: str | None = None
     model: str | None = None
     link: dict[str, Any] | None = None
-    timeout: float | None = Field(default=None, gt=0)
+    timeout: Seconds | None = None
     visa_library: str | None = None
 
 
@@ -104,6 +103,13 @@ class ResultEntry(Table):
         if not isinstance(entry, str | dict):
             raise InputError(f'should be a formula in quotes, such as "V/I", not {entry!r}')
         return {"formula": entry} if isinstance(entry, str) else entry
+
+    @field_validator("tolerance", mode="before")
+    @classmethod
+    def _written_out(cls, tolerance: Any) -> Any:
+        if not isinstance(tolerance, str | dict):
+            raise InputError('should be in quotes, such as "99..101 ohm" or "100 ohm ± 1 %"')
+        return tolerance
 
     @field_validator("correct")
     @classmethod
@@ -170,6 +176,25 @@ class ExperimentFile(Table):
     analysis: AnalysisEntry = AnalysisEntry()
     simulation: SimulationEntry | None = None
 
+    @field_validator("constants", mode="before")
+    @classmethod
+    def _one_text_each(cls, constants: Any) -> Any:
+        for name, given in constants.items() if isinstance(constants, dict) else ():
+            if isinstance(given, list | dict):
+                raise InputError(f'write {name} as one text, such as "9.81 ± 0.01 m/s^2"')
+        return constants
+
+    @field_validator("results", mode="before")
+    @classmethod
+    def _no_stray_key(cls, results: Any) -> Any:
+        for key in ResultEntry.model_fields if isinstance(results, dict) else ():
+            if key in results:
+                raise InputError(
+                    f'"{key}" belongs to one result, and so in its own table: under [results.R], '
+                    'write formula = "V/I" and its other keys'
+                )
+        return results
+
     @field_validator("conditions")
     @classmethod
     def _plain(cls, conditions: dict[str, Any]) -> dict[str, Any]:
@@ -189,6 +214,12 @@ class ExperimentFile(Table):
             raise InputError("bench: give a bench file or [instruments] tables, not both")
         if self.fit and self.fits:
             raise InputError("fit: give one [fit] or several [fits.NAME], not both")
+        paced = [name for name, entry in self.instruments.items() if entry.every]
+        if paced and self.plan.in_turn and len(self.channels or self.instruments) > 1:
+            raise InputError(
+                f"instruments.{paced[0]}.every: channels that are read together have one pace. "
+                "Move every to [plan], or add together = false there"
+            )
         if self.source and not (self.sweep and self.sweep.planned):
             raise InputError("source: a source needs a [sweep] with its values")
         return self

@@ -4,23 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from labacq.bench.bench_file import WithAccuracy
+from labacq.bench.bench_file import WithAccuracy, seconds
 from labacq.errors import InputError
 from labacq.uncertainty.numbers import parse_quantity, quantity_in
 from labacq.uncertainty.units import convert, parse_unit
 
 MOST_POINTS = 10_000
 _FRACTIONS = ("%", "ppm", "ppb")
-
-
-def seconds(given: Any) -> Any:
-    """A time such as "5 min", in seconds."""
-    return quantity_in(given, "s") if isinstance(given, str) else given
 
 
 def spread_in(given: str | float, value: float, unit: str) -> float:

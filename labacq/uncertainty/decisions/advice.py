@@ -9,6 +9,7 @@ from labacq.uncertainty.estimate import Estimate
 from labacq.uncertainty.methods.wording import amount
 
 _MORE_READINGS = "More readings would help: four times as many halve this part."
+_NOTABLE_SCATTER = 0.1  # of the variance, which is 5 % of u
 _REMEDIES = {
     "scatter": _MORE_READINGS,
     "floor": (
@@ -58,12 +59,22 @@ def advise(result: Uncertain | Estimate) -> tuple[str, ...]:
             f"with {100 * share:.0f} % of {whole}."
         ]
     if cause != "input" or (len(ranked) > 1 and share > 0.5 + 1e-9):
-        advice.append(_REMEDIES[cause])
+        scatter = sum(part for (_, kind), part in ranked if kind == "scatter") / total
+        advice.append(_remedy(cause, scatter if estimate.method == "gum" else 0.0))
     if estimate.method == "gum" and estimate.dof < 5:
         advice.append(
             f"u itself rests on few readings, which raises the coverage factor to {estimate.k:.3g}."
         )
     return tuple(advice)
+
+
+def _remedy(cause: str, scatter: float) -> str:
+    """What helps against one cause, where the scatter has that share of the variance."""
+    if cause == "scatter" or scatter < _NOTABLE_SCATTER:
+        return _REMEDIES[cause]
+    gain = 1 - math.sqrt(1 - scatter)
+    remedy = _REMEDIES[cause].replace("would not help", "would not help with this", 1)
+    return f"{remedy} Without the scatter, u would be about {100 * gain:.0f} % lower."
 
 
 def _terms(budget: Sequence[BudgetRow]) -> dict[tuple[str, str], float]:

@@ -68,6 +68,8 @@ def conform(
         drawn = run.estimate(0, False, notation)
         below, above = max(x.value - drawn.symmetric[0], 0), max(drawn.symmetric[1] - x.value, 0)
         probability, warnings = run.probability(0, low, high), drawn.warnings
+        if drawn.u:  # trials cannot show a certainty
+            probability = min(probability, math.nextafter(1, 0))
     elif method == "gum":
         linear = x.estimate(coverage, k)
         below = above = linear.U

@@ -97,6 +97,7 @@ def test_monte_carlo_is_reproduced_from_the_stored_seed(cli):
     live = cli("run", written(text), "--json").json["results"]["R"]
     assert (live["method"], live["seed"]) == ("mc", 5)
     assert cli("replay", 1, "--json").json["results"]["R"] == live
+    assert "95 % interval" in cli("show", 1).out
 
 
 def test_a_run_needs_neither_its_file_nor_its_bench_file_again(cli):
@@ -134,6 +135,7 @@ def test_replay_with_a_changed_file_leaves_the_run_alone(cli):
         ('unit = "mm"', 'unit = "cm"', "settings: decided how run 1 was read"),
         ("instruments.x", "instruments.y", 'unknown channel of run 1: "y"'),
         ("1/fit.slope", "x + m", "results.k"),
+        ("[fit]", "[plan]\nn = 4\n[fit]", "plan: decided how run 1 was read"),
     ],
 )
 def test_replay_refuses_a_change_that_it_could_not_honour(cli, old, new, message):
@@ -173,3 +175,51 @@ def test_a_limit_that_is_counted_twice_is_pointed_out():
     run = carry_out(RESISTOR + text)
     assert run.findings.conformity["e"].upper == pytest.approx(0.02 * run["V"].value)
     assert "also counted in the uncertainty" in run.warnings[0]
+
+
+@pytest.mark.parametrize("errors", ['uy = "2 mm"\nux = "1 g"\n', "weighted = false\n"])
+def test_a_fitted_result_that_is_loaded_twice_is_one_quantity(errors):
+    text = LINE.replace("[results]", errors + "[results]")
+    for _ in range(2):
+        carry_out(text, ["", 10, "", 23, "", 30, ""])
+    with lq.Store() as store:
+        first, again, other = (store.run(number)["k"] for number in (1, 1, 2))
+    assert (first - again).u < 1e-9 * first.u
+    assert (first - other).u == pytest.approx(math.sqrt(2) * first.u)
+
+
+@pytest.mark.parametrize(("keys", "limit"), [("", 0), ('accuracy = "3 g"\n', 3)])
+def test_exported_set_values_have_the_uncertainty_of_the_sweep(keys, limit):
+    frame = carry_out(LOADS.replace("u = 0", 'u = "1 %"') + keys, STEPS).to_frame()
+    expected = [math.hypot(u, limit / math.sqrt(3)) for u in (1, 2, 3)]
+    assert list(frame[frame.channel == "m"].u) == pytest.approx(expected)
+
+
+def test_small_readings_take_a_prefix_but_a_column_keeps_one_unit():
+    text = LOADS.replace('"mm"', '"A"').replace('"1 mm"', '"0.1 mA"')
+    run = carry_out(text, ["", 0.0019, "", 0.0038, "", 0.5, ""])
+    assert "x = (1.900 ± 0.029) mA" in run.said[0]
+    assert run.findings.points.cells()[1][0][2] == "(0.001900 ± 0.000029) A"
+
+
+@pytest.mark.parametrize(
+    ("keys", "warned"), [("", True), ("ux = 0", False), ('ux = "1 ms"', False)]
+)
+def test_a_fit_against_time_says_when_it_takes_the_times_as_exact(cli, keys, warned):
+    run = carry_out(RESISTOR + f'[fit]\nx = "t"\ny = "V"\n{keys}')
+    assert any("times are taken as exact" in each for each in run.warnings) == warned
+    if warned:
+        carry_out(RESISTOR)
+        assert "times are taken as exact" in cli("fit", 2, "--x", "t", "--y", "V").err
+
+
+def test_a_lone_instrument_keeps_its_own_pace():
+    text = '[instruments.V]\ndriver = "keysight-34401a"\nresource = "sim"\nevery = "0.2 s"\n'
+    run = carry_out(text + "[plan]\nn = 3")
+    assert run.raw("V")[0].time_ns[-1] - run.stored.started_ns > 0.39e9
+
+
+def test_an_analysis_alone_keeps_the_uncertainty_of_the_set_values(cli):
+    stored = carry_out(LINE.replace("u = 0", 'u = "20 g"'), STEPS).results["k"]
+    again = cli("replay", 1, "--experiment", written(LINE.removeprefix(LOADS)), "--json").json
+    assert again["results"]["k"]["u"] == stored.u > 1

@@ -259,3 +259,27 @@ def test_an_ammeter_that_changes_range_does_not_spoil_the_first_reading():
     run = carry_out(SUPPLY.replace("range = 0.1\n", "").replace("[1, 2, 3]", "[1, 9, 1]"))
     volts = run.raw("V")[0].value.reshape(3, 5)
     assert np.ptp(volts, axis=1).max() < 1e-3
+
+
+def test_a_mistyped_reading_is_asked_for_again_and_stays_paired():
+    text = RULER + RULER.replace(".x", ".y") + "[plan]\nn = 2"
+    run = carry_out(text, [1, "2O", 20, 3, 40])
+    assert [list(run.raw(name)[0].value) for name in "xy"] == [[1, 3], [20, 40]]
+
+
+@pytest.mark.parametrize(
+    ("lines", "warnings"),
+    [
+        (["", 1, "q", "", 3, 4, ""], ["point 1: x has only 1 of the 2 readings that were planned"]),
+        (["", 1, "q", "r", "", 1, 2, "", 3, 4, ""], []),
+        (["s", "", 3, 4, ""], ["the results rest on 1 of 2 planned points, without 1"]),
+    ],
+)
+def test_what_is_missing_from_the_plan_is_said_until_it_is_made_up(lines, warnings):
+    run = carry_out(RULER + '[sweep]\nname = "m"\nvalues = [1, 2]\n[plan]\nn = 2', lines)
+    assert [each for each in run.warnings if "planned" in each] == warnings
+
+
+def test_typed_repeats_that_end_early_say_so():
+    run = carry_out(RULER + "[plan]\nn = 5", [1, 2, "q"])
+    assert "x has only 2 of the 5 readings that were planned" in run.warnings

@@ -154,3 +154,14 @@ def test_a_verdict_is_printed_with_the_doubts_about_it():
 def test_advice_mentions_only_correlations_that_matter(r, mentioned):
     a, b = correlated([1, 1], [[9, 3 * r], [3 * r, 1]], labels=["a", "b"])
     assert ("before correlations" in advise(a + b)[0]) == mentioned
+
+
+def test_monte_carlo_claims_no_certainty_either():
+    assert "is over 99.99 %" in conform(x_("100 ± 0.01"), 90, 110, method="mc").text
+
+
+def test_advice_does_not_dismiss_a_scatter_that_matters():
+    reading = meter()(0.5)[0]
+    mean = reading + x_("[-1, 1]") * (0.75 * reading.u) * x_(f"1 {reading.unit}")
+    # The two parts of u are as 4 to 3, so the whole is 5.
+    assert advise(mean)[1].endswith("Without the scatter, u would be about 20 % lower.")
