@@ -149,7 +149,8 @@ def _angles(predictors: Mapping[str, Unit]) -> dict[str, Unit]:
 def _factor(node: Node) -> float:
     """The product of the numbers that multiply or divide an expression."""
     if isinstance(node, Call) and node.function in _PRODUCTS:
-        return float(node.function(*map(_factor, node.arguments)))
+        first, second = map(_factor, node.arguments)
+        return float(node.function(first, second))
     return node.value if isinstance(node, Number) else 1.0
 
 
