@@ -197,7 +197,7 @@ def test_verdicts_on_one_number(carry_out, page):
 
 
 def test_a_result_that_cannot_be_worked_out_is_told_once(carry_out, page):
-    run = carry_out(SWEEP + '[fit]\nx = "x"\ny = "V"\nmodel = "polynomial 5"\n')
+    run = carry_out(SWEEP + '[fit]\nx = "x"\ny = "V"\nx_range = [10, 20]\n')
     first = page(run).text.partition("2 Plots")[0]
     assert "No result for fit:" in first
     assert first.count(run.findings.failures["fit"]) == 1
