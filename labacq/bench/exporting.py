@@ -52,7 +52,8 @@ def write_run(
         error = unknown("format", format, FORMATS)
         raise InputError(f"{error} End the file's name in one of these, or pass --format")
     writers.check_decimal_comma(format, decimal_comma)
-    if os.path.realpath(path) == os.path.realpath(run.stored.location):
+    database = os.path.realpath(run.stored.location)
+    if os.path.realpath(path) in (database, f"{database}-wal", f"{database}-shm"):
         raise InputError(f'"{path}" is the database itself. Give the export another name')
     if path == "-" and format in ("xlsx", ARCHIVE) and sys.stdout.isatty():
         raise InputError(f"{format} is not text. Give -o a file name, or send the output to a pipe")

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from labacq.bench.attaching import Attached, TableMeter
-from labacq.errors import InputError
+from labacq.errors import InputError, StoreError
 from labacq.files.options import TableOptions
 from labacq.files.reader import read_table
 from labacq.files.source import Source
@@ -55,6 +55,7 @@ def import_file(
             raise InputError("an archive is restored as it is. Leave out all options but --db")
         return Imported(_restore(store, source), [])
 
+    store.runs(limit=1)  # a file can wait for its database, so one that is away is refused now
     table = read_table(source, options)
     # An instrument is attached to what the user names, or else to the one obvious column.
     keys: Sequence[str | int | None] = columns or ([None] if described else table.measured)
@@ -76,6 +77,11 @@ def import_file(
     ) as writer:
         for channel, block in blocks.items():
             writer.extend(channel, block)
+    if writer.spooling:
+        raise StoreError(
+            "the database went away during the import. The rest follows once it is back, so do "
+            "not import the file again."
+        )
     warnings = [warning for attached in channels.values() for warning in attached.warnings]
     if table.states_u and not any(meter.driver or meter.accuracy for meter in meters):
         warnings.append(

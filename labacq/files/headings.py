@@ -29,6 +29,7 @@ class Heading:
     counts: bool  # it numbers the rows
     whole: bool  # its first cells are whole numbers, as the names of samples may be
     figures: bool  # it is text, but of the kind that readings are written in: <0.01, 1.2×10^3
+    scatters: bool  # its first cells go up and down, as timings do and a clock does not
     unit_column: int | None = None
 
     @property
@@ -54,8 +55,9 @@ class Heading:
 
     @property
     def is_clock(self) -> bool:
-        """Its name says that it holds the time since the start."""
-        return self.kind != Kind.TEXT and (self.name == "t" or bool(_CLOCK.fullmatch(self.key)))
+        """Its name says that it holds the time since the start, and its cells do not deny it."""
+        named = self.name == "t" or bool(_CLOCK.fullmatch(self.key))
+        return named and self.kind != Kind.TEXT and not self.scatters
 
 
 def fold(name: str) -> str:
@@ -66,8 +68,8 @@ def fold(name: str) -> str:
 def read_headings(layout: Layout, format: Format) -> list[Heading]:
     names = format.names or (layout.header.cells if layout.header else ())
     units = format.units or (layout.units.cells if layout.units else ())
-    headings = []
-    for index, kind in enumerate(layout.kinds):
+    headings, kinds = [], layout.kinds
+    for index, kind in enumerate(kinds):
         text = names[index] if index < len(names) else ""
         name, unit = split_heading(text)
         if index < len(units) and units[index]:
@@ -78,7 +80,9 @@ def read_headings(layout: Layout, format: Format) -> list[Heading]:
         counts = numbering and not unit and _counts(cells)
         whole = not unit and all(cell.isdigit() for cell in cells)
         figures = kind == Kind.TEXT and 2 * sum(bool(_FIGURE.match(c)) for c in cells) > len(cells)
-        headings.append(Heading(index, text, name, unit, kind, counts, whole, figures))
+        dated = kind == Kind.TIME and kinds.count(Kind.TIME) > 1  # a time of day beside its date
+        traits = (counts, whole, figures, not dated and _scatters(cells))
+        headings.append(Heading(index, text, name, unit, kind, *traits))
     headings = [replace(h, unit_column=_unit_column(h, headings, layout)) for h in headings]
     # A column of units that stands apart belongs to the one column that is in want of it.
     wanting = [
@@ -103,6 +107,17 @@ def _counts(cells: list[str]) -> bool:
     if len(first) < 2 or not all(cell.isascii() and cell.isdigit() for cell in first):
         return False
     return all(int(later) - int(earlier) == 1 for earlier, later in pairwise(first))
+
+
+def _scatters(cells: list[str]) -> bool:
+    """A clock may run backwards, pass midnight or start again from 0, but seldom turns."""
+    try:  # without its colon, a stopwatch's 1:02.5 keeps its place in the order
+        numbers = [float(cell.replace(":", "").replace(",", ".")) for cell in cells]
+    except ValueError:
+        return False
+    steps = [later - earlier for earlier, later in pairwise(numbers)]
+    turns = min(sum(step > 0 for step in steps), sum(step < 0 for step in steps))
+    return turns > 0 and 4 * turns >= len(steps) and 0 not in numbers
 
 
 def _unit_column(heading: Heading, headings: list[Heading], layout: Layout) -> int | None:

@@ -144,7 +144,7 @@ class Table:
 
     @cached_property
     def _numeric(self) -> list[Heading]:
-        numeric = (h for h in self._headings if h.kind in (Kind.NUMBER, Kind.BLANK))
+        numeric = (h for h in self._headings if h.kind in (Kind.NUMBER, Kind.BLANK) or h.scatters)
         return [heading for heading in numeric if not self._grid.is_blank(heading.index)]
 
     @cached_property
@@ -286,7 +286,7 @@ class Table:
         return row_moments(heading, self._headings, cells, self._date_order, read)
 
     def _stamps(self, cells: Cells, start_ns: int) -> Integers | None:
-        heading = next((h for h in self._headings if h.kind == Kind.TIME), None)
+        heading = next((h for h in self._headings if h.kind == Kind.TIME and not h.scatters), None)
         if not heading or heading.index == cells.column:
             return None
         moments = self._moments(heading, cells)

@@ -63,11 +63,11 @@ def read_numbers(cells: Cells, style: Style, warnings: list[str]) -> Numbers:
             if (at := forms[code].unit_at) is not None:
                 _read_unit(cells, numbers, code, rows, characters[:, at:])
             _read_digits(cells, numbers, digits, rows, characters)
-    if (row := _row_of_the_mean(numbers)) is not None:
-        line = cells.lines[row]
+    if (mean := _row_of_the_mean(numbers)) is not None:
+        line = cells.lines[mean]
         if not any(warning.startswith(f"line {line} ") for warning in warnings):
             warnings.append(
-                f"{cells.quote(row)} is read as data, but is the mean of the values above it. "
+                f"{cells.quote(mean)} is read as data, but is the mean of the values above it. "
                 f"If a summary begins there, pass --lines 1-{line - 1}"
             )
     return numbers

@@ -44,6 +44,33 @@ def test_all_that_was_measured_is_stored_with_its_times(cli):
     assert (block.time_ns - run.stored.started_ns).tolist() == [0, 10**9, 2 * 10**9, 3 * 10**9]
 
 
+@pytest.mark.parametrize(("name", "minutes"), [("Time (s)", ""), ("Time", "0:0")])
+def test_timings_are_readings_and_not_the_clock(cli, name, minutes):
+    lines = (f"{n},{minutes}{t},1.00\n" for n, t in enumerate([2.01, 2.03, 1.99], 1))
+    Path("u.csv").write_text(f"Trial,{name},L (m)\n{''.join(lines)}")
+    channels = cli("import", "u.csv", "--json").json["channels"]
+    assert list(channels) == ["Time", "L"]
+    assert (channels["Time"]["mean"], channels["Time"]["unit"]) == (pytest.approx(2.01), "s")
+    assert "Choose one with --column" in cli("stats", "u.csv").err
+
+
+@pytest.mark.parametrize("times", [(3, 2, 1), (0, 1, 0, 1), (1, 2, 3, 4, 1, 2, 3, 4)])
+def test_a_clock_may_run_backwards_or_start_again(cli, times):
+    Path("u.csv").write_text("t (s),U\n" + "".join(f"{t},1.5\n" for t in times))
+    assert list(cli("import", "u.csv", "--json").json["channels"]) == ["U"]
+
+
+def test_times_of_day_beside_dates_are_the_clock(cli):
+    days = "2024-03-01,10:00,1.5\n2024-03-02,09:30,1.6\n2024-03-03,11:00,1.7\n"
+    Path("u.csv").write_text(f"Date,Time,U\n{days}")
+    assert list(cli("import", "u.csv", "--json").json["channels"]) == ["U"]
+
+
+def test_an_export_spares_the_databases_log(cli):
+    cli("import", "log.csv")
+    assert "database itself" in cli("export", 1, "-o", "labacq.db-wal", "--format", "csv").err
+
+
 def test_a_limit_in_digits_uses_the_digits_as_written(cli):
     Path("u.csv").write_text("U (V)\n24,53\n")
     summary = cli("import", "u.csv", "--accuracy", "0.5% + 3d", "--json").json["channels"]["U"]
