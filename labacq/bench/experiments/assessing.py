@@ -277,14 +277,14 @@ class _Assessment:
 
     def _missed_targets(self) -> list[str]:
         """Those of the tries that count: a point's event ends its try, and replaces any before."""
-        kept: dict[int | None, list[str]] = {None: []}
-        pending = kept[None]
+        kept: dict[int, list[str]] = {}
+        pending: list[str] = []
         for event in self._run.events:
             if event.data.get("target_missed"):
                 pending.append(event.message)
             elif event.kind == "point":
-                kept[event.data.get("point")] = pending.copy()
-                pending.clear()
-        missed = [message for point in self._points or [None] for message in kept.get(point, ())]
+                kept[event.data["point"]], pending = pending, []
+        at_points = [message for point in self._points for message in kept.get(point, ())]
+        missed = at_points if self._run.sweep else pending
         more = f" (and {len(missed) - 1} more like it)" if len(missed) > 1 else ""
         return [message + more for message in missed[:1]]
