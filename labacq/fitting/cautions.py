@@ -45,6 +45,8 @@ def cautions(propagation: Propagation, evidence: Evidence) -> Iterator[str]:
             "the uncertainty, which is therefore only a rough guide. Measure over a wider range, "
             "fix a parameter, or try a simpler model."
         )
+    if solution.choices.rescale and not propagation.rescaled:
+        yield "There is nothing to rescale: the points' scatter already comes from the residuals."
     yield from propagation.warnings
     yield from _weighted_by_noise(propagation)
     unexplained = evidence.patterned and not (evidence.noise_known or evidence.within_shared)

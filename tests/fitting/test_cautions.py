@@ -106,3 +106,8 @@ def test_reading_backwards_at_the_edges():
     assert root.invert(1e-3).value == approx(1e-6)
     with pytest.raises(InputError, match="no value of y"):
         root.invert([])
+
+
+def test_rescaling_that_cannot_apply_is_not_ignored_silently():
+    assert "nothing to rescale" in fit(X, 2 * X + NOISE, rescale=True).warnings[0]
+    assert fit(X, 2 * X + NOISE, uy=2, rescale=True).warnings == ()
