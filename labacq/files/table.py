@@ -121,7 +121,9 @@ class Table:
             # Beside a channel, `time` and `u` are that channel's own.
             asked = [channel for _, channel in reversed(found) if channel is not None]
             if not asked and len(self._channels[1]) > 1:
-                raise self._which("channels", self.channels)
+                named = [key for key in keys if key is not None]
+                how = f'in place of "{named[-1]}"' if named else "with --column"
+                raise self._which("channels", self.channels, how)
             read = [
                 self._read(heading, self._rows([channel, *asked[:1]]), channel)
                 for heading, channel in found
@@ -242,10 +244,10 @@ class Table:
         wide = len(self._numeric) > 2 and len(self._grid) < 3
         return " Readings side by side are not read as a series: put one on each line." * wide
 
-    def _which(self, what: str, names: list[str]) -> InputError:
+    def _which(self, what: str, names: list[str], how: str = "with --column") -> InputError:
         listing = ", ".join(f'"{name}"' for name in names[:50])
         return InputError(
-            f"it has {len(names)} {what}: {listing}. Choose one with --column.{self._sideways}"
+            f"it has {len(names)} {what}: {listing}. Choose one {how}.{self._sideways}"
         )
 
     def _cells(self, heading: Heading, rows: Selection) -> Cells:
@@ -258,7 +260,7 @@ class Table:
             return as_seconds(heading.text, self._moments(heading, cells), cells), len(cells)
         numbers = read_numbers(cells, self._style, self._warnings)
         if not numbers.length and not self._exported:
-            raise InputError(f"column {heading.title} is empty. Choose another with --column")
+            raise InputError(f"column {heading.title} is empty. Choose another")
         column = in_one_unit(cells, heading, numbers, self._warnings)
         if channel is not None:
             column = replace(column, name=self._channels[1][channel])

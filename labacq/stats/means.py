@@ -129,11 +129,3 @@ def means_together(
     return {
         name: own.uncertain(ensemble if name in joined else None) for name, own in errors.items()
     }
-
-
-def mean_together(
-    summaries: Mapping[str, Summary], covariation: Covariation
-) -> dict[str, Uncertain]:
-    """The means of channels that were read together, with their scatter correlated (GUM H.2)."""
-    arrays = means_together({name: [own] for name, own in summaries.items()}, [covariation])
-    return {name: array[0] for name, array in arrays.items()}

@@ -85,7 +85,6 @@ class Draft:
         self.lanes: dict[str, Lane] = {}
         self.open: dict[str, tuple[SeriesInfo, Fields]] = {}
         """For each channel, the list that its next single reading may join."""
-        self.details: Row = {}
         self._batch = Batch(batch + 1)
         self._pieces: list[Piece] = []
         self._load = 0
@@ -118,7 +117,7 @@ class Draft:
         """Describe a new run."""
         for channel, info in channels.items():
             self.set_channel(channel, info)
-        self.set_details(details)
+        self._batch.documents[DETAILS] = to_json(details, "the run's metadata")
         name, note = storable(name, "a run's name"), storable(note, "a run's note")
         meters = [
             storable(f"{channel} {info.driver} {info.name}", "an instrument's name")
@@ -136,12 +135,6 @@ class Draft:
     def end(self, status: Status, ended_ns: int) -> None:
         """Give the run its final status."""
         self._batch.run.update(status=status, ended_ns=_integer(ended_ns, 63, "a run's end time"))
-
-    def set_details(self, details: Row) -> None:
-        """Replace some of the run's conditions, experiment file and metadata."""
-        merged = self.details | details
-        self._batch.documents[DETAILS] = to_json(merged, "the run's metadata")
-        self.details = merged
 
     def set_channel(self, name: str, info: InstrumentInfo) -> None:
         """Add a channel, or replace what is known of its instrument."""

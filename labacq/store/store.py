@@ -173,11 +173,6 @@ class Store:
 
 def _continuation(run: StoredRun, batch: int) -> Draft:
     draft = Draft(batch, run.event_count)
-    draft.details = {
-        "conditions": run.conditions,
-        "experiment": run.experiment,
-        "metadata": run.metadata,
-    }
     for number, (name, size) in enumerate(run.counts.items()):
         draft.lanes[name] = Lane(number, ended=True, size=size)
     for series in run.series:

@@ -3,7 +3,6 @@
 import atexit
 import threading
 import time
-from collections.abc import Mapping
 from types import TracebackType
 from typing import Any, Self
 
@@ -107,12 +106,6 @@ class RunWriter:
         with self._lock:
             self._admit()
             self._draft.set_channel(name, info)
-
-    def update_metadata(self, metadata: Mapping[str, Any]) -> None:
-        """Add keys to the run's metadata, or replace them."""
-        with self._lock:
-            self._admit()
-            self._draft.set_details({"metadata": {**self._draft.details["metadata"], **metadata}})
 
     def flush(self) -> None:
         """Return once everything so far is in the database or the spool."""

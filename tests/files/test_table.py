@@ -289,3 +289,9 @@ def test_times_without_a_date(content, seconds):
 
 def test_durations_are_seconds():
     assert values("lap\n01:23.45\n1:00:02\n", "lap") == [83.45, 3602]
+
+
+def test_channels_are_named_where_the_column_was_since_fit_has_no_column_flag():
+    found = table("t,channel,value\n0,U,1.5\n0,I,2.5\n1,U,1.6\n1,I,2.6\n")
+    with pytest.raises(InputError, match='Choose one in place of "value"'):
+        found.columns("t", "value")

@@ -5,7 +5,7 @@ import pytest
 
 from labacq.errors import InputError
 from labacq.readings import Block
-from labacq.stats.means import Covariation, mean_together, means, means_together
+from labacq.stats.means import Covariation, means, means_together
 from labacq.uncertainty.covariance import correlation
 from tests.accuracy.meters import meter, summary_of, volts
 
@@ -50,6 +50,11 @@ def test_series_that_do_not_belong_together_are_refused():
     ]:
         with pytest.raises(InputError, match=message):
             means([good, other])
+
+
+def mean_together(summaries, covariation):
+    arrays = means_together({name: [own] for name, own in summaries.items()}, [covariation])
+    return {name: array[0] for name, array in arrays.items()}
 
 
 def test_gum_h2():

@@ -40,7 +40,6 @@ def test_a_run_keeps_its_description(store):
     ) as run:
         run.add_event(event)
         run.flush()
-        run.update_metadata({"later": True})
         run.set_channel("I", replace(METER, identity="right"))
         run.set_channel("T", METER)
     stored = store.run(1)
@@ -48,7 +47,7 @@ def test_a_run_keeps_its_description(store):
     assert (stored.name, stored.note) == ("Ohm'); DROP TABLE runs;--", "a\ufffdb")
     assert stored.conditions == {"calibrated": "2024-03-01"}
     assert stored.experiment == "[plan]\r\nn = 3"
-    assert stored.metadata == {"seed": 2**70, "points": [0, 1], "later": True}
+    assert stored.metadata == {"seed": 2**70, "points": [0, 1]}
     assert list(stored.channels.items()) == [
         ("V", METER),
         ("I", replace(METER, identity="right")),
@@ -222,11 +221,10 @@ def test_a_stopped_run_resumes_in_a_new_series(store):
         assert (again.id, again.uid, store.run(1).status) == (1, run.uid, "running")
         again.append("V", reading(1))
         again.add_event(Event(2, "point", "second"))
-        again.update_metadata({"b": 2})
     stored = store.run(1)
     assert [len(stored.span(series)) for series in stored.series] == [1, 1]
     assert [event.message for event in stored.events(1)] == ["second"]
-    assert (values(stored), stored.metadata) == ([0, 1], {"a": 1, "b": 2})
+    assert (values(stored), stored.metadata) == ([0, 1], {"a": 1})
     with pytest.raises(InputError, match="is complete"):
         store.resume_run(1)
 
