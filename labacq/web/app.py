@@ -5,18 +5,19 @@ from __future__ import annotations
 import mimetypes
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, get_type_hints
 
-from fastapi import FastAPI, Request
+from fastapi import Depends, FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.responses import FileResponse, Response
 from starlette.staticfiles import StaticFiles
 
-from labacq.errors import LabacqError
+from labacq.errors import InputError, LabacqError, unknown
+from labacq.tomlfile import validate
 from labacq.version import __version__
 from labacq.web.documents import Error
-from labacq.web.guard import Guard
+from labacq.web.guard import SIGN_IN, Guard
 from labacq.web.refusals import status_of
 from labacq.web.responses import Json, refusal
 from labacq.web.routes import analysis, bench, downloads, page, runs
@@ -38,6 +39,7 @@ def create_app(service: Service) -> FastAPI:
         docs_url=None,
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
+        dependencies=[Depends(_known_parameters)],
     )
     app.state.service = service
     for module in (bench, runs, downloads, analysis):
@@ -70,18 +72,35 @@ def _add_files(app: FastAPI) -> None:
     app.mount("/static", StaticFiles(directory=_STATIC))
 
 
-async def _refuse(_: Request, error: Exception) -> Response:
+async def _known_parameters(request: Request) -> None:
+    """One that was passed over, such as `page=2`, would give a script the wrong rows."""
+    known = [each.alias for each in request.scope["route"].dependant.query_params]
+    for name in request.query_params:
+        if name not in known:
+            raise unknown("parameter", name, known)
+
+
+async def _refuse(request: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException):
         return Json({"error": error.detail}, error.status_code, error.headers)
     if isinstance(error, RequestValidationError):
-        # What was sent is left out, as it may be a token.
-        first = error.errors()[0]
-        where = ".".join(part for part in first["loc"][1:3] if isinstance(part, str)) or "the body"
-        problem = first["msg"].removeprefix("Value error, ")
-        if first["type"] == "string_pattern_mismatch":
-            problem = "control characters are not allowed"
-        return refusal(400, f"{where}: {problem}")
+        return refusal(400, _fault(request, error))
     return refusal(status_of(error), str(error))
+
+
+def _fault(request: Request, error: RequestValidationError) -> str:
+    first = error.errors()[0]
+    part, *keys = first["loc"]
+    if part == "body" and not isinstance(error.body, dict):
+        return 'the body must be a JSON object, sent with "Content-Type: application/json"'
+    if first["type"] == "string_pattern_mismatch":
+        return f"{keys[0]}: control characters are not allowed"
+    if part == "body" and request.scope["path"] != SIGN_IN:  # a token must not be repeated
+        try:
+            validate(get_type_hints(request.scope["endpoint"])["body"], error.body, "")
+        except InputError as explained:
+            return str(explained)
+    return ": ".join([*map(str, keys[:1]), first["msg"]])
 
 
 async def _apologise(_: Request, __: Exception) -> Response:

@@ -13,7 +13,7 @@ Line = Annotated[str, Field(max_length=limits.TEXT, pattern=r"^[^\x00-\x1f\x7f]*
 Text = Annotated[str, Field(max_length=limits.LONG_TEXT, pattern=r"^[^\x00]*$")]
 Lines = Annotated[list[Line], Field(max_length=limits.DEFINITIONS)]
 ByName = Annotated[dict[Line, Line | float], Field(max_length=limits.DEFINITIONS)]
-Seconds = Annotated[float, Field(gt=0, lt=1e9)]
+Seconds = Annotated[float, Field(ge=1e-6, lt=1e9)]
 Ends = Annotated[list[Line | float | None], Field(min_length=2, max_length=2)]
 Coverage = Annotated[float, Field(gt=0, le=0.999999)]
 
@@ -25,7 +25,7 @@ class Body(BaseModel):
 class Sweep(Body):
     """A sweep that is stepped by hand. Without `values`, each is given with its step."""
 
-    name: Line
+    name: Line = Field(min_length=1)
     unit: Line = ""
     values: list[Line | float] | None = Field(None, min_length=1, max_length=limits.SWEEP_POINTS)
 

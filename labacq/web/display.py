@@ -24,6 +24,7 @@ _PLOTTED = 400
 _AS_ON_A_METER = Notation(scale="prefix")
 _IN_THE_VALUE = int(Flag.OVERLOAD | Flag.UNDERLOAD | Flag.NEGATIVE | Flag.NO_VALUE)
 _NEGLIGIBLE = 0.3  # of the instrument's part: removing such scatter would lower u by 4 %
+_WANDERING = 0.1  # the share of independent readings, below which scatter is not mere noise
 
 
 def channel_display(
@@ -100,9 +101,11 @@ def _advice(summary: Summary) -> str:
         return "One reading shows no scatter yet."
     if summary.drift:
         return "The readings drift, so their mean may not be what you want."
-    if summary.u_random > _NEGLIGIBLE * summary.u_instrument:
-        return "More readings still lower the uncertainty."
-    return "More readings would hardly help: the instrument sets the limit."
+    if summary.u_random <= _NEGLIGIBLE * summary.u_instrument:
+        return "More readings would hardly help: the instrument sets the limit."
+    if summary.n_effective < _WANDERING * summary.n:
+        return "The readings wander or jump, so their mean may not be what you want."
+    return "More readings still lower the uncertainty."
 
 
 def _amount(u: float, unit: str) -> str:

@@ -6,6 +6,7 @@ import logging
 import threading
 from collections import deque
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from labacq.bench.experiments.hand import Step
@@ -20,6 +21,7 @@ from labacq.web.refusals import Conflict
 
 _KEPT_MESSAGES = 50
 _PARTING = 30.0
+_ENDED = ("complete", "stopped", "failed")
 _log = logging.getLogger("labacq.web")
 
 
@@ -42,7 +44,7 @@ class Dialogue:
         # Whoever turns the knob wants to see the meters follow it.
         line = self.hand(prompt)
         for monitor in self._monitors.values():
-            monitor.resume() if line is None else monitor.pause()
+            monitor.resume(lent=True) if line is None else monitor.pause()
         return line
 
 
@@ -80,6 +82,13 @@ class Job:
         self._work.stop()
         self.done.wait(_PARTING)
 
+    def wait_if_ended(self) -> None:
+        """The database shows a run as ended a moment before its instruments are free."""
+        writer = self.recorder.writer
+        with suppress(LabacqError):
+            if not writer.spooling and self.recorder.store.run(writer.uid).status in _ENDED:
+                self.done.wait(_PARTING)
+
     def move(self, action: str, value: str | None, point: int | None) -> None:
         """Step the sweep. `point`, from 1, is the one to redo, or else the one that is meant."""
         with self._one_at_a_time:
@@ -89,6 +98,8 @@ class Job:
                 raise Conflict(f"the sweep is at point {step.point + 1} now, not at point {point}")
             if step.at_end and action in ("measure", "skip"):
                 raise Conflict("every point has been taken: finish the sweep, or redo a point")
+            if action == "measure" and not value and step.value is None:
+                raise InputError(f"no value is planned for {step.name}: give the one that was set")
             lines = {
                 "measure": f"= {value}" if value else "",
                 "redo": f"r {point or ''}",
@@ -115,7 +126,7 @@ class Job:
             self._complaints.pop(channel, None)
             keypad = self.dialogue.keypads[channel]
             keypad.enter(text, lambda: self.done.is_set() or count() > before)
-            if complaint := self._complaints.get(channel):
+            if count() == before and (complaint := self._complaints.get(channel)):
                 raise InputError(complaint)
 
     def to_dict(self) -> dict[str, Any]:

@@ -55,10 +55,7 @@ class LiveBench:
 
     def _recorded(self, jobs: tuple[Job, ...]) -> dict[str, Any]:
         """The displays of the instruments that are in a run, from what has been stored."""
-        self._watches = {
-            job: self._watches.get(job) or Watch(self._store, job.recorder.writer.uid)
-            for job in jobs
-        }
+        self._watches = {job: self._watches.get(job) or self._watch(job) for job in jobs}
         displays = {}
         for job, watch in self._watches.items():
             if not job.recorder.writer.spooling:
@@ -66,6 +63,11 @@ class LiveBench:
                     for channel in watch.look()["channels"]:
                         displays[job.channels[channel["name"]]] = channel["display"]
         return displays
+
+    def _watch(self, job: Job) -> Watch:
+        entries = self._station.offer.bench.instruments
+        paces = {channel: entries[name].every for channel, name in job.channels.items()}
+        return Watch(self._store, job.recorder.writer.uid, paces)
 
     def _elsewhere(self, jobs: tuple[Job, ...]) -> list[dict[str, Any]]:
         """The runs that other programs are writing. A slow database must not hold up the meters."""

@@ -39,6 +39,7 @@ class Monitor:
         self._model: ErrorModel | None = None
         self._readings: deque[Reading] = deque(maxlen=_KEPT)
         self._afresh = True
+        self._lent = False
         self._faults = 0
 
     @property
@@ -53,8 +54,9 @@ class Monitor:
         """Whether it is reading the instrument."""
         return self._thread is not None
 
-    def resume(self) -> None:
-        """Start reading, unless it is already."""
+    def resume(self, lent: bool = False) -> None:
+        """Start reading, unless it is already. What a run has `lent` is never replaced."""
+        self._lent = lent
         if self._thread is None:
             self._halt.clear()
             self._afresh = True
@@ -119,5 +121,5 @@ class Monitor:
         self._faults += 1
         if not isinstance(error, LinkFault) or self._faults >= FAULTS_IN_A_ROW:
             self.problem = str(error)
-        if not isinstance(error, LinkFault | LinkLost):
+        if not (self._lent or isinstance(error, LinkFault | LinkLost)):
             self._bench.detach(self._name)

@@ -63,7 +63,6 @@ def run_sheet(run: Run) -> dict[str, Any]:
                 ],
             }
             for name, channel in run.channels.items()
-            if name != run.sweep
         ],
         "events": [
             {"t": (e.time_ns - stored.started_ns) / 1e9, "kind": e.kind, "channel": e.channel}
@@ -76,8 +75,8 @@ def run_sheet(run: Run) -> dict[str, Any]:
 
 def trace_sheet(run: Run, channel: str, start: int, stop: int) -> dict[str, Any]:
     """A stretch of a channel, with a plot for each function. The axis suits the whole of it."""
-    if channel not in run.models:
-        raise unknown("channel", channel, run.models)
+    if channel not in run.channels:
+        raise unknown("channel", channel, run.channels)
     stored, summaries = run.stored, [each.summary for each in run.channels[channel].series]
     first = next(stored.read(channel, 0, 1), None)
     # Imported readings may be older than their run.

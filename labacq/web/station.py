@@ -145,6 +145,8 @@ class Station:
     ) -> Iterator[tuple[Dialogue, set[str]]]:
         """Take instruments from their monitors, and give them back if the run cannot start."""
         claimed = {*channels.values(), *[_SOURCE] * source}
+        for job in self.jobs:
+            job.wait_if_ended()
         with self._lock:
             for name in channels.values():
                 self._check_free(name)
@@ -155,6 +157,9 @@ class Station:
             for name in channels.values():
                 self.monitors[name].pause()
                 self._check_present(name)
+                if self.monitors[name].typed:
+                    # A timing that was begun, or a range or unit that was typed, is another run's.
+                    self.bench.instruments[name].reconnect()
             yield Dialogue({key: self.monitors[name] for key, name in channels.items()}), claimed
         except BaseException:
             self._give_back(claimed)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from labacq.bench.analysis import Analysis
@@ -17,12 +17,15 @@ from labacq.web.display import channel_display
 
 TICK = 0.25
 """Seconds from one picture to the next. All who watch one thing share each picture."""
+Paces = Mapping[str, float | None]
+"""The seconds between the readings of those channels that have a pace of their own."""
 
 
 class _Panel:
     """The displays of a run's channels, given its readings in order."""
 
-    def __init__(self, stored: StoredRun) -> None:
+    def __init__(self, stored: StoredRun, paces: Paces) -> None:
+        self._paces = paces
         self.counts = dict.fromkeys(stored.channels, 0)
         self._stored = stored
         self._analysis = Analysis(stored.uid, stored.started_ns, stored.channels)
@@ -48,13 +51,17 @@ class _Panel:
 
     def channels(self) -> list[dict[str, Any]]:
         metadata, models = self._stored.metadata, self._analysis.models
-        every = metadata.get("schedule", {}).get("every")
+        every, paces = metadata.get("schedule", {}).get("every"), self._paces
         return [
             {
                 "name": name,
                 "model": models[name].info.name,
                 "display": channel_display(
-                    models[name], self._recent[name], summary, every, self._outages_ns[name]
+                    models[name],
+                    self._recent[name],
+                    summary,
+                    paces.get(name) or every,
+                    self._outages_ns[name],
                 ),
             }
             for name, _, _, summary in self._analysis.progress()
@@ -65,7 +72,8 @@ class _Panel:
 class Watch:
     """A run that is being written, by this process or any other. Any thread may look."""
 
-    def __init__(self, store: Store, uid: str) -> None:
+    def __init__(self, store: Store, uid: str, paces: Paces | None = None) -> None:
+        self._paces = paces or {}
         self._store = store
         self._uid = uid
         self._lock = threading.Lock()
@@ -84,7 +92,7 @@ class Watch:
 
     def _take(self) -> dict[str, Any]:
         stored = self._store.run(self._uid)
-        panel = self._panel = self._panel or _Panel(stored)
+        panel = self._panel = self._panel or _Panel(stored, self._paces)
         for name, count in panel.counts.items():
             if stored.counts[name] > count:
                 panel.add(stored.read(name, count))
@@ -107,7 +115,7 @@ def replayed(stored: StoredRun, speed: float) -> Iterator[dict[str, Any]]:
 
 
 def _pictures(stored: StoredRun, paced: Iterator[list[Chunk]]) -> Iterator[dict[str, Any]]:
-    panel, shown = _Panel(stored), 0.0
+    panel, shown = _Panel(stored, {}), 0.0
     panel.note(stored.events())
 
     def picture() -> dict[str, Any]:

@@ -65,6 +65,8 @@ def test_bad_and_oversized_requests_name_their_fault(archive):
     headers = {"content-type": "application/json"}
     for content in (b"{", b'{"definitions": ["x = 1"], "k": NaN}', b"\xff", b"[" * 100_000):
         assert archive.client.post("/api/calc", content=content, headers=headers).status_code == 400
+    as_a_form = archive.client.post("/api/calc", data={"definitions": "x = 1"})
+    assert "Content-Type: application/json" in as_a_form.json()["error"]
 
 
 def test_heavy_work_beyond_the_limit_is_refused_while_light_work_goes_on(monkeypatch):

@@ -1,6 +1,7 @@
 """Driving instruments through the API."""
 
 import math
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from labacq.errors import InputError
 from labacq.simulation.simulator import simulate
 from labacq.store.store import Store
 from labacq.web import documents
+from labacq.web.keypad import Keypad
 from labacq.web.offer import read_offer
 from tests.cli.processes import wait_until
 from tests.support import ROOT
@@ -79,7 +81,10 @@ def test_requests_can_name_only_what_the_operator_offers(demo):
         ({"sweep": {"name": "x", "unit": "kg", "values": [1]}}, "kg"),
         ({"sweep": {"name": "voltmeter"}}, "voltmeter"),
         ({"n": 0}, "n:"),
-        ({"every": -1}, "every"),
+        ({"every": 5e-324}, "every"),
+        ({"sweep": {"name": ""}}, "sweep.name"),
+        ({"nmae": "x"}, 'Did you mean "name"?'),
+        ({"n": "5"}, "n: should be a whole number, not '5'"),
         ({"name": "x" * 201}, "name"),
     ]:
         status, error = demo.refusal("/api/runs", **body)
@@ -216,3 +221,55 @@ def test_an_experiment_for_other_instruments_is_refused_at_the_start():
     Path("bench.toml").write_text(RULERS)
     with pytest.raises(InputError, match="is not on the bench that is served"):
         read_offer(Path("bench.toml"), [ROOT / "examples" / "ohm.toml"])
+
+
+def test_a_sweep_outlasts_another_meter_being_plugged_in_by_mistake():
+    with simulate("keysight-34401a", value=1.5) as meter, serving(bench_of(meter)) as served:
+        wait_until(lambda: served.instrument("dmm")["status"] == "connected")
+        served.post("/api/runs", sweep={"name": "x"}, n=2)
+        served.step(1)
+        instrument = served.service.station.bench.instruments["dmm"]
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(instrument, "_identify", lambda: ("another meter", "7"))
+            meter.unplug()
+            wait_until(lambda: served.instrument("dmm")["problem"])
+            meter.plug()
+            wait_until(lambda: "Put the first one back" in served.instrument("dmm")["problem"])
+        wait_until(lambda: served.instrument("dmm")["status"] == "connected")
+        assert served.service.station.bench.instruments["dmm"] is instrument
+        assert "give the one that was set" in served.refusal("/api/runs/1/step")[1]
+        served.post("/api/runs/1/step", value=1)
+        served.step(2)
+        served.post("/api/runs/1/step", action="finish")
+        assert values_of(served, 1, "dmm") == pytest.approx([1.5, 1.5], abs=0.01)
+        assert served.client.get("/page/runs/1/trace?channel=x").status_code == 400
+
+
+def test_a_timing_that_one_run_began_is_not_ended_by_the_next():
+    with serving('[instruments.watch]\ndriver = "stopwatch"\n') as served:
+        for run in (1, 2):
+            served.post("/api/runs")
+            assert served.post("/api/instruments/watch/readings", text="")["counts"]["watch"] == 0
+            wait_until(lambda: "to stop" in (served.instrument("watch")["prompt"] or ""))
+            served.post(f"/api/runs/{run}/stop")
+
+
+def test_a_typed_reading_that_is_stored_late_is_not_reported_as_refused(monkeypatch):
+    enter = Keypad.enter
+    monkeypatch.setattr(Keypad, "enter", lambda self, line, _: enter(self, line, lambda: False))
+    with serving(RULERS) as served:
+        served.post("/api/runs", instruments=["left"], every=0.001)
+        for text in ("11", "12"):
+            served.post("/api/instruments/left/readings", text=text)
+        served.post("/api/runs/1/stop")
+        assert values_of(served, 1, "left") == [11, 12]
+        assert "took longer" in served.get("/api/runs/1")["events"][0]["message"]
+
+
+def test_a_run_can_start_as_soon_as_the_last_one_shows_as_ended(demo, monkeypatch):
+    station = demo.service.station
+    give_back = station._give_back
+    monkeypatch.setattr(station, "_give_back", lambda names: time.sleep(0.5) or give_back(names))
+    demo.post("/api/runs", instruments=["voltmeter"], n=1)
+    wait_until(lambda: demo.get("/api/runs", status="complete")["total"])
+    assert demo.post("/api/runs", instruments=["voltmeter"], n=1)["run"] == 2

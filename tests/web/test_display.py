@@ -41,6 +41,8 @@ def test_it_says_when_averaging_stops_helping():
     noisy = np.random.default_rng(1).normal(5, 0.02, 10_000)  # the instrument's part is 2.9 mV
     assert "still lower" in display(noisy[:20])["mean"]["advice"]
     assert "hardly help" in display(noisy)["mean"]["advice"]
+    turned_up_and_back = noisy[:900] + np.repeat([0, 1, 0], 300)
+    assert "may not be what you want" in display(turned_up_and_back)["mean"]["advice"]
 
 
 def test_a_meter_that_gives_no_resolution_keeps_its_trailing_zeros():

@@ -154,6 +154,16 @@ def test_another_program_s_run_appears_live_goes_stale_and_ends(browser, archive
         expect(page.locator(".headline")).to_contain_text("v = (1.25000 ± 0.00072) V")
 
 
+def test_a_meter_that_is_seldom_read_says_how_old_its_value_is(browser):
+    bench = '[instruments.slow]\ndriver = "keysight-34401a"\nresource = "sim"\nevery = 3600\n'
+    with serving(bench) as served, opened(browser, served.url) as page:
+        since = card(page, "slow").locator(".since")
+        expect(since).to_have_text(re.compile(r"^Last reading .* ago · Not being stored$"))
+        press(page, "Start run")
+        expect(since).to_have_text(re.compile(r"^Last reading .* ago$"))
+        expect(card(page, "slow").get_by_role("status")).to_have_text("Recording")
+
+
 def test_when_the_service_goes_away_nothing_looks_live_until_it_is_back(browser):
     with serving(simulate=True) as first, opened(browser, first.url, tolerated="net::ERR_") as page:
         state = card(page, "voltmeter").get_by_role("status")

@@ -71,6 +71,8 @@ def test_bad_queries_name_their_fault(archive):
         ("/api/runs?limit=0", 400, "limit"),
         ("/api/runs?offset=" + "9" * 30, 400, "offset"),
         ("/api/runs?status=x", 400, "status"),
+        ("/api/runs?page=2", 400, "Choose from: search, status, limit, offset"),
+        ("/api/runs/1/export?decimal-comma=1", 400, 'Did you mean "decimal_comma"?'),
         ("/api/runs/" + "9" * 30, 404, "no run"),
         ("/api/runs/x", 404, "no run"),
         ("/api/runs/1/readings?channel=w", 400, "Choose from: v"),

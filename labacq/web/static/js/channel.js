@@ -4,6 +4,8 @@ import { fill, h, refill, setText } from "./dom.js";
 import { FLAG_AXIS, axis, draw, literal, readingLines } from "./plots.js";
 import { ago, readings } from "./words.js";
 
+const FRESH = 2; // seconds; an older value says its age, even if its successor is not yet due
+
 /** The state of a channel whose readings should keep coming. `live` is what to say if they do. */
 export function liveState({ display, problem }, inContact, live) {
   if (!inContact) return { label: "No contact", tone: "bad", stale: true };
@@ -11,7 +13,7 @@ export function liveState({ display, problem }, inContact, live) {
   if (problem) return { label: "Link lost", tone: "bad", stale: true, since };
   if (!display) return { label: "Waiting", tone: "" };
   if (display.age > display.patience) return { label: "Stale", tone: "warn", stale: true, since };
-  return { label: live, tone: "good" };
+  return { label: live, tone: "good", since: display.age > FRESH ? since : "" };
 }
 
 export function channelCard(name, ...extras) {

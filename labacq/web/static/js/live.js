@@ -113,7 +113,8 @@ function stateOf(instrument) {
     return { label: "Read by eye", tone: "", since: display ? `Typed ${ago(display.age)}` : "" };
   }
   const state = liveState(instrument, inContact, recorded ? "Recording" : "Live");
-  return state.label === "Live" ? { ...state, since: "Not being stored" } : state;
+  if (state.label !== "Live") return state;
+  return { ...state, since: [state.since, "Not being stored"].filter(Boolean).join(" · ") };
 }
 
 function typingForm(name) {
