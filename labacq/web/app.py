@@ -39,11 +39,11 @@ def create_app(service: Service) -> FastAPI:
         docs_url=None,
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
-        dependencies=[Depends(_known_parameters)],
     )
     app.state.service = service
+    checks = [Depends(_known_parameters)]
     for module in (bench, runs, downloads, analysis):
-        app.include_router(module.router, prefix="/api", responses=_ERRORS)
+        app.include_router(module.router, prefix="/api", responses=_ERRORS, dependencies=checks)
     app.include_router(page.router)
     _add_files(app)
     for kind in (LabacqError, RequestValidationError, HTTPException):

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import threading
 from collections import deque
+from contextlib import suppress
 from typing import Any
 
 from labacq.accuracy.model import ErrorModel
 from labacq.bench.acquisition import FAULTS_IN_A_ROW
 from labacq.bench.recent import Recent
 from labacq.errors import LabacqError, LinkFault, LinkLost
+from labacq.instruments.families.printers import Printer
+from labacq.instruments.families.streaming import Silence
 from labacq.readings import Block, Reading, SeriesInfo
 from labacq.stats.summary import Accumulator
 from labacq.store.runs import Chunk
@@ -103,14 +106,23 @@ class Monitor:
             self._bench.attach(self._name)
         elif self.problem:
             self._bench.instruments[self._name].reconnect()
-        if not self.typed:
-            self._keep(self._bench.instruments[self._name].read())
+        instrument = self._bench.instruments[self._name]
+        self._afresh |= bool(self.problem)
+        if isinstance(instrument, Printer) and instrument.timeout is None:
+            # A timer says nothing until something happens, which is what a run is started for.
+            if not self._faults:
+                self.problem = ""
+            self.settled.set()
+            with suppress(Silence):
+                self._keep(instrument.read())
+        elif not self.typed:
+            self._keep(instrument.read())
         self.problem, self._faults = "", 0
 
     def _keep(self, reading: Reading) -> None:
         with self._lock:
             kinds = {(each.function, each.unit) for each in (reading, *self._readings)}
-            if self._afresh or self.problem or len(kinds) > 1:
+            if self._afresh or len(kinds) > 1:
                 self._readings.clear()
                 info = self._bench.instruments[self._name].info
                 self._model = ErrorModel(info, channel=self._name, time_ns=reading.time_ns)
@@ -118,7 +130,7 @@ class Monitor:
             self._readings.append(reading)
 
     def _note(self, error: LabacqError) -> None:
-        self._faults += 1
+        self._faults = self._faults + 1 if isinstance(error, LinkFault) else 0
         if not isinstance(error, LinkFault) or self._faults >= FAULTS_IN_A_ROW:
             self.problem = str(error)
         if not (self._lent or isinstance(error, LinkFault | LinkLost)):

@@ -1,13 +1,16 @@
 """Driving instruments through the API."""
 
 import math
+import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
+from labacq.bench.acquisition import FAULTS_IN_A_ROW
 from labacq.errors import InputError
+from labacq.instruments.families.printers import Printer
 from labacq.simulation.simulator import simulate
 from labacq.store.store import Store
 from labacq.web import documents
@@ -273,3 +276,26 @@ def test_a_run_can_start_as_soon_as_the_last_one_shows_as_ended(demo, monkeypatc
     demo.post("/api/runs", instruments=["voltmeter"], n=1)
     wait_until(lambda: demo.get("/api/runs", status="complete")["total"])
     assert demo.post("/api/runs", instruments=["voltmeter"], n=1)["run"] == 2
+
+
+def test_a_timer_with_nothing_to_report_is_not_taken_for_lost(monkeypatch):
+    waits, read = [], Printer.read
+    monkeypatch.setattr(Printer, "patience", 0.01)
+    monkeypatch.setattr(Printer, "read", lambda self: waits.append(1) or read(self))
+    with socket.create_server(("127.0.0.1", 0)) as gate:
+        gate.settimeout(60)
+        resource = f"TCPIP0::127.0.0.1::{gate.getsockname()[1]}::SOCKET"
+        bench = f'[instruments.gate]\ndriver = "serial-line"\nresource = "{resource}"\n'
+        with serving(bench) as served:
+            with gate.accept()[0]:
+                wait_until(lambda: len(waits) > FAULTS_IN_A_ROW + 1)
+                assert served.instrument("gate")["status"] == "connected"
+            with gate.accept()[0] as plugged_in_again:
+                wait_until(lambda: served.instrument("gate")["status"] == "connected")
+                served.post("/api/runs", n=1)
+
+                def sent_and_stored():
+                    plugged_in_again.sendall(b"0.25\n")
+                    return values_of(served, 1, "gate")
+
+                assert wait_until(sent_and_stored) == [0.25]

@@ -95,7 +95,7 @@ def test_a_large_body_is_refused_whether_or_not_it_declares_its_length(archive):
 
 
 def test_the_page_may_load_nothing_from_elsewhere(archive):
-    for path in ("/", "/static/plotly.min.js", "/static/js/main.js", "/api/runs"):
+    for path in ("/", "/?from=a-link", "/static/plotly.min.js", "/static/js/main.js", "/api/runs"):
         response = archive.client.get(path)
         assert response.status_code == 200
         assert (

@@ -156,9 +156,11 @@ def test_another_program_s_run_appears_live_goes_stale_and_ends(browser, archive
 
 def test_a_meter_that_is_seldom_read_says_how_old_its_value_is(browser):
     bench = '[instruments.slow]\ndriver = "keysight-34401a"\nresource = "sim"\nevery = 3600\n'
-    with serving(bench) as served, opened(browser, served.url) as page:
+    with serving(bench) as served, opened(browser, served.url, viewport=PHONE) as page:
+        expect(card(page, "slow").locator(".model")).to_have_text("simulated Keysight 34401A")
         since = card(page, "slow").locator(".since")
         expect(since).to_have_text(re.compile(r"^Last reading .* ago · Not being stored$"))
+        assert fits_the_screen(page)
         press(page, "Start run")
         expect(since).to_have_text(re.compile(r"^Last reading .* ago$"))
         expect(card(page, "slow").get_by_role("status")).to_have_text("Recording")

@@ -94,7 +94,7 @@ function instrumentCard(name) {
   const card = channelCard(name, typing.element);
 
   function update(instrument) {
-    const model = instrument.model + (instrument.simulated ? ", simulated" : "");
+    const model = (instrument.simulated ? "simulated " : "") + instrument.model;
     card.update({ ...instrument, model, state: stateOf(instrument) });
     typing.update(instrument);
   }
