@@ -1,5 +1,6 @@
 """Files written by each release must open for good. Never write them again."""
 
+import json
 import math
 import shutil
 from pathlib import Path
@@ -33,3 +34,19 @@ def test_release_0_1_0(kind):
     kept = Block.of([0.1, math.nan, 5.0], "dcv", "V", *settings, times)
     assert [bits(chunk.block) for chunk in run.read("V")] == [bits(block(0, 2)), bits(kept)]
     assert record(Store()) == 2
+
+
+@pytest.mark.parametrize("run", ["1", "2", "3", "4"])
+def test_measurements_of_release_0_1_0_give_the_results_that_it_gave(cli, run):
+    shutil.copyfile(RELEASES / "0.1.0-measurements.sqlite", "labacq.db")
+    then = json.loads((RELEASES / "0.1.0-measurements.json").read_text())[run]
+    now = cli("show", run, "--json").json
+    assert (now["counts"], now["verdict"]) == (then["counts"], then["verdict"])
+    assert set(now) >= set(then["keys"])
+    assert then["results"]
+    for name, estimate in then["results"].items():
+        assert now["results"][name]["unit"] == estimate["unit"]
+        assert now["results"][name]["u"] == pytest.approx(estimate["u"], rel=1e-6)
+        assert now["results"][name]["value"] == pytest.approx(
+            estimate["value"], abs=1e-4 * estimate["u"]
+        )
