@@ -18,7 +18,7 @@ def connect(path: Path, query: str, timeout: float) -> sqlite3.Connection:
     # The empty authority lets a Windows network path through, as file:////server/share.
     uri = "file://" + path.as_uri().removeprefix("file:").replace("///", "/", 1)
     return sqlite3.connect(
-        f"{uri}?{query}", timeout, isolation_level=None, check_same_thread=False, uri=True
+        f"{uri}?{query}", timeout=timeout, isolation_level=None, check_same_thread=False, uri=True
     )
 
 

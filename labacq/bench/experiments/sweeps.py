@@ -31,7 +31,7 @@ def spread_in(given: str | float, value: float, unit: str) -> float:
 class SweepEntry(WithAccuracy):
     """With neither `values` nor `from` and `to`, each value is typed when it has been set."""
 
-    name: str
+    name: str = Field(min_length=1)
     unit: str = ""
     values: list[str | float] | None = Field(default=None, min_length=1, max_length=MOST_POINTS)
     first: str | float | None = Field(default=None, alias="from")

@@ -54,6 +54,7 @@ MISTAKES = [
     ('[results.V]\ncompare = "5 V"\ntolerance = "± 1 V"', "is about zero, not about the value"),
     ("[constants]\ng = { value = 9.81, u = 0.01 }", "write g as one text"),
     ('[channels]\npi = "V"', '"pi" is 3.14159'),
+    (SWEEP.replace('"U"', '""'), "sweep.name:"),
     (SWEEP.replace('"U"', '"pi"'), '"pi" is 3.14159'),
     (SWEEP + FIT + 'model = "cubic"', "need at least 4 points, and the sweep has 3"),
     ("nplc = 10", "settings = { nplc = ... }"),
