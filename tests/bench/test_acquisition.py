@@ -135,7 +135,7 @@ def test_an_unplugged_meter_is_an_outage_and_is_set_up_again(store):
 def test_an_outage_that_outlasts_the_patience_fails_the_run_and_keeps_its_readings(store):
     with lq.simulate(METER) as simulator, simulator.connect() as meter:
         log = Log(store, {"V": meter}, Schedule(max_outage=0.3))
-        with pytest.raises(InstrumentError, match="gave no reading for 0.3 s"):
+        with pytest.raises(InstrumentError, match=r"gave no reading for 0\.3 s"):
             log.record(lambda: log.recorder.progress()[0].count and simulator.unplug())
     run = Run(store.run("last"))
     assert run.status == "failed" and run.channel().summary.n > 0
