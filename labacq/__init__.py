@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from labacq.bench.meter import Meter, connect
     from labacq.bench.own_readings import Recording
     from labacq.bench.runs import Run
-    from labacq.bench.statistics import describe
-    from labacq.bench.statistics_result import Statistics
+    from labacq.bench.statistics.describing import describe
+    from labacq.bench.statistics.result import Statistics
     from labacq.errors import FitError, InputError, InstrumentError, LabacqError, StoreError
     from labacq.fitting.comparison import compare_fits
     from labacq.fitting.fit import fit
@@ -99,7 +99,7 @@ _HOMES = {
     "Notation": "uncertainty.notation",
     "Recording": "bench.own_readings",
     "Run": "bench.runs",
-    "Statistics": "bench.statistics_result",
+    "Statistics": "bench.statistics.result",
     "Store": "bench.library",
     "StoreError": "errors",
     "Summary": "stats.summary",
@@ -116,7 +116,7 @@ _HOMES = {
     "correlated": "uncertainty.leaves",
     "correlation": "uncertainty.covariance",
     "covariance": "uncertainty.covariance",
-    "describe": "bench.statistics",
+    "describe": "bench.statistics.describing",
     "fit": "fitting.fit",
     "fit_distribution": "stats.likelihood",
     "interval": "uncertainty.methods.bounds",

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 
@@ -19,6 +20,12 @@ def plain(item: Any) -> Any:
     if hasattr(item, "tolist"):
         return plain(item.tolist())
     return [plain(element) for element in item]
+
+
+def iso_time(time_ns: int) -> str:
+    """A moment as JSON has it: ISO 8601 in UTC, to the microsecond."""
+    moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=time_ns // 1000)
+    return moment.isoformat(timespec="microseconds").replace("+00:00", "Z")
 
 
 def dumps(item: Any, indent: int | None = None) -> str:

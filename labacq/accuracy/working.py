@@ -141,6 +141,7 @@ def work_out(
     range: str | None = None,
     ranges: Sequence[str] = (),
     coverage: float = 0.95,
+    k: float | None = None,
     notation: Notation = DEFAULT,
 ) -> Working:
     """The working for a reading such as `5` or `150 mV`.
@@ -164,7 +165,7 @@ def work_out(
         for step in options.keys() & {"resolution", "division"} if nominal != chosen else ():
             options[step] = sheet.size(step, unit) * (nominal / chosen if chosen > 0 else 1)
         block = Block.of(value, function, unit, nominal)
-        return _work(replace(info, accuracy=options), block, coverage, notation)
+        return _work(replace(info, accuracy=options), block, coverage, k, notation)
 
     working = on(chosen)
     others = [on(r.nominal) for r in choices if abs(value) <= r.top and not same(r.nominal, chosen)]
@@ -175,11 +176,13 @@ def work_out(
     return working
 
 
-def _work(info: InstrumentInfo, block: Block, coverage: float, notation: Notation) -> Working:
+def _work(
+    info: InstrumentInfo, block: Block, coverage: float, k: float | None, notation: Notation
+) -> Working:
     model = ErrorModel(info, time_ns=time.time_ns(), strict=True)
     value = float(block.value[0])
     spec = model.sheet.specify(block.function, block.unit, value, float(block.range[0]))
-    estimate = model.readings(block)[0].estimate(coverage=coverage, notation=notation)
+    estimate = model.readings(block)[0].estimate(coverage, k, notation)
     steps, limit, shape = _steps(spec), float(spec.limit), spec.distribution
     rounding = rounding_of(spec, model.sheet)
     if not spec.known:

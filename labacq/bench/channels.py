@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -86,12 +87,18 @@ class ChannelResult:
             }
         if self.swept or len(self.series) > 1:
             document["series"] = [
-                {"point": each.info.point} | each.summary.to_dict() for each in self.series
+                {"point": each.info.point_number} | each.summary.to_dict() for each in self.series
             ]
         return document
 
     def __str__(self) -> str:
         return str(self.summary or f"{self.name}: {len(self.by_point)} points")
+
+
+def called(name: str | None, names: Iterable[str]) -> list[str]:
+    """Those of `names` that `name` may mean: itself, or else all that differ only in case."""
+    alike = [each for each in names if name and each.strip().casefold() == name.strip().casefold()]
+    return [name] if name in alike else alike
 
 
 def _has_mean(summary: Summary) -> bool:

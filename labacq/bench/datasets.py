@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from labacq.accuracy.model import ErrorModel
+from labacq.bench.channels import called
 from labacq.bench.runs import EVERY_CHANNEL, Run
 from labacq.errors import InputError, unknown
 from labacq.readings import Block
@@ -112,7 +113,7 @@ class RunDataset:
         return [found[name] if name in found else uncertain(seconds, 0, "s") for name in names]
 
     def _spelt(self, name: str) -> str:
-        alike = [known for known in self.names if known.casefold() == name.strip().casefold()]
+        alike = called(name, self.names)
         return alike[0] if len(alike) == 1 else name
 
     def _paired_length(self, blocks: Mapping[str, Block]) -> int:

@@ -14,10 +14,11 @@ import numpy as np
 from labacq.accuracy.model import ErrorModel
 from labacq.accuracy.options import check_options
 from labacq.bench.analysis import Analysis
-from labacq.bench.channels import ChannelResult
+from labacq.bench.channels import ChannelResult, called
 from labacq.bench.experiments.findings import Findings
 from labacq.bench.replay import at_pace, in_turn
 from labacq.errors import InputError, unknown
+from labacq.plurals import counted
 from labacq.readings import Block, Event, InstrumentInfo
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.estimate import Estimate
@@ -164,10 +165,10 @@ class Run:
             return next(iter(self.channels.values()))
         if name is None:
             raise InputError(f"run {self.id} has the channels {', '.join(self.channels)}: name one")
-        alike = [known for known in self.channels if known.casefold() == name.casefold()]
-        if name not in self.channels and len(alike) != 1:
+        alike = called(name, self.channels)
+        if len(alike) != 1:
             raise unknown("channel", name, self.channels)
-        return self.channels[name if name in self.channels else alike[0]]
+        return self.channels[alike[0]]
 
     def raw(self, channel: str | None = None) -> tuple[Block, Any]:
         """The readings behind a channel's results, valid or not, and each one's series."""
@@ -227,7 +228,7 @@ class Run:
             yield f"part of run {self.id} is simulated: {', '.join(self.simulated)}"
         for kind in ("gap", "outage"):
             if events := [event for event in self.events if event.kind == kind]:
-                count = f"{len(events)} {kind}{'s' if len(events) > 1 else ''}"
+                count = counted(len(events), kind)
                 yield f"{count} in the readings. The first: {events[0].message}"
         measured = {
             each.info.point for channel in self.channels.values() for each in channel.series
@@ -247,7 +248,7 @@ class Run:
             **self.findings.to_dict(),
             "simulated": list(self.simulated),
             "experiment": self.experiment,
-            "events": [dataclasses.asdict(event) for event in self.events],
+            "events": [event.to_dict() for event in self.events],
             "warnings": list(self.warnings),
         }
 

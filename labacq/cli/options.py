@@ -1,6 +1,6 @@
 """Options that several commands share, so that each has one spelling and one help text."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -14,6 +14,14 @@ Db = Annotated[
 Coverage = Annotated[
     float, Option("--coverage", help="Coverage probability of the expanded uncertainty U.")
 ]
+CoverageFactor = Annotated[
+    float | None, Option("--k", "-k", help="A coverage factor, in place of --coverage.")
+]
 RunReference = Annotated[str, Argument(metavar="RUN", help='The id of a stored run, or "last".')]
 RunName = Annotated[str, Option("--name", metavar="TEXT", help="A name to find the run by.")]
 RunNote = Annotated[str, Option("--note", metavar="TEXT", help="A remark to keep with the run.")]
+
+
+def option(name: str, metavar: str, help_text: str) -> Any:
+    """An option that takes a value, written briefly."""
+    return Option(name, metavar=metavar, help=help_text)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from labacq.cli.estimates import say_estimate
 from labacq.cli.output import say, say_json, say_table, warn
+from labacq.plurals import counted
 from labacq.uncertainty.notation import format_quantity, format_uncertain
 
 if TYPE_CHECKING:
@@ -56,7 +57,7 @@ def _say_readings(run: Run) -> None:
     say()
     for name, channel in run.channels.items():
         n = sum(each.summary.n for each in channel.by_point.values())
-        line = f"{name}: {run.instruments[name].name}, {n} valid reading{'s' * (n != 1)}"
+        line = f"{name}: {run.instruments[name].name}, {counted(n, 'valid reading')}"
         if channel.summary and n and name not in findings.curves:
             line += f", mean {_mean(channel.summary)}"
         say(line)
@@ -103,7 +104,7 @@ def _say_channel(channel: ChannelResult) -> None:
     if channel.swept or len(channel.series) > 1:
         rows = [
             [
-                str(place if info.point is None else info.point + 1),
+                str(info.point_number or place),
                 info.function,
                 str(summary.n),
                 _mean(summary),

@@ -9,7 +9,7 @@ _FLAGS = (
     flag("encoding", "NAME", "The file's encoding, such as cp1250."),
     flag("date_order", "ORDER", "Of the file's dates: dmy, mdy or ymd."),
     flag("sheet", "NAME", "The sheet of a workbook, by name or position."),
-    flag("lines", "FIRST-LAST", "Read only these lines of the file: 10-161, or 10-."),
+    flag("lines", "FIRST..LAST", "Read only these lines of the file: 10..161, or 10.. to its end."),
     flag("missing", "TEXT", "Stands for no reading, as ERR or -999 may. Repeatable.", list[str]),
 )
 

@@ -123,7 +123,7 @@ class Sieve:
         return InputError(
             f'line {odd.line}, column {name}: "{cell}" is not {expected}, and more rows follow. '
             f'If it marks a missing reading, pass --missing "{cell}". If another table begins '
-            f"there, choose one with --lines 1-{odd.line - 1} or --lines {odd.line}-"
+            f"there, choose one with --lines 1..{odd.line - 1} or --lines {odd.line}.."
         )
 
     def _leave_out(self, row: Row, count: int) -> None:
@@ -188,14 +188,14 @@ class Sieve:
         if end := self._doubtful_end():
             warnings.append(
                 f'line {end.line} ("{end}") is read as data. If a summary begins there, '
-                f"pass --lines 1-{end.line - 1}"
+                f"pass --lines 1..{end.line - 1}"
             )
         elif len(self._last) > 2:
             *above, end = self._last
             if len(end.cells) < min(len(row.filled) for row in above):
                 warnings.append(
                     f'line {end.line} ("{end}") has fewer cells than those above. If the file was '
-                    f"cut off there, perhaps inside a number, pass --lines 1-{end.line - 1}"
+                    f"cut off there, perhaps inside a number, pass --lines 1..{end.line - 1}"
                 )
         return warnings
 

@@ -44,11 +44,13 @@ class TableOptions:
         """The first and the last line, counted from 1. None for the last is the file's end."""
         if self.lines is None:
             return None
-        if match := re.fullmatch(r"\s*([0-9]{0,12})-([0-9]{0,12})\s*", str(self.lines)):
+        if match := re.fullmatch(r"\s*([0-9]{0,12})\.\.([0-9]{0,12})\s*", str(self.lines)):
             first, last = int(match[1] or 1), int(match[2]) if match[2] else None
             if first >= 1 and (last is None or last >= first):
                 return first, last
-        raise InputError(f'--lines takes a span of lines such as 10-161 or 10-, not "{self.lines}"')
+        raise InputError(
+            f'--lines takes FIRST..LAST, such as "10..161" or "10..", not "{self.lines}"'
+        )
 
 
 def _mark(kind: str, given: str | None, marks: dict[str, str]) -> str | None:

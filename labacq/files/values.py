@@ -68,7 +68,7 @@ def read_numbers(cells: Cells, style: Style, warnings: list[str]) -> Numbers:
         if not any(warning.startswith(f"line {line} ") for warning in warnings):
             warnings.append(
                 f"{cells.quote(mean)} is read as data, but is the mean of the values above it. "
-                f"If a summary begins there, pass --lines 1-{line - 1}"
+                f"If a summary begins there, pass --lines 1..{line - 1}"
             )
     return numbers
 

@@ -30,7 +30,7 @@ def fit(
     start: Mapping[str, Any] | None = None,
     fix: Mapping[str, Any] | None = None,
     bounds: Mapping[str, Any] | None = None,
-    x_range: Sequence[Any] | None = None,
+    x_range: str | Sequence[Any] | None = None,
     distance: str = "vertical",
     method: str = "odr",
     weighted: bool = True,
@@ -50,7 +50,8 @@ def fit(
     `ux` and `uy`. With no uncertainty at all, the scatter is taken from the residuals; one that is
     given is changed only by `rescale`, which makes the reduced χ² 1.
 
-    `start`, `fix` and `bounds` go by parameter name. A fixed value may be uncertain. `distance` is
+    `start`, `fix` and `bounds` go by parameter name. A fixed value may be uncertain. Bounds and
+    `x_range` are pairs, with None for an open end, or texts such as "0..10". `distance` is
     vertical, horizontal, perpendicular or absolute. `method`, for errors in x, is odr or
     effective-variance.
 

@@ -14,7 +14,7 @@ from labacq.fitting.weights import Vector
 from labacq.uncertainty.core import Uncertain, as_uncertain, compute, unit_of, with_unit
 from labacq.uncertainty.distributions import NORMAL, RECTANGULAR
 from labacq.uncertainty.leaves import checked_correlation, leaf
-from labacq.uncertainty.numbers import parse_number, parse_quantity
+from labacq.uncertainty.numbers import parse_ends, parse_number, parse_quantity
 from labacq.uncertainty.sensitivity import Jacobian
 from labacq.uncertainty.sources import Ensemble, Source, new_id
 from labacq.uncertainty.units import ONE, Unit
@@ -59,7 +59,11 @@ def in_unit(quantity: Any, unit: Unit | None, what: str) -> Uncertain:
 
 
 def interval_in(pair: Any, unit: Unit | None, what: str) -> tuple[float, float]:
-    """A lower and an upper end, either of which may be None."""
+    """A lower and an upper end, either of which may be open: a pair, or "LOW..HIGH"."""
+    try:
+        pair = parse_ends(pair) if isinstance(pair, str) else pair
+    except InputError as error:
+        raise InputError(f"{what}: {error}") from None
     if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:
         raise InputError(f"{what} must be a pair (low, high), with None for an open end")
     low, high = (

@@ -20,6 +20,7 @@ from labacq.fitting.rectangles import Crossing, cross_rectangles
 from labacq.fitting.solution import Solution
 from labacq.fitting.verdict import Verdict, judge
 from labacq.fitting.weights import Vector
+from labacq.plurals import counted
 from labacq.uncertainty.core import Uncertain, unit_of
 from labacq.uncertainty.covariance import correlation
 from labacq.uncertainty.distributions import RECTANGULAR
@@ -179,7 +180,7 @@ class Fit:
         if not math.isnan(self.p_value):
             chance = "p < 0.0001" if self.p_value < 1e-4 else f"p = {self.p_value:.3g}"
             lines.append(
-                f"χ² = {self.chi2:.4g} for {self.dof} degree{'s' * (self.dof != 1)} of freedom; "
+                f"χ² = {self.chi2:.4g} for {counted(self.dof, 'degree')} of freedom; "
                 f"reduced χ² = {self.reduced_chi2:.3g}, "
                 f"expected 1 ± {math.sqrt(2 / self.dof):.2g}; {chance}"
             )
@@ -208,9 +209,11 @@ class Fit:
             lines.append(str(self.crossing))
         return (*lines, self.verdict.text)
 
-    def to_dict(self, coverage: float = 0.95, notation: Notation = DEFAULT) -> dict[str, Any]:
+    def to_dict(
+        self, coverage: float = 0.95, k: float | None = None, notation: Notation = DEFAULT
+    ) -> dict[str, Any]:
         """The fit as JSON has it."""
-        estimates = self.estimates(coverage, notation=notation)
+        estimates = self.estimates(coverage, k, notation)
         names = ("model", "equation", "n", "dof", "chi2", "reduced_chi2", "p_value", "scatter", "r")
         return {
             "parameters": {name: estimate.to_dict() for name, estimate in estimates.items()},

@@ -11,6 +11,7 @@ import numpy as np
 from labacq.errors import InputError
 from labacq.fitting.fit import fit
 from labacq.fitting.points import with_errors
+from labacq.plurals import counted
 from labacq.uncertainty.core import Uncertain, as_uncertain, with_unit
 
 
@@ -68,7 +69,7 @@ def weighted_mean(values: Any, u: Any = None, unit: str = "") -> WeightedMean:
         disagree = found.verdict.code == "rejected"
         text = (
             f"The {found.n} values {'disagree' if disagree else 'agree'}: χ² = {found.chi2:.4g} "
-            f"for {found.dof} degree{'s' * (found.dof != 1)} of freedom; p = {found.p_value:.2g}; "
+            f"for {counted(found.dof, 'degree')} of freedom; p = {found.p_value:.2g}; "
             f"Birge ratio {birge:.3g}."
         )
         if disagree:

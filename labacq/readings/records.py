@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from labacq.jsontext import iso_time
+
 
 @dataclass(frozen=True)
 class InstrumentInfo:
@@ -38,6 +40,11 @@ class SeriesInfo:
     discarded: bool = False
     """The point was redone or cut short: its readings are kept, and left out of results."""
 
+    @property
+    def point_number(self) -> int | None:
+        """The sweep point as users count it, from 1."""
+        return None if self.point is None else self.point + 1
+
 
 @dataclass(frozen=True)
 class Event:
@@ -49,3 +56,15 @@ class Event:
     message: str
     channel: str | None = None
     data: dict[str, Any] = field(default_factory=dict)
+    """labacq's own notes on it, such as `point`, counted from 0."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The event as commands and the service give it."""
+        point = self.data.get("point")
+        return {
+            "time": iso_time(self.time_ns),
+            "kind": self.kind,
+            "message": self.message,
+            "channel": self.channel,
+            "point": point + 1 if isinstance(point, int) else None,
+        }

@@ -49,11 +49,6 @@ def duration(seconds: float) -> str:
     return f"{hours} h {rest // 60} min" if hours else f"{rest // 60} min {rest % 60} s"
 
 
-def counted(n: int, thing: str) -> str:
-    """`1 gap`, `2 gaps`."""
-    return f"{n} {thing}{'s' * (n != 1)}"
-
-
 def listed(names: Sequence[str]) -> str:
     """`V`, `V and I`, `V, I and T`."""
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

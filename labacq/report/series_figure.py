@@ -9,7 +9,7 @@ import numpy as np
 
 from labacq.accuracy.model import ErrorModel
 from labacq.bench.decimation import decimate
-from labacq.bench.statistics_text import result_name
+from labacq.bench.statistics.text import result_name
 from labacq.readings import Block, SeriesInfo
 from labacq.report.figures import (
     DATA,
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from labacq.bench.statistics_result import Statistics
+    from labacq.bench.statistics.result import Statistics
     from labacq.stats.allan import AllanDeviation
     from labacq.stats.histogram import Histogram
     from labacq.stats.moments import Floats
@@ -84,7 +84,7 @@ def _readings_figure(found: Statistics) -> Figure:
     _draw_series(panels["S"], found, scale)
     if found.histogram:
         _draw_histogram(panels["H"], found, found.histogram, scale)
-    _draw_allan(panels["A"], found, found.allan)
+    _draw_allan(panels["A"], found.allan)
     return figure
 
 
@@ -166,7 +166,7 @@ def _draw_histogram(axes: Axes, found: Statistics, histogram: Histogram, scale: 
     axes.ticklabel_format(scilimits=(-4, 6), useMathText=True, useOffset=False)
 
 
-def _draw_allan(axes: Axes, found: Statistics, allan: AllanDeviation | None) -> None:
+def _draw_allan(axes: Axes, allan: AllanDeviation | None) -> None:
     if allan is None or not (known := allan.overlapping > 0).any():
         note = "An Allan deviation needs\nsuccessive readings that differ"
         axes.text(0.5, 0.5, note, ha="center", va="center", color=GUIDE, fontsize=9)

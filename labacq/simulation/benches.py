@@ -107,7 +107,6 @@ def simulate_bench(
     pty: bool = False,
     port: int = 0,
     record: bool = False,
-    serve: bool = True,
 ) -> SimulatedBench:
     """Serve a shipped bench, or that of a file. `parameters` change its circuit.
 
@@ -115,8 +114,7 @@ def simulate_bench(
     """
     options = Options(rate, realistic, faults, record, serial=pty)
     built = SimulatedBench(read_bench(bench, parameters), seed, options)
-    if serve:
-        built.serve(port)
+    built.serve(port)
     return built
 
 

@@ -17,6 +17,7 @@ from labacq.uncertainty.core import Uncertain, as_uncertain, unit_of, with_unit
 from labacq.uncertainty.distributions import poisson
 from labacq.uncertainty.inputs import as_input
 from labacq.uncertainty.leaves import uncertain
+from labacq.uncertainty.numbers import parse_ends
 
 DISTRIBUTIONS = ("normal", "poisson", "exponential")
 _MOST_CLASSES = 60
@@ -73,7 +74,7 @@ def fit_distribution(
     distribution: str = "normal",
     *,
     unit: str = "",
-    window: Sequence[Any] | None = None,
+    window: str | Sequence[Any] | None = None,
 ) -> DistributionFit:
     """Fit a "normal" (mean, sd), "poisson" (mean) or "exponential" (lifetime) distribution.
 
@@ -152,11 +153,12 @@ def _poisson(x: Uncertain) -> _Law:
     )
 
 
-def _window(window: Sequence[Any] | None, x: Uncertain) -> tuple[float, float]:
+def _window(window: str | Sequence[Any] | None, x: Uncertain) -> tuple[float, float]:
     if window is None:
         if x.value.min() < 0:
             raise InputError(f"a decay time cannot be negative, as {x.value.min():g} is")
         return 0.0, math.inf
+    window = parse_ends(window) if isinstance(window, str) else window
     if not isinstance(window, tuple | list) or len(window) != 2:
         raise InputError("a window is a pair: the shortest and the longest time, or None")
     start, stop = (

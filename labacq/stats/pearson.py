@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from labacq.errors import InputError
+from labacq.plurals import counted
 from labacq.stats.moments import Floats
 from labacq.stats.values import as_counts, as_series
 from labacq.uncertainty.numbers import parse_number
@@ -76,8 +77,8 @@ def against(observed: Floats, expected: Floats, law: str, fitted: int = 0) -> Ch
     p_value = float(chdtrc(dof, chi2))
     agrees = p_value >= _SIGNIFICANCE
     text = (
-        f"{'Agrees' if agrees else 'Disagrees'} with {law}: χ² = {chi2:.4g} for {dof} "
-        f"degree{'s' * (dof != 1)} of freedom; p = {p_value:.2g}."
+        f"{'Agrees' if agrees else 'Disagrees'} with {law}: χ² = {chi2:.4g} for "
+        f"{counted(dof, 'degree')} of freedom; p = {p_value:.2g}."
     )
     few = int(np.count_nonzero(expected < FEWEST_EXPECTED * (1 - 1e-9)))
     rough = (

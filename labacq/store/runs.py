@@ -6,13 +6,14 @@ import os
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
 
 from labacq.errors import InputError, unknown
+from labacq.jsontext import iso_time
+from labacq.plurals import counted
 from labacq.readings import Block, Event, InstrumentInfo, SeriesInfo
 from labacq.store import codec, schema
 from labacq.store.batch import Status
@@ -56,15 +57,15 @@ class RunInfo:
             "name": self.name,
             "note": self.note,
             "status": self.status,
-            "started": _iso(self.started_ns),
-            "ended": None if self.ended_ns is None else _iso(self.ended_ns),
+            "started": iso_time(self.started_ns),
+            "ended": None if self.ended_ns is None else iso_time(self.ended_ns),
             "version": self.version,
             "counts": dict(self.counts),
         }
 
     def __str__(self) -> str:
         name = f' "{self.name}"' if self.name else ""
-        return f"run {self.id}{name}: {self.status}, {self.count} readings"
+        return f"run {self.id}{name}: {self.status}, {counted(self.count, 'reading')}"
 
 
 @dataclass(frozen=True)
@@ -222,8 +223,3 @@ def _within(chunk: Chunk, first: int, last: int) -> Iterator[Chunk]:
     edges = np.flatnonzero(np.diff(inside, prepend=False, append=False)).reshape(-1, 2)
     for begin, end in edges.tolist():
         yield Chunk(chunk.series, chunk.offset + begin, chunk.block[begin:end])
-
-
-def _iso(time_ns: int) -> str:
-    moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=time_ns // 1000)
-    return moment.isoformat(timespec="microseconds").replace("+00:00", "Z")

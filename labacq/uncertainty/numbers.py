@@ -1,4 +1,4 @@
-"""Reading a number, or a number with its unit, as people type them."""
+"""Reading a number, a number with its unit, or two ends, as people type them."""
 
 import math
 import re
@@ -51,6 +51,23 @@ def quantity_in(quantity: str | float, unit: str) -> float:
             )
         return convert(number, f"{prefix}s", "s")  # any symbol serves to carry the prefix
     return convert(number, rest, unit) if rest else number
+
+
+def parse_ends(text: str) -> tuple[str | None, str | None]:
+    """The ends of "99..101 ohm", "..5 V" or "4.5 V..", with None for an open one.
+
+    A unit after the high end also serves a low end that has none.
+    """
+    # Three dots could be an ellipsis, or the two and a decimal point: 0...5.
+    if text.count("..") != 1 or "..." in text:
+        raise InputError(
+            f'"{text.strip()[:60]}" is not of the form LOW..HIGH, such as "0.5..20", "0.5.." '
+            'or "..20"'
+        )
+    low, _, high = (part.strip() for part in text.partition(".."))
+    if low and high and not parse_quantity(low)[1]:
+        low = f"{low} {parse_quantity(high)[1]}".rstrip()
+    return low or None, high or None
 
 
 def _has_dimension_of(unit: str, other: str) -> bool:

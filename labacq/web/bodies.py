@@ -14,7 +14,7 @@ Text = Annotated[str, Field(max_length=limits.LONG_TEXT, pattern=r"^[^\x00]*$")]
 Lines = Annotated[list[Line], Field(max_length=limits.DEFINITIONS)]
 ByName = Annotated[dict[Line, Line | float], Field(max_length=limits.DEFINITIONS)]
 Seconds = Annotated[float, Field(ge=1e-6, lt=1e9)]
-Ends = Annotated[list[Line | float | None], Field(min_length=2, max_length=2)]
+Ends = Annotated[list[Line | float | None], Field(min_length=2, max_length=2)] | Line
 Coverage = Annotated[float, Field(gt=0, le=0.999999)]
 
 
@@ -94,9 +94,9 @@ class Calc(Body):
 
     definitions: list[Text] = Field(min_length=1, max_length=limits.DEFINITIONS)
     method: Line = "gum"
-    units: dict[Line, Line] = Field(default_factory=dict, max_length=limits.DEFINITIONS)
+    unit: dict[Line, Line] = Field(default_factory=dict, max_length=limits.DEFINITIONS)
     correlation: ByName = Field(default_factory=dict, description='As {"V,I": -0.36}.')
-    simultaneous: Lines = Field(default_factory=list)
+    together: Lines = Field(default_factory=list)
     compare: ByName = Field(default_factory=dict)
     tolerance: dict[Line, Line] = Field(default_factory=dict, max_length=limits.DEFINITIONS)
     target: ByName = Field(default_factory=dict)
@@ -138,6 +138,7 @@ class Fit(Body):
     invert: Lines = Field(default_factory=list)
     derive: Lines = Field(default_factory=list)
     coverage: Coverage = 0.95
+    k: float | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

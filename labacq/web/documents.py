@@ -77,10 +77,11 @@ class Results(Document):
 
 
 class Event(Document):
-    time_ns: int
+    time: str
     kind: str
     message: str
     channel: str | None
+    point: int | None = Field(description="The point of a sweep, from 1.")
 
 
 class Run(RunHeader, Results):
@@ -97,7 +98,7 @@ class Reading(Document):
     range: Number
     flags: list[str]
     offset: int = Field(description="The reading's place in its channel, from 0.")
-    point: int | None
+    point: int | None = Field(description="The point of a sweep, from 1.")
     discarded: bool
 
 

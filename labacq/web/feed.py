@@ -6,7 +6,6 @@ up nothing and costs no memory, and one that comes back misses nothing.
 
 from __future__ import annotations
 
-import dataclasses
 import io
 import json
 import re
@@ -50,7 +49,7 @@ def reading_rows(
     rows: list[dict[str, Any]] = json.loads(file.getvalue())["readings"]
     series = (chunk.series for chunk in chunks for _ in range(len(chunk.block)))
     for offset, (row, own) in enumerate(zip(rows, series, strict=True), start):
-        row.update(offset=offset, point=own.point, discarded=own.discarded)
+        row.update(offset=offset, point=own.point_number, discarded=own.discarded)
     return rows
 
 
@@ -102,7 +101,7 @@ class Feed:
                 messages.append(message("readings", {"readings": rows}, _id(at), plain=True))
         for event in stored.events(at[0])[:_MOST_EVENTS]:
             at[0] += 1
-            messages.append(message("event", dataclasses.asdict(event), _id(at)))
+            messages.append(message("event", event, _id(at)))
         if not messages and stored.status != "running":
             return Frame(message("end", stored, _id(at)), cursor, last=True)
         return Frame(b"".join(messages), tuple(at), tuple(at) != _end_of(stored)[: len(at)])

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from labacq.bench.expressions import evaluate
-from labacq.bench.fits import FitRequest, fit_columns
+from labacq.bench.fits.columns import FitRequest, fit_columns
+from labacq.bench.fits.expressions import evaluate
 from labacq.errors import InputError
 from labacq.fitting.fit import fit
 from labacq.uncertainty.formulas import parse_formula

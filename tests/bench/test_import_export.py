@@ -149,7 +149,7 @@ def test_a_refused_import_stores_nothing(cli, flags, message):
 
 def test_flags_reach_the_reader(cli):
     Path("u.csv").write_text("U\n1\n-999\nERR\n3\n9\n")
-    flags = ["--missing", "-999", "--missing", "ERR", "--lines", "1-5"]
+    flags = ["--missing", "-999", "--missing", "ERR", "--lines", "1..5"]
     assert cli("import", "u.csv", *flags, "--json").json["channels"]["U"]["mean"] == 2
 
 

@@ -46,8 +46,8 @@ def test_correlated_inputs(cli, link):
     assert (found["results"]["s"]["u"], found["correlations"]["s"]["d"]) == approx((2, 0.5))
 
 
-def test_simultaneous_series(cli):
-    arguments = ("calc", "d = a - b", "a = [1, 2, 4]", "b = [0, 1, 2]", "--simultaneous", "a,b")
+def test_series_read_together(cli):
+    arguments = ("calc", "d = a - b", "a = [1, 2, 4]", "b = [0, 1, 2]", "--together", "a,b")
     assert cli(*arguments, "--json").json["results"]["d"]["u"] == approx(1 / 3)
 
 

@@ -49,13 +49,25 @@ def test_text(cli, spring):
 
 
 def test_fixing_bounding_and_restricting(cli, spring):
-    options = ["--fix", "intercept=84.3", "--bounds", "slope=-1:", "--x-range", "-5:80", "--json"]
+    options = ["--fix", "intercept=84.3", "--bounds", "slope=-1..", "--x-range", "-5..80", "--json"]
     document = cli(*spring, *options).json
     force = np.arange(0, 90, 10)
     assert document["parameters"]["slope"]["value"] == approx(
         force @ (np.array(LENGTHS[:9]) - 84.3) / (force @ force)
     )
     assert (document["n"], document["dof"]) == (9, 8)
+
+
+def test_a_range_of_x_has_one_unit_for_both_ends(cli, spring):
+    assert cli(*spring, "--x-range", "0.015..0.065 kN", "--json").json["n"] == 5
+
+
+def test_a_coverage_factor_reaches_every_estimate(cli, spring):
+    asked = ["--predict", 30, "--derive", "c = 1/slope", "-k", 3, "--json"]
+    found = cli(*spring, "--uy", 0.5, *asked).json
+    estimates = [*found["parameters"].values(), found["results"]["c"]]
+    for estimate in (*estimates, found["predictions"][0]["curve"]):
+        assert (estimate["k"], estimate["U"]) == (3, approx(3 * estimate["u"]))
 
 
 def test_limits(cli, spring):
@@ -66,7 +78,7 @@ def test_limits(cli, spring):
 def test_models_are_compared_and_one_that_fails_is_named(cli, spring):
     models = [word for m in ("constant", "a*F + b", "a*b*F") for word in ("--model", m)]
     outcome = cli(*spring, "--uy", 0.5, *models, "--start", "a=1", "--json")
-    assert [row["model"] for row in outcome.json["comparison"]["models"]] == ["a*F + b", "constant"]
+    assert [row["model"] for row in outcome.json["ranking"]["models"]] == ["a*F + b", "constant"]
     assert outcome.json["parameters"]["a"]["unit"] == "mm/N"
     assert '"a*b*F" could not be fitted: a and b cannot be told apart' in outcome.err
 
@@ -116,7 +128,10 @@ def test_a_failed_fit_is_no_result(cli, spring):
         (["--start", "slope"], "NAME=VALUE"),
         (["--start", "slope=true"], "slope"),
         (["--fix", "offset=1"], "intercept, slope"),
-        (["--x-range", "5"], "a range such as 0:10"),
+        (["--x-range", "5"], "LOW..HIGH"),
+        (["--x-range", "0...50"], "LOW..HIGH"),
+        (["--bounds", "slope=0:1"], 'the bounds of slope: "0:1" is not of the form LOW..HIGH'),
+        (["-k", 0], "coverage factor"),
         (["--plot", "fit.doc"], ".png, .svg or .pdf"),
         (["--plot", "no/such/fit.png"], "no folder"),
         (["--coverage", 95], "between 0 and 1"),

@@ -26,6 +26,11 @@ def test_distributions(cli, distribution, u):
     assert (result["limit"], result["u"]) == pytest.approx((0.13, u), abs=1e-7)
 
 
+def test_a_coverage_factor(cli):
+    result = cli("spec", 10, "--accuracy", "1% rdg", "-k", 2, "--json").json
+    assert (result["k"], result["U"]) == (2, pytest.approx(0.2 / math.sqrt(3)))
+
+
 def test_an_analogue_meter_is_advised_its_best_range(cli):
     coarse = cli("spec", *ANALOGUE, "--range", 20, "--json").json
     assert (coarse["limit"], coarse["limit_text"]) == (pytest.approx(0.3), "(3.7 ± 0.3) A")

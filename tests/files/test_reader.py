@@ -127,9 +127,9 @@ AMBIGUOUS = [
     ("t,U\n0,1\n1,ERR\n2,3\n", 'line 3, column "U"', "--missing", {"missing": ["ERR"]}, [1, 3]),
     ("U\n1\nERR\n3\n4\n", 'line 3, column "U": "ERR"', "--missing", {"missing": "ERR"}, [1, 3, 4]),
     ("U (mV)\nERR\n3\n4\n", "line 2", "--missing", {"missing": ["ERR"]}, [3, 4]),
-    ("t,U\n0,1\n1,2\nt,I\n0,7\n1,8\n", "line 4", "--lines 4-", {"lines": "4-"}, [7, 8]),
-    ("t,U\n0,1\n1,2\nt,I\n0,7\n1,8\n", "line 4", "--lines 1-3", {"lines": "1-3"}, [1, 2]),
-    ("t,U\n0,1\nGain,5\n1,2\n2,3\n", "line 3", "--lines", {"lines": "4-"}, [2, 3]),
+    ("t,U\n0,1\n1,2\nt,I\n0,7\n1,8\n", "line 4", "--lines 4..", {"lines": "4.."}, [7, 8]),
+    ("t,U\n0,1\n1,2\nt,I\n0,7\n1,8\n", "line 4", "--lines 1..3", {"lines": "1..3"}, [1, 2]),
+    ("t,U\n0,1\nGain,5\n1,2\n2,3\n", "line 3", "--lines", {"lines": "4.."}, [2, 3]),
 ]
 
 
@@ -180,19 +180,19 @@ def test_refusal(content, message):
     [
         (CLEAN + "Mean,400.16\n", 'line 5 ("Mean 400.16") is left out'),
         (CLEAN + "\nt,kind\n1,max\n2,min\n", 'line 6 ("t kind") and 2 more are left out'),
-        (CLEAN + ",400.16\n", "--lines 1-4"),
+        (CLEAN + ",400.16\n", "--lines 1..4"),
         (CLEAN + CLEAN, "the header comes again on line 5"),
         ("A,1\nB,ERR\nC,3\nD,4\n", 'not from line 1 ("A 1")'),
         ("sensor,U,I\nA,1,5\nB,2,7\nA,3,9\n", 'whatever column "sensor" says'),
-        (CLEAN + "\n3,400.16\n", "--lines 1-5"),
-        ("name,U\nA,1\nB,3\nMean of all,2\n", "--lines 1-3"),
-        ("t,U,\n0,1,\n1,3,\n0.5,2,<- mean\n", "--lines 1-3"),
+        (CLEAN + "\n3,400.16\n", "--lines 1..5"),
+        ("name,U\nA,1\nB,3\nMean of all,2\n", "--lines 1..3"),
+        ("t,U,\n0,1,\n1,3,\n0.5,2,<- mean\n", "--lines 1..3"),
         ("id,U\n#1,2.5\nx,4.5\n", 'line 2 ("#1 2.5") is left out'),
         ("t,1,2\n0,5,6\n1,7,8\n", "is read as the header"),
         ("t;U\n0,5;1.234\n", '"1.234" on line 2 is read as thousands'),
         ("who;U\nA;4,99\nB;5,01\nC;5,02\nD;4,97\nŚrednia;5\n", '("Średnia 5") is left out'),
-        ("who,U\nA,4.99\nB,5.01\nC,5.02\nD,4.97\nPurata,4.9975\n", "--lines 1-5"),
-        ("who,U\nA,4.99\nB,5.01\nC,5.02\nD,4.97\nE,5.00\nF,0.02\n", "--lines 1-5"),
+        ("who,U\nA,4.99\nB,5.01\nC,5.02\nD,4.97\nPurata,4.9975\n", "--lines 1..5"),
+        ("who,U\nA,4.99\nB,5.01\nC,5.02\nD,4.97\nE,5.00\nF,0.02\n", "--lines 1..5"),
         ("t,U,I\n1,4.99,1.1\n2,5.01,1.1\n3,5.02,1.2\n4,4", "cut off there"),
         ("Mode,U\nDC,4.99\n,5.01\nAC,0.02\n", 'changes to "AC" on line 4'),
         ("t,U (raw)\n0,1\n", '"raw" in column "U (raw)" is no known unit'),
@@ -239,16 +239,16 @@ def test_a_clean_file_gives_no_warning_and_its_lines():
 
 
 def test_lines_from_the_middle_keep_the_header():
-    assert values(CLEAN, "U", lines="3-3") == [-5.01]
+    assert values(CLEAN, "U", lines="3..3") == [-5.01]
     long = "n,U\n" + "".join(f"{n},{n / 2}\n" for n in range(1500))
-    assert values(long, "U", lines="1400-1401") == [699, 699.5]
+    assert values(long, "U", lines="1400..1401") == [699, 699.5]
 
 
 def test_a_table_far_down_needs_its_lines():
     content = "# remark\n" * 1200 + CLEAN
     with pytest.raises(InputError, match="--lines"):
         table(content)
-    assert values(content, lines="1201-") == U
+    assert values(content, lines="1201..") == U
 
 
 def test_limits_on_size(tmp_path, monkeypatch):
@@ -274,9 +274,9 @@ def test_what_is_no_file(given):
         {"separator": "colon"},
         {"decimal": "dot"},
         {"date_order": "dym"},
-        {"lines": "9-3"},
-        {"lines": "0-"},
-        {"lines": "99-"},
+        {"lines": "9..3"},
+        {"lines": "0.."},
+        {"lines": "99.."},
         {"encoding": "hex"},
         {"sheet": "1"},
     ],

@@ -218,7 +218,7 @@ def test_a_channel_has_its_own_time_and_u():
 
 def test_channels_of_unequal_length_are_not_paired():
     with pytest.raises(InputError, match='3 of "U" and 2 of "I"'):
-        table(LONG, lines="1-6").columns("U", "I")
+        table(LONG, lines="1..6").columns("U", "I")
 
 
 def times(content, **options):

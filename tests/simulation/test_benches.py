@@ -6,7 +6,8 @@ import pytest
 from labacq.errors import InputError
 from labacq.instruments.source import Source
 from labacq.simulation import circuits
-from labacq.simulation.benches import bench_names, simulate_bench
+from labacq.simulation.bench_file import read_bench
+from labacq.simulation.benches import SimulatedBench, bench_names, simulate_bench
 from labacq.simulation.simulator import simulate
 from tests.simulation.support import dial, eventually, query
 
@@ -20,7 +21,7 @@ instruments.ammeter = { driver = "keithley-6485" }
 
 
 def apparent_resistance(name, resistance, current_range):
-    bench = simulate_bench(name, parameters={"resistance": resistance}, serve=False)
+    bench = SimulatedBench(read_bench(name, {"resistance": resistance}))
     bench.instruments["ammeter"].meter.fix_range(current_range)
     bench.instruments["voltmeter"].meter.fix_range(10)
     return bench.truth["voltage"] / bench.truth["current"]
@@ -77,7 +78,7 @@ def test_seeds_make_different_instruments():
     labels = [
         simulator.label
         for seed in (1, 2)
-        for simulator in simulate_bench("resistor", seed=seed, serve=False).instruments.values()
+        for simulator in SimulatedBench(read_bench("resistor"), seed).instruments.values()
     ]
     assert len(set(labels)) == 6
 
@@ -117,7 +118,7 @@ def test_a_needle_is_read_within_its_class_and_has_an_end_stop():
 def test_a_discharge_starts_at_the_first_reading(monkeypatch):
     now = [100.0]
     monkeypatch.setattr(circuits, "monotonic", lambda: now[0])
-    bench = simulate_bench("rc-discharge", serve=False)
+    bench = SimulatedBench(read_bench("rc-discharge"))
     voltmeter = bench.instruments["voltmeter"].meter
     now[0] += 50
     assert voltmeter.measure().value == pytest.approx(9, abs=1e-3)
@@ -130,7 +131,7 @@ def test_a_discharge_starts_at_the_first_reading(monkeypatch):
 
 
 def test_a_meter_can_be_put_out_of_tolerance():
-    bench = simulate_bench("reference", parameters={"meter_gain_error": 0.01}, serve=False)
+    bench = SimulatedBench(read_bench("reference", {"meter_gain_error": 0.01}))
     meter, reference = (bench.instruments[role].meter.measure() for role in ("meter", "reference"))
     assert meter.value / reference.value == pytest.approx(1.01, abs=5e-4)
 

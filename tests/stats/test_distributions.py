@@ -117,6 +117,7 @@ def test_a_lifetime_keeps_the_error_of_its_clock():
         ([0, 0], "exponential", None, "no lifetime"),
         ([1, 2, 3], "exponential", (0, 3), "thin out"),
         ([1, 2], "exponential", (5, None), "within the window"),
+        ([1, 2], "exponential", "5..", "within the window"),
         ([1, 2], "exponential", (3, 1), "ends after"),
         ([1, 2], "exponential", 3, "pair"),
     ],

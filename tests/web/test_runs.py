@@ -41,6 +41,16 @@ def test_the_json_is_the_command_line_s_and_as_openapi_describes_it(archive, cli
     documents.Readings.model_validate(page, strict=True)
 
 
+def test_readings_and_events_count_a_sweep_s_points_from_one(archive):
+    with archive.service.store.create_run({"v": METER}) as writer:
+        writer.start_series("v", "dcv", "V", 0)
+        writer.extend("v", volts([1.0]))
+        writer.add_event(Event(10**18, "point", "done", data={"point": 0}))
+    (row,) = archive.get("/api/runs/1/readings")["readings"]
+    (event,) = archive.get("/api/runs/1")["events"]
+    assert (row["point"], event["point"], event["time"]) == (1, 1, "2001-09-09T01:46:40.000000Z")
+
+
 def test_every_route_is_typed_in_openapi(archive):
     paths = archive.get("/api/openapi.json")["paths"]
     assert all(path.startswith("/api/") for path in paths) and len(paths) >= 12

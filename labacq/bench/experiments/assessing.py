@@ -15,7 +15,7 @@ from labacq.bench.experiments import judging
 from labacq.bench.experiments.findings import Findings, PointTable, TrueValue
 from labacq.bench.experiments.schema import ExperimentFile, OwnLimit, parse_file
 from labacq.bench.experiments.worksheet import Values, Worksheet
-from labacq.bench.fits import fit_columns, timing_notes
+from labacq.bench.fits.columns import fit_columns, timing_notes
 from labacq.errors import InputError
 from labacq.uncertainty.core import Uncertain, unit_of
 from labacq.uncertainty.decisions.advice import advise

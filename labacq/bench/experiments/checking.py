@@ -11,7 +11,6 @@ import numpy as np
 
 from labacq.accuracy.model import ErrorModel
 from labacq.accuracy.options import check_options
-from labacq.bench import expressions
 from labacq.bench.bench_file import InstrumentEntry
 from labacq.bench.datasets import CLOCKS
 from labacq.bench.experiments import judging
@@ -20,6 +19,7 @@ from labacq.bench.experiments.stimulus import checked_source, level_of
 from labacq.bench.experiments.sweeps import spread_in
 from labacq.bench.experiments.targets import wanted_u
 from labacq.bench.experiments.worksheet import Values, Worksheet, at_key, term
+from labacq.bench.fits import expressions
 from labacq.errors import InputError, unknown
 from labacq.fitting.catalogue import build_model
 from labacq.fitting.parameters import set_up

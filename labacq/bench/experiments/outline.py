@@ -9,6 +9,7 @@ from labacq.bench.experiments.findings import value_text
 from labacq.bench.experiments.loading import Experiment
 from labacq.bench.experiments.schema import ExperimentFile
 from labacq.bench.experiments.worksheet import Worksheet
+from labacq.plurals import counted
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def outline(experiment: Experiment) -> Outline:
 def _plan(file: ExperimentFile, typed: bool) -> str:
     schedule, targets = file.plan.schedule(typed), file.plan.target
     most = "up to " if targets or schedule.duration else ""
-    parts = [f"{most}{schedule.n} reading{'s' * (schedule.n != 1)}" if schedule.n else "readings"]
+    parts = [f"{most}{counted(schedule.n, 'reading')}" if schedule.n else "readings"]
     parts += ["at each point"] * bool(file.sweep) + ["in a burst"] * schedule.burst
     parts += [f"every {schedule.every:g} s"] if schedule.every else []
     parts += [f"for {schedule.duration:g} s"] if schedule.duration else []

@@ -132,8 +132,8 @@ class FitEntry(Table):
     correlation: str | float | None = None
     start: dict[str, str | float] | None = None
     fix: dict[str, str | float] | None = None
-    bounds: dict[str, list[End]] | None = None
-    x_range: list[End] | None = None
+    bounds: dict[str, list[End] | str] | None = None
+    x_range: list[End] | str | None = None
     distance: str | None = None
     method: str | None = None
     weighted: bool | None = None

@@ -14,7 +14,7 @@ import numpy as np
 
 from labacq.bench.datasets import CLOCKS
 from labacq.bench.experiments.schema import ExperimentFile, FitEntry, ResultEntry
-from labacq.bench.fits import FitRequest
+from labacq.bench.fits.columns import FitRequest
 from labacq.errors import FitError, InputError
 from labacq.fitting.catalogue import names_in
 from labacq.uncertainty.core import Uncertain, as_uncertain, unit_of

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from labacq.cli.estimates import say_estimate
 from labacq.cli.notation_options import DecimalComma, Digits, RoundUp, Scale, Style
-from labacq.cli.options import Coverage, Db, Json
+from labacq.cli.options import Coverage, CoverageFactor, Db, Json
 from labacq.cli.output import say, say_json, say_table, warn
 from labacq.cli.pairs import parse_pairs
 from labacq.errors import InputError
@@ -41,7 +41,7 @@ def command(
     covariance: Annotated[
         Many, Option(metavar="A,B=C", help="A covariance, or a matrix, in the inputs' units.")
     ] = None,
-    simultaneous: Annotated[
+    together: Annotated[
         Many, Option(metavar="A,B", help="Series whose readings were taken together.")
     ] = None,
     correct: Annotated[
@@ -63,9 +63,7 @@ def command(
         str | None, Option("--run", metavar="RUN", help="Take inputs from a stored run.")
     ] = None,
     coverage: Coverage = 0.95,
-    k: Annotated[
-        float | None, Option("--k", "-k", help="A coverage factor, in place of --coverage.")
-    ] = None,
+    k: CoverageFactor = None,
     trials: Annotated[
         float | None, Option(metavar="N", help="Monte Carlo trials [default: until stable].")
     ] = None,
@@ -96,10 +94,10 @@ def command(
     calculation = calc(
         *_given(definitions),
         inputs=_stored(run, db),
-        units=_by_name("--unit", unit),
+        unit=_by_name("--unit", unit),
         correlation=_links(correlation),
         covariance=_links(covariance),
-        simultaneous=[_names(names) for names in simultaneous or ()],
+        together=[_names(names) for names in together or ()],
         correct=_corrections(correct),
         method=",".join(method or ["gum"]),
         coverage=coverage,

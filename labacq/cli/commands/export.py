@@ -8,6 +8,7 @@ from labacq.bench.exporting import export_run
 from labacq.cli.options import Db, Json, RunReference
 from labacq.cli.output import say, say_json, warn
 from labacq.errors import InputError
+from labacq.plurals import counted
 
 
 def command(
@@ -41,5 +42,5 @@ def command(
     if json:
         say_json({"file": output, **exported._asdict()})
     elif output != "-":
-        say(f"Wrote {exported.n} readings of run {exported.run} to {output}")
+        say(f"Wrote {counted(exported.n, 'reading')} of run {exported.run} to {output}")
     warn(exported.warnings)

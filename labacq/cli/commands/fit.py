@@ -7,12 +7,12 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from labacq.bench.datasets import Dataset, open_dataset
-from labacq.bench.fit_answers import Answers, answer
-from labacq.bench.fits import FitRequest, compare_models
+from labacq.bench.fits.answers import Answers, answer
+from labacq.bench.fits.columns import FitRequest, compare_models
 from labacq.cli.accuracy_options import with_accuracy_options
 from labacq.cli.estimates import say_estimate
 from labacq.cli.notation_options import DecimalComma, Digits, RoundUp, Scale, Style
-from labacq.cli.options import Coverage, Db, Json
+from labacq.cli.options import Coverage, CoverageFactor, Db, Json, option
 from labacq.cli.output import say, say_json, tell, warn
 from labacq.cli.pairs import parse_pairs
 from labacq.cli.table_options import with_table_options
@@ -28,66 +28,63 @@ Text = str | None
 Texts = list[str] | None
 
 
-def _flag(name: str, metavar: str, help: str) -> Any:
-    return Option(name, metavar=metavar, help=help)
-
-
 @with_table_options
 @with_accuracy_options
 def command(
     source: Annotated[str, Argument(metavar="FILE_OR_RUN", help="A table, -, or a run's id.")],
     x: Annotated[
-        Texts, _flag("--x", "X", "A column or an expression, as 1/d. Repeat for more predictors.")
+        Texts, option("--x", "X", "A column or an expression, as 1/d. Repeat for more predictors.")
     ] = None,
-    y: Annotated[Text, _flag("--y", "Y", "A column or an expression, as ln(A).")] = None,
-    ux: Annotated[Text, _flag("--ux", "U", "The uncertainty of x, written as for --uy.")] = None,
+    y: Annotated[Text, option("--y", "Y", "A column or an expression, as ln(A).")] = None,
+    ux: Annotated[Text, option("--ux", "U", "The uncertainty of x, written as for --uy.")] = None,
     uy: Annotated[
         Text,
-        _flag(
+        option(
             "--uy",
             "U",
             "The uncertainty of y: a column, a number, a percentage or an expression. "
             "If Y is an expression of one column, it is that column's.",
         ),
     ] = None,
-    u: Annotated[Texts, _flag("--u", "COLUMN=U", "The uncertainty of any column used.")] = None,
+    u: Annotated[Texts, option("--u", "COLUMN=U", "The uncertainty of any column used.")] = None,
     correlation: Annotated[
-        Text, _flag("--correlation", "R", "Of each point's ux and uy: a number or a column.")
+        Text, option("--correlation", "R", "Of each point's ux and uy: a number or a column.")
     ] = None,
     limits: Annotated[
         bool, Option("--limits", help="The uncertainties given are worst-case half-widths.")
     ] = False,
     model: Annotated[
-        Texts, _flag("--model", "M", "A name or a formula [default: line]. Repeat to compare.")
+        Texts, option("--model", "M", "A name or a formula [default: line]. Repeat to compare.")
     ] = None,
-    start: Annotated[Texts, _flag("--start", "NAME=VALUE", "A starting value.")] = None,
-    fix: Annotated[Texts, _flag("--fix", "NAME=VALUE", 'A known value, as "g=9.81±0.01".')] = None,
+    start: Annotated[Texts, option("--start", "NAME=VALUE", "A starting value.")] = None,
+    fix: Annotated[Texts, option("--fix", "NAME=VALUE", 'A known value, as "g=9.81±0.01".')] = None,
     bounds: Annotated[
-        Texts, _flag("--bounds", "NAME=LOW:HIGH", "Keep a parameter within these.")
+        Texts, option("--bounds", "NAME=LOW..HIGH", "Keep a parameter within these.")
     ] = None,
     x_range: Annotated[
-        Text, _flag("--x-range", "LOW:HIGH", "Fit only these x. Either end may be left out.")
+        Text, option("--x-range", "LOW..HIGH", "Fit only these x. Either end may be left out.")
     ] = None,
     distance: Annotated[
-        str, _flag("--distance", "|".join(DISTANCES), "What is minimised.")
+        str, option("--distance", "|".join(DISTANCES), "What is minimised.")
     ] = DISTANCES[0],
-    method: Annotated[str, _flag("--method", "|".join(METHODS), "For errors in x.")] = METHODS[0],
+    method: Annotated[str, option("--method", "|".join(METHODS), "For errors in x.")] = METHODS[0],
     weighted: Annotated[
         bool, Option("--weighted/--no-weighted", help="Weight the points by their uncertainties.")
     ] = True,
     rescale: Annotated[
         bool, Option("--rescale", help="Scale the points' own uncertainties to a reduced χ² of 1.")
     ] = False,
-    predict: Annotated[Texts, _flag("--predict", "X", "Give the curve at this x.")] = None,
-    invert: Annotated[Texts, _flag("--invert", "Y", "Give the x for this reading of y.")] = None,
-    near: Annotated[Text, _flag("--near", "X", "Which x, where --invert finds several.")] = None,
+    predict: Annotated[Texts, option("--predict", "X", "Give the curve at this x.")] = None,
+    invert: Annotated[Texts, option("--invert", "Y", "Give the x for this reading of y.")] = None,
+    near: Annotated[Text, option("--near", "X", "Which x, where --invert finds several.")] = None,
     derive: Annotated[
-        Texts, _flag("--derive", "NAME=FORMULA", 'A result of the parameters: "g = 4*pi^2/slope".')
+        Texts, option("--derive", "NAME=FORMULA", 'A result of the parameters: "g = 4*pi^2/slope".')
     ] = None,
     plot: Annotated[
-        Path | None, _flag("--plot", "FILE", "Save a figure as .png, .svg or .pdf.")
+        Path | None, option("--plot", "FILE", "Save a figure as .png, .svg or .pdf.")
     ] = None,
     coverage: Coverage = 0.95,
+    k: CoverageFactor = None,
     digits: Digits = DEFAULT.digits,
     style: Style = DEFAULT.style,
     scale: Scale = DEFAULT.scale,
@@ -122,8 +119,8 @@ def command(
         correlation=correlation,
         start=parse_pairs("--start", start),
         fix=parse_pairs("--fix", fix),
-        bounds={n: _ends("--bounds", str(v)) for n, v in parse_pairs("--bounds", bounds).items()},
-        x_range=None if x_range is None else _ends("--x-range", x_range),
+        bounds={name: str(ends) for name, ends in parse_pairs("--bounds", bounds).items()},
+        x_range=x_range,
         distance=distance,
         method=method,
         weighted=weighted,
@@ -131,14 +128,14 @@ def command(
         limits=limits,
     )
     found, ranking = compare_models(dataset, request, model or ["line"])
-    answers = answer(found, predict or (), invert or (), near, derive or (), coverage, notation)
+    answers = answer(found, predict or (), invert or (), near, derive or (), coverage, k, notation)
     if plot is not None:
         from labacq.report.fit_figure import fit_figure
 
         save_figure(fit_figure(found), plot)
-    parameters = found.estimates(coverage, notation=notation)
+    parameters = found.estimates(coverage, k, notation)
     if json:
-        say_json(found.to_dict(coverage, notation) | answers.to_dict() | {"comparison": ranking})
+        say_json(found.to_dict(coverage, k, notation) | answers.to_dict() | {"ranking": ranking})
     else:
         if ranking is not None:
             say(f"{ranking}\n")
@@ -166,13 +163,6 @@ def _variables(dataset: Dataset, x: Texts, y: Text) -> tuple[list[str], str]:
 
 def _without_sign(uncertainty: Text) -> Text:
     return uncertainty and uncertainty.strip().removeprefix("±").removeprefix("+-")
-
-
-def _ends(flag: str, text: str) -> tuple[Text, Text]:
-    low, colon, high = (part.strip() for part in text.partition(":"))
-    if not colon:
-        raise InputError(f'{flag} takes a range such as 0:10, 0: or :10, not "{text.strip()}"')
-    return low or None, high or None
 
 
 def _say_fit(found: Fit, parameters: dict[str, Estimate], answers: Answers) -> None:

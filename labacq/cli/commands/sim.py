@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 from labacq.cli.options import Json
 from labacq.cli.output import say, say_json, say_table, tell
+from labacq.cli.pairs import parse_pairs
 from labacq.errors import InputError
 from labacq.instruments.catalogue import driver_names, driver_path
 from labacq.readings import FUNCTION_UNITS
@@ -183,7 +184,7 @@ def _fault_rates(text: str | None) -> FaultRates:
     try:
         if "=" not in text:
             return parse_number(text)
-        pairs = (pair.partition("=") for pair in text.split(","))
-        return {kind.strip(): parse_number(rate) for kind, _, rate in pairs}
+        pairs = parse_pairs("each kind", text.split(","))
+        return {kind: parse_number(str(rate)) for kind, rate in pairs.items()}
     except InputError as error:
         raise InputError(f"--faults: {error}. Write 0.01, or late=0.01,garbled=0.005.") from None

@@ -10,7 +10,8 @@ from labacq.accuracy.fields import naming, positive
 from labacq.accuracy.working import work_out
 from labacq.cli.accuracy_options import with_accuracy_options
 from labacq.cli.estimates import say_estimate
-from labacq.cli.options import Coverage, Json
+from labacq.cli.notation_options import Digits
+from labacq.cli.options import Coverage, CoverageFactor, Json
 from labacq.cli.output import say, say_json, warn
 from labacq.errors import InputError, unknown
 from labacq.instruments.catalogue import load_definition
@@ -44,8 +45,9 @@ def command(
     null: Annotated[bool, Option("--null", help="The leads' resistance was nulled.")] = False,
     ac_filter: Annotated[str, Option(metavar="NAME", help="slow, medium or fast.")] = "slow",
     gate: Annotated[str, Option(metavar="SECONDS", help="Gate time of a frequency.")] = "1",
-    digits: Annotated[int, Option(metavar="N", help="Digits kept of the uncertainty.")] = 2,
+    digits: Digits = 2,
     coverage: Coverage = 0.95,
+    k: CoverageFactor = None,
     json: Json = False,
     *,
     accuracy: dict[str, Any],
@@ -76,7 +78,7 @@ def command(
     )
     # Where semicolons separate the ranges, a comma is a decimal mark.
     listed = [size for size in re.split(";" if ";" in ranges else ",", ranges) if size.strip()]
-    working = work_out(reading, info, function, range, listed, coverage, Notation(digits))
+    working = work_out(reading, info, function, range, listed, coverage, k, Notation(digits))
     if json:
         say_json(working)
         warn(working.estimate.warnings)

@@ -5,11 +5,11 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from labacq.bench.statistics import describe
-from labacq.bench.statistics_text import as_text
+from labacq.bench.statistics.describing import describe
+from labacq.bench.statistics.text import as_text
 from labacq.cli.accuracy_options import with_accuracy_options
 from labacq.cli.notation_options import DecimalComma, Digits, RoundUp, Scale, Style
-from labacq.cli.options import Coverage, Db, Json
+from labacq.cli.options import Coverage, CoverageFactor, Db, Json, option
 from labacq.cli.output import say, say_json, tell, warn
 from labacq.cli.table_options import with_table_options
 from labacq.files.options import TableOptions
@@ -17,10 +17,6 @@ from labacq.report.figures import check_figure_path, save_figure
 from labacq.uncertainty.notation import Notation
 
 Text = str | None
-
-
-def _flag(name: str, metavar: str, help: str) -> Any:
-    return Option(name, metavar=metavar, help=help)
 
 
 @with_accuracy_options
@@ -31,52 +27,50 @@ def command(
         Argument(metavar="FILE_OR_RUN", help='A table, - for standard input, a run, or "last".'),
     ],
     column: Annotated[
-        Text, _flag("--column", "C", "A column or channel [default: the only one].")
+        Text, option("--column", "C", "A column or channel [default: the only one].")
     ] = None,
-    unit: Annotated[str, _flag("--unit", "UNIT", "Of a column that names none.")] = "",
-    point: Annotated[int | None, _flag("--point", "N", "One point of a sweep, from 1.")] = None,
+    unit: Annotated[str, option("--unit", "UNIT", "Of a column that names none.")] = "",
+    point: Annotated[int | None, option("--point", "N", "One point of a sweep, from 1.")] = None,
     details: Annotated[
         bool, Option("--details", help="Also the budget, shape, histogram and Allan deviation.")
     ] = False,
     plot: Annotated[
-        Text, _flag("--plot", "FILE", "Draw the series, histogram and Allan deviation.")
+        Text, option("--plot", "FILE", "Draw the series, histogram and Allan deviation.")
     ] = None,
-    bins: Annotated[int | None, _flag("--bins", "N", "Of the histogram.")] = None,
+    bins: Annotated[int | None, option("--bins", "N", "Of the histogram.")] = None,
     compare: Annotated[
-        Text, _flag("--compare", "REFERENCE", 'Compare with a value: "2 s", "9.81 ± 0.01".')
+        Text, option("--compare", "REFERENCE", 'Compare with a value: "2 s", "9.81 ± 0.01".')
     ] = None,
     tolerance: Annotated[
-        Text, _flag("--tolerance", "LOW..HIGH", "Judge conformity, with a guard band.")
+        Text, option("--tolerance", "LOW..HIGH", "Judge conformity, with a guard band.")
     ] = None,
     u: Annotated[
         Text,
-        _flag("--u", "U", "Weight by each value's own uncertainty: a column, 0.1 or 2%."),
+        option("--u", "U", "Weight by each value's own uncertainty: a column, 0.1 or 2%."),
     ] = None,
     weighted: Annotated[
         bool, Option("--weighted", help="The weighted mean of a sweep's points.")
     ] = False,
     fit: Annotated[
-        Text, _flag("--fit", "normal|poisson|exponential", "Fit a distribution, and test it.")
+        Text, option("--fit", "normal|poisson|exponential", "Fit a distribution, and test it.")
     ] = None,
     window: Annotated[
-        Text, _flag("--window", "LOW..HIGH", "The decay times that could be recorded.")
+        Text, option("--window", "LOW..HIGH", "The decay times that could be recorded.")
     ] = None,
     odds: Annotated[
-        Text, _flag("--odds", "equal|9:3:3:1", "Test the column, as counts, against these odds.")
+        Text, option("--odds", "equal|9:3:3:1", "Test the column, as counts, against these odds.")
     ] = None,
     driver: Annotated[
-        Text, _flag("--driver", "D", 'The meter behind a file; see "labacq drivers".')
+        Text, option("--driver", "D", 'The meter behind a file; see "labacq drivers".')
     ] = None,
     function: Annotated[
-        Text, _flag("--function", "F", "dcv, acv, dci, res, … [default: as the file says].")
+        Text, option("--function", "F", "dcv, acv, dci, res, … [default: as the file says].")
     ] = None,
     range: Annotated[
-        Text, _flag("--range", "R", "[default: the lowest that holds each reading]")
+        Text, option("--range", "R", "[default: the lowest that holds each reading]")
     ] = None,
     coverage: Coverage = 0.95,
-    k: Annotated[
-        float | None, Option("--k", "-k", help="A coverage factor, in place of --coverage.")
-    ] = None,
+    k: CoverageFactor = None,
     digits: Digits = 2,
     style: Style = "plus-minus",
     scale: Scale = "auto",

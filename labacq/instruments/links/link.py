@@ -86,6 +86,9 @@ class Link(ABC):
     def read_line(self, timeout: float) -> bytes | None:
         """The next line that is not empty, without its CR or LF. None unless whole in time."""
         deadline = monotonic() + timeout
+        if not self._buffer and (line := _LINE.fullmatch(self._fill(deadline))):
+            self._buffer = b""  # the usual case: one whole reply, in one piece
+            return line[1]
         fresh = self._buffer = self._buffer.lstrip(_ENDINGS)
         while True:
             # Only the fresh bytes are searched, which keeps a long reply linear in its length.

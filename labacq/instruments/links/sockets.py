@@ -4,7 +4,9 @@ pyvisa-py's own is not used: it opens a refused port, spins once the peer has cl
 bytes of a read that times out, and leaves Nagle's algorithm on, which stalls 40 ms after a write.
 """
 
+import select
 import socket
+from collections.abc import Callable
 
 from labacq.errors import LinkLost
 from labacq.instruments.links.link import Link
@@ -33,6 +35,7 @@ class SocketLink(Link):
         # A second handle that never waits saves changing the time limit twice for each reading.
         self._eager = self._socket.dup()
         self._eager.setblocking(False)
+        self._anything_waiting = _readiness(self._eager)
 
     def _send(self, data: bytes) -> None:
         try:
@@ -51,7 +54,7 @@ class SocketLink(Link):
         return self._receive_from(self._socket)
 
     def _waiting_bytes(self) -> bytes:
-        return self._receive_from(self._eager)
+        return self._receive_from(self._eager) if self._anything_waiting(0) else b""
 
     def _receive_from(self, handle: socket.socket) -> bytes:
         try:
@@ -72,6 +75,15 @@ class SocketLink(Link):
     def close(self) -> None:
         self._eager.close()
         self._socket.close()
+
+
+def _readiness(handle: socket.socket) -> Callable[[int], object]:
+    """Before each query nothing should be waiting, and asking costs less than a failed read."""
+    if not hasattr(select, "poll"):  # Windows
+        return lambda _: True
+    poller = select.poll()
+    poller.register(handle, select.POLLIN)
+    return poller.poll
 
 
 def _reason(error: Exception) -> str:

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from labacq.bench.runs import Run
+from labacq.plurals import counted
 from labacq.readings import Event, Flag, flag_names
 from labacq.report.document import Cell, Heading, Paragraph, Part, Row
-from labacq.report.phrases import IN_EXPORT, IN_JSON, counted, duration, moment
+from labacq.report.phrases import IN_EXPORT, IN_JSON, duration, moment
 from labacq.report.tables import MOST_ITEMS, MOST_ROWS, chosen, omitted, table
 
 _MOST_EVENTS = 50

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 
 from labacq.bench.decimation import Trace, decimate
 from labacq.bench.runs import Run
+from labacq.plurals import counted
 from labacq.report.document import Bullets, Heading, Part, Plot
-from labacq.report.phrases import IN_EXPORT, counted, function_name, sentence
+from labacq.report.phrases import IN_EXPORT, function_name, sentence
 from labacq.report.run_figures import Level, points_figure, trace_figure
 from labacq.report.sections.results import estimates
 from labacq.report.sections.verdicts import at_points

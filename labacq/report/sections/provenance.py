@@ -6,8 +6,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from labacq.bench.runs import Run
+from labacq.plurals import counted
 from labacq.report.document import Facts, Listing, Notice, Paragraph, Part
-from labacq.report.phrases import counted, duration, listed, moment, setting
+from labacq.report.phrases import duration, listed, moment, setting
 from labacq.report.tables import MOST_ITEMS
 from labacq.version import __version__
 

@@ -60,7 +60,7 @@ def _series(run: Run) -> Iterator[Part]:
     for channel, each in kept:
         name = channel.name
         if each.info.point is not None:
-            name += f", point {each.info.point + 1}"
+            name += f", point {each.info.point_number}"
         elif len(channel.series) > 1:
             name += f", series {each.info.index + 1}{'' if each is channel.main else ' (not used)'}"
         rows.append([name, function_name(each.info.function), *_statistics(each.summary)])

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, TypeVar
 from labacq.bench.experiments import judging
 from labacq.bench.experiments.findings import Findings
 from labacq.bench.runs import Run
+from labacq.plurals import counted
 from labacq.report.document import Amount, Cell, Heading, Notice, Paragraph, Part, Row, Tone
-from labacq.report.phrases import IN_JSON, counted
+from labacq.report.phrases import IN_JSON
 from labacq.report.tables import MOST_ROWS, chosen, omitted, table
 from labacq.uncertainty.methods.wording import percent
 from labacq.uncertainty.notation import format_quantity

@@ -14,7 +14,7 @@ from labacq.uncertainty.inputs import as_input, parse_input
 from labacq.uncertainty.methods.monte_carlo import Trials
 from labacq.uncertainty.methods.wording import amount, percent, position, scalar, span
 from labacq.uncertainty.notation import DEFAULT, Notation
-from labacq.uncertainty.numbers import parse_quantity
+from labacq.uncertainty.numbers import parse_ends
 
 
 @dataclass(frozen=True, repr=False)
@@ -96,10 +96,7 @@ def conform(
 def parse_tolerance(text: str) -> tuple[str | None, str | None]:
     """The limits of "99..101 ohm", "..5 V", "4.5 V.." or "100 ohm ± 1 %"."""
     if ".." in text:
-        low, _, high = (part.strip() for part in text.partition(".."))
-        if low and high and not parse_quantity(low)[1]:
-            low = f"{low} {parse_quantity(high)[1]}"
-        return low or None, high or None
+        return parse_ends(text)
     if not re.search(r"±|\+/?-", text):
         raise InputError(f'write the tolerance "{text[:80]}" as "99..101 ohm" or "100 ± 1 ohm"')
     x = parse_input(text)

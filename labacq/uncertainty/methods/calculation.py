@@ -82,10 +82,10 @@ class Calculation:
 def calc(
     *definitions: str,
     inputs: Mapping[str, Any] | None = None,
-    units: Mapping[str, str] | None = None,
+    unit: Mapping[str, str] | None = None,
     correlation: Links | None = None,
     covariance: Links | None = None,
-    simultaneous: Sequence[str] | Sequence[Sequence[str]] = (),
+    together: Sequence[str] | Sequence[Sequence[str]] = (),
     correct: Mapping[str, Mapping[str, Any]] | None = None,
     method: str | Sequence[str] = "gum",
     coverage: float = 0.95,
@@ -101,8 +101,8 @@ def calc(
     """Propagate uncertainties through formulas: `calc("P = R*I^2", "R = 15.7 ± 1 ohm", ...)`.
 
     Every formula is a result; without a formula, every input is. An array, such as a sweep's
-    channel, gives the results `R[0]`, `R[1]` and so on. `method` is one or several of
-    "gum", "mc", "worst-case" and "interval", or "all". `units`, `correct`, `compare`, `tolerance`
+    channel, gives the results `R[1]`, `R[2]` and so on. `method` is one or several of
+    "gum", "mc", "worst-case" and "interval", or "all". `unit`, `correct`, `compare`, `tolerance`
     and `target` are keyed by a quantity's name, `correlation` and `covariance` by tuples of names.
     """
     chosen = _methods(method)
@@ -112,10 +112,10 @@ def calc(
     model = evaluate_model(
         definitions,
         inputs,
-        units=units,
+        units=unit,
         correlation=correlation,
         covariance=covariance,
-        simultaneous=simultaneous,
+        together=together,
         correct=correct,
     )
     results = _results(model)
@@ -183,7 +183,7 @@ def _results(model: Model) -> dict[str, Uncertain]:
     scalars: dict[str, Uncertain] = {}
     for name, x in results.items():
         if x.shape:
-            scalars |= {f"{name}[{i}]": each for i, each in enumerate(x.reshape(-1))}
+            scalars |= {f"{name}[{i}]": each for i, each in enumerate(x.reshape(-1), 1)}
         else:
             scalars[name] = x
     return scalars

@@ -1,4 +1,4 @@
-"""Tying stated inputs together by correlations, covariances or simultaneous readings."""
+"""Tying stated inputs together by correlations, covariances or readings taken together."""
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -22,7 +22,7 @@ def link(
     stated: Mapping[str, Statement],
     correlation: Links,
     covariance: Links,
-    simultaneous: Sequence[str] | Sequence[Sequence[str]],
+    together: Sequence[str] | Sequence[Sequence[str]],
 ) -> dict[str, Uncertain]:
     """The inputs, with the stated ties between them. Impossible ties are an error."""
     stated = dict(stated)
@@ -31,8 +31,8 @@ def link(
     for names, given in sorted(covariance.items(), key=lambda item: np.isscalar(item[1])):
         matrices.append((names, _from_covariance(stated, names, given)))
     matrices += [(names, _from_correlation(stated, names, r)) for names, r in correlation.items()]
-    sets = [each for each in simultaneous if not isinstance(each, str)]
-    bare = [each for each in simultaneous if isinstance(each, str)]
+    sets = [each for each in together if not isinstance(each, str)]
+    bare = [each for each in together if isinstance(each, str)]
     matrices += [
         (names, _from_readings(stated, names)) for names in ([bare, *sets] if bare else sets)
     ]
@@ -116,7 +116,7 @@ def _from_readings(stated: Mapping[str, Statement], names: Sequence[Any]) -> Flo
     if not all(lengths) or len(set(lengths)) > 1:
         found = ", ".join(f"{name} has {n}" for name, n in zip(names, lengths, strict=True))
         raise InputError(
-            f"simultaneous inputs must be series of one length, such as [5.01, 4.99] V; {found}"
+            f"inputs read together must be series of one length, such as [5.01, 4.99] V; {found}"
         )
     readings = np.array([member.readings for member in members])
     return _checked(names, np.cov(readings - readings[:, :1]))[1]

@@ -39,7 +39,7 @@ def evaluate_model(
     units: Mapping[str, str] | None = None,
     correlation: Links | None = None,
     covariance: Links | None = None,
-    simultaneous: Sequence[str] | Sequence[Sequence[str]] = (),
+    together: Sequence[str] | Sequence[Sequence[str]] = (),
     correct: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> Model:
     """Work out definitions such as "P = R*I^2" and "R = 15.7 ± 1 ohm".
@@ -59,7 +59,7 @@ def evaluate_model(
             raise unknown("quantity", name, known)
     biases = {name: _biases(given) for name, given in correct.items()}
     stated = {name: item for name, item in known.items() if isinstance(item, Statement)}
-    ready = known | link(stated, correlation or {}, covariance or {}, simultaneous)
+    ready = known | link(stated, correlation or {}, covariance or {}, together)
     values: dict[str, Uncertain] = {}
     for name in _in_order(ready, biases):
         try:

@@ -5,8 +5,8 @@ import dataclasses
 from fastapi import APIRouter
 
 from labacq.bench.datasets import RunDataset
-from labacq.bench.fit_answers import answer
-from labacq.bench.fits import FitRequest, fit_columns, fit_dataset
+from labacq.bench.fits.answers import answer
+from labacq.bench.fits.columns import FitRequest, fit_columns, fit_dataset
 from labacq.errors import InputError
 from labacq.fitting.result import Fit
 from labacq.uncertainty.leaves import uncertain
@@ -34,8 +34,8 @@ async def fit(service: Served, body: bodies.Fit) -> Json:
 
     def work() -> Json:
         found = fitted(service, body)
-        answers = answer(found, body.predict, body.invert, None, body.derive, body.coverage)
-        return Json(found.to_dict(body.coverage) | answers.to_dict() | {"comparison": None})
+        answers = answer(found, body.predict, body.invert, None, body.derive, body.coverage, body.k)
+        return Json(found.to_dict(body.coverage, body.k) | answers.to_dict() | {"ranking": None})
 
     return await service.heavy(work)
 

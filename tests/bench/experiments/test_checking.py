@@ -45,6 +45,7 @@ MISTAKES = [
     (FIT + "fix = { b = 0 }", 'fit: unknown parameter "b"'),
     (FIT + 'fix = { intercept = "1 kg" }', "fit: the fixed value of intercept"),
     (FIT + "x_range = [2, 1]", "fit: x_range"),
+    (FIT + 'x_range = "2..1"', "the low end, 2, must be below the high end, 1"),
     (FIT + 'uy = "3 kg"', "fit:"),
     (FIT + "[plan]\ntogether = false", "must be read together"),
     (FIT + '[plan]\ntarget = { "fit.slope" = "1 %" }', "cannot be set for a fit"),

@@ -183,6 +183,10 @@ def test_a_sweep_that_is_killed_resumes(bench, cli, name):
 
     after = cli("run", file, "--resume", "last", "--json").json
     assert (after["run"], after["status"], after["warnings"]) == (1, "complete", [])
+    assert [each["point"] for each in after["channels"]["V"]["series"]] == [1, 2, 3, 4]
+    finished = [event for event in after["events"] if event["kind"] == "point"]
+    assert [event["point"] for event in finished] == after["points"]["numbers"] == [1, 2, 3, 4]
+    assert after["started"] < finished[0]["time"] < finished[3]["time"]
     volts = after["points"]["columns"]["V"]["value"]
     assert volts == pytest.approx([1, 2, 3, 4], rel=0.01)
     assert volts[:2] == before["points"]["columns"]["V"]["value"]

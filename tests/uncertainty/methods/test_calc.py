@@ -56,7 +56,7 @@ def test_heat_capacity():
         "c = U*I*t/(m*(θ2 - θ1))",
         *("U = 12 V ± 1 %", "I = 0.8 A ± 2 %", "t = 153 ± 2 s", "m = 345 ± 5 g"),
         *("θ1 = 19.3 ± 0.1 °C", "θ2 = 20.3 ± 0.1 °C"),
-        units={"c": "J/(kg*K)"},
+        unit={"c": "J/(kg*K)"},
     ).results["c"]
     assert heat.value == approx(12 * 0.8 * 153 / 0.345)
     assert heat.u / heat.value == approx(0.1445, abs=1e-4)
@@ -70,9 +70,9 @@ def test_each_input_counts_once_through_a_chain():
 
 def test_degrees_of_angle_and_temperature():
     assert result("y = sin(a)", "a = 30 ± 1 deg").u == approx(math.sqrt(3) / 2 * math.pi / 180)
-    rise = result("d = b - a", "a = 5 °C", "b = 10 ± 1 °C", units={"d": "degF"})
+    rise = result("d = b - a", "a = 5 °C", "b = 10 ± 1 °C", unit={"d": "degF"})
     assert (rise.value, rise.u) == approx((9, 1.8))
-    assert result("y = 2*T", "T = 20 degC", units={"T": "K"}).value == approx(586.3)
+    assert result("y = 2*T", "T = 20 degC", unit={"T": "K"}).value == approx(586.3)
 
 
 def test_voltmeter_of_the_gum():
@@ -128,8 +128,8 @@ READINGS = (
 )
 
 
-def test_simultaneous_readings():
-    found = calc(*IMPEDANCE, *READINGS, simultaneous=["V", "I", "φ"])
+def test_readings_taken_together():
+    found = calc(*IMPEDANCE, *READINGS, together=["V", "I", "φ"])
     estimates, r = found.results.values(), found.correlations
     assert [e.value for e in estimates] == approx([127.73217, 219.84651, 254.25970], abs=1e-5)
     assert [e.u for e in estimates] == approx([0.071071, 0.295582, 0.236336], abs=1e-5)
@@ -139,7 +139,7 @@ def test_simultaneous_readings():
 
 
 def test_the_readings_own_correlations():
-    found = calc(*READINGS, simultaneous=[["V", "I", "φ"]])
+    found = calc(*READINGS, together=[["V", "I", "φ"]])
     r = found.correlations
     expected = [0.00320936, 0.00947101, 0.000752064]
     assert [e.u for e in found.results.values()] == approx(expected, rel=1e-5)
@@ -147,7 +147,7 @@ def test_the_readings_own_correlations():
     assert [r["V"]["I"], r["V"]["φ"], r["I"]["φ"]] == approx(expected, abs=1e-4)
 
 
-def test_series_are_independent_unless_declared_simultaneous():
+def test_series_are_independent_unless_read_together():
     found = calc(*IMPEDANCE, *READINGS).results.values()
     assert [e.u for e in found] == approx([0.194544, 0.200909, 0.204076], abs=1e-6)
 
@@ -199,8 +199,8 @@ def test_an_array_gives_a_result_for_each_element():
     model = evaluate_model(["I = V/R", "R = 1 kohm"], inputs)
     assert model.results["I"].value == approx([1e-3, 2e-3])
     found = calc("P = V*I", "I = 2 A ± 5 %", inputs=inputs)
-    assert found.results["P[1]"].u == approx(math.hypot(0.2, 0.2))
-    assert found.correlations["P[0]"]["P[1]"] == approx(0.1 * 0.2 / math.sqrt(0.05 * 0.08))
+    assert found.results["P[2]"].u == approx(math.hypot(0.2, 0.2))
+    assert found.correlations["P[1]"]["P[2]"] == approx(0.1 * 0.2 / math.sqrt(0.05 * 0.08))
 
 
 def test_a_unit_that_is_also_a_name_is_queried():
@@ -226,8 +226,8 @@ IMPOSSIBLE = {("x", "y"): 0.9, ("y", "w"): 0.9, ("x", "w"): -0.9}
         (("y = sqrt(x)", "x = -1 ± 1"), {}, "no finite"),
         (("y = x*x", "x = 1e200"), {}, "no finite"),
         ([f"x{i} = 1" for i in range(10_000)], {}, "at most"),
-        (XY, {"units": {"w": "V"}}, "unknown quantity"),
-        (XY, {"units": {"z": "V"}}, "cannot convert"),
+        (XY, {"unit": {"w": "V"}}, "unknown quantity"),
+        (XY, {"unit": {"z": "V"}}, "cannot convert"),
         (XY, {"method": "montecarlo"}, "unknown method"),
         (XY, {"trials": 1000}, "belong to Monte Carlo"),
         (XY, {"method": "mc", "trials": 3}, "whole number"),
@@ -241,7 +241,7 @@ IMPOSSIBLE = {("x", "y"): 0.9, ("y", "w"): 0.9, ("x", "w"): -0.9}
         ((*XY, "w = 1 ± 1"), {"correlation": IMPOSSIBLE}, "impossible"),
         (XY, {"covariance": {("x", "y"): [[1, 2], [2, 1]]}}, "impossible"),
         (XY, {"covariance": {("x", "y"): [[4, 0], [0, 1]]}}, "matrix gives it 2"),
-        (XY, {"simultaneous": ["x", "y"]}, "series of one length"),
+        (XY, {"together": ["x", "y"]}, "series of one length"),
         (XY, {"tolerance": {"z": 3}}, "write the tolerance"),
         (XY, {"target": {"z": None}}, "not a number"),
         (("y = exp(x)", "x = 0 ± 400"), {"method": "mc", "trials": 1000}, "too large"),
@@ -287,7 +287,7 @@ def test_monte_carlo_quotes_no_u_that_a_few_trials_have_made():
     ],
 )
 def test_a_students_slips_with_units_are_queried(definitions, units, warning):
-    assert warning in calc(*definitions, units=units).results["y"].warnings[0]
+    assert warning in calc(*definitions, unit=units).results["y"].warnings[0]
 
 
 def test_an_angle_times_a_radius_is_an_arc():

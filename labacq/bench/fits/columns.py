@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from labacq.bench.datasets import CLOCKS, Dataset
-from labacq.bench.expressions import evaluate
+from labacq.bench.fits.expressions import evaluate
 from labacq.errors import FitError, InputError, unknown
 from labacq.fitting.catalogue import names_in
 from labacq.fitting.comparison import ModelComparison, compare_fits
@@ -53,7 +53,7 @@ class FitRequest:
     start: Mapping[str, Any] = field(default_factory=dict)
     fix: Mapping[str, Any] = field(default_factory=dict)
     bounds: Mapping[str, Any] = field(default_factory=dict)
-    x_range: Sequence[Any] | None = None
+    x_range: str | Sequence[Any] | None = None
     distance: str = "vertical"
     method: str = "odr"
     weighted: bool = True

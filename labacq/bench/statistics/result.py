@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from labacq.plurals import counted
 from labacq.stats.allan import AllanDeviation, allan_at_times
 from labacq.stats.histogram import Histogram, histogram_of
 from labacq.stats.moments import Floats
@@ -19,8 +20,8 @@ from labacq.uncertainty.methods.wording import position
 from labacq.uncertainty.notation import DEFAULT, Notation, format_quantity
 
 if TYPE_CHECKING:
-    from labacq.bench.samples import Sample
-    from labacq.bench.sweep_points import Point
+    from labacq.bench.statistics.samples import Sample
+    from labacq.bench.statistics.sweep_points import Point
     from labacq.fitting.weighted_mean import WeightedMean
     from labacq.stats.likelihood import DistributionFit
     from labacq.stats.pearson import Chi2Test
@@ -160,7 +161,7 @@ class Statistics:
         }
 
     def __str__(self) -> str:
-        from labacq.bench.statistics_text import as_text
+        from labacq.bench.statistics.text import as_text
 
         return "\n".join([as_text(self), *(f"warning: {each}" for each in self.warnings)])
 
@@ -185,7 +186,7 @@ class Statistics:
         without = position(float(self.values.mean(where=kept)), error, self.unit, self.notation)
         count, them = len(outliers), "them" if len(outliers) > 1 else "it"
         return [
-            f"{self.name}: {count} possible outlier{'s' * (count > 1)}, kept in the result: "
+            f"{self.name}: {counted(count, 'possible outlier')}, kept in the result: "
             f"{', '.join(named)}{', …' * (count > _MOST_NAMED)}. "
             f"Without {them} the readings' mean would be {without}"
         ]

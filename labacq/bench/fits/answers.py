@@ -62,12 +62,13 @@ def answer(
     near: str | None = None,
     derive: Sequence[str] = (),
     coverage: float = 0.95,
+    k: float | None = None,
     notation: Notation = DEFAULT,
 ) -> Answers:
     """Values are written as for `calc`; those of several predictors as `a=1, b=2`."""
 
     def estimate(x: Uncertain) -> Estimate:
-        return x.estimate(coverage, notation=notation)
+        return x.estimate(coverage, k, notation)
 
     def prediction(text: str) -> Prediction:
         x = _named(text) if len(points.x) > 1 else _scalar(text, x_name)

@@ -5,20 +5,21 @@ from __future__ import annotations
 import dataclasses
 import math
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from labacq.accuracy.options import check_options
-from labacq.bench import samples
 from labacq.bench.attaching import TableMeter
+from labacq.bench.channels import called
 from labacq.bench.datasets import open_dataset
 from labacq.bench.runs import Run
-from labacq.bench.samples import Sample
-from labacq.bench.statistics_result import Statistics
-from labacq.bench.sweep_points import points_of, series_at, swept_quantities
+from labacq.bench.statistics import samples
+from labacq.bench.statistics.result import Statistics
+from labacq.bench.statistics.samples import Sample
+from labacq.bench.statistics.sweep_points import points_of, series_at, swept_quantities
 from labacq.errors import InputError, unknown
 from labacq.files.options import TableOptions
 from labacq.files.table import Table
@@ -29,6 +30,7 @@ from labacq.uncertainty.decisions import comparison, conformity
 from labacq.uncertainty.estimate import check_coverage, coverage_of
 from labacq.uncertainty.inputs import as_input
 from labacq.uncertainty.notation import DEFAULT, Notation
+from labacq.uncertainty.numbers import parse_ends
 
 Limits = str | Sequence[Any] | None
 """A text such as "0.5..20 us", or the lower and the upper limit, with None for an open end."""
@@ -114,8 +116,8 @@ def describe(
 
 
 def _ends(limits: Limits, what: str) -> Sequence[Any] | None:
-    if isinstance(limits, str) and (what == "tolerance" or ".." in limits):
-        return conformity.parse_tolerance(limits)
+    if isinstance(limits, str):
+        return conformity.parse_tolerance(limits) if what == "tolerance" else parse_ends(limits)
     if limits is None or (isinstance(limits, tuple | list) and len(limits) == 2):
         return limits
     raise InputError(f'give the {what} by its two ends, as in "0.5..20 us" or "0.5 us.."')
@@ -160,7 +162,7 @@ def _u_in(table: Table, column: str | int | None, u: Any, unit: str) -> Any:
 def _of_run(run: Run, column: str | None, point: int | None, request: _Request) -> Statistics:
     swept = swept_quantities(run) if point is None else {}
     logged = [name for name, channel in run.channels.items() if not channel.swept]
-    if swept and not _called(column, logged):
+    if swept and not called(column, logged):
         return _of_sweep(run, swept, column, request)
     _check_weights(request)
     sample = samples.of_run(run, series_at(run, column, point))
@@ -171,18 +173,13 @@ def _of_run(run: Run, column: str | None, point: int | None, request: _Request) 
     return _of_sample(replace(sample, warnings=remarks), request, bare=False)
 
 
-def _called(name: str | None, names: Iterable[str]) -> list[str]:
-    alike = [each for each in names if name and each.casefold() == name.strip().casefold()]
-    return [name] if name in alike else alike
-
-
 def _of_sweep(
     run: Run, swept: Mapping[str, Uncertain], column: str | None, request: _Request
 ) -> Statistics:
     if request.fit or request.odds is not None:
         raise InputError(f"run {run.id} is a sweep. Choose the readings of one --point")
     measured = [name for name in swept if name != run.sweep]
-    names = measured if column is None else _called(column, swept)
+    names = measured if column is None else called(column, swept)
     if column is not None and len(names) != 1:
         raise unknown(f"column of run {run.id}:", column, swept)
     listed = list(dict.fromkeys([*(name for name in swept if name == run.sweep), *names]))

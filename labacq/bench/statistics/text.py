@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from labacq.plurals import counted
 from labacq.stats.series_mean import last_digit
 from labacq.uncertainty.budget import budget_cells
 from labacq.uncertainty.decisions.advice import advise
@@ -19,8 +20,8 @@ from labacq.uncertainty.tables import text_table
 from labacq.uncertainty.units import parse_unit
 
 if TYPE_CHECKING:
-    from labacq.bench.statistics_result import Statistics
-    from labacq.bench.sweep_points import Point
+    from labacq.bench.statistics.result import Statistics
+    from labacq.bench.statistics.sweep_points import Point
     from labacq.stats.histogram import Histogram
     from labacq.stats.pearson import Chi2Test
 
@@ -58,7 +59,7 @@ def _readings(found: Statistics) -> Iterator[str]:
     unit, notation = found.unit, found.notation
     low, high = (_reading(found, end) for end in (found.min, found.max))
     extent = f"from {low} to {high}" if found.min < found.max else f"of {low}"
-    yield f"{found.name}: {found.n} reading{'s' * (found.n > 1)} {extent}"
+    yield f"{found.name}: {counted(found.n, 'reading')} {extent}"
     if found.sd > 0 and not found.weighted_mean:
         spread = [f"s = {amount(found.sd, unit, notation)}"]
         spread.append(f"s/√n = {amount(found.sd / math.sqrt(found.n), unit, notation)}")
@@ -101,15 +102,15 @@ def _points(found: Statistics) -> str:
     for each in found.points:
         rows.setdefault(each.point, []).append(each)
     header = ["Point", *(each.name for each in next(iter(rows.values())))]
-    counted = bool(found.name and found.n)
+    with_scatter = bool(found.name and found.n)
     cells = []
     for point, row in rows.items():
         cells.append([str(point), *(_estimate(each) for each in row)])
-        if counted:
+        if with_scatter:
             n, sd = row[-1].n, row[-1].sd
             cells[-1] += [str(n), amount(sd, found.unit, found.notation) if n > 1 else ""]
-    table = _table(header + ["n", "s"] * counted, cells)
-    return f"A sweep of {len(rows)} points, with standard uncertainties:\n\n{table}"
+    table = _table(header + ["n", "s"] * with_scatter, cells)
+    return f"A sweep of {counted(len(rows), 'point')}, with standard uncertainties:\n\n{table}"
 
 
 def _estimate(point: Point) -> str:

@@ -1,0 +1,1 @@
+"""Fits as users ask for them: by the names of columns, in a file or a run."""
