@@ -7,6 +7,7 @@ bytes of a read that times out, and leaves Nagle's algorithm on, which stalls 40
 import select
 import socket
 from collections.abc import Callable
+from time import perf_counter
 
 from labacq.errors import LinkLost
 from labacq.instruments.links.link import Link
@@ -14,6 +15,10 @@ from labacq.instruments.links.link import Link
 _CONNECT_TIME = 5.0
 _SEND_TIME = 5.0
 _SLICE = 0.02
+_PROMPT = 150e-6
+"""Seconds. For a peer that answers this soon, going to sleep costs as much as the wait."""
+_STREAK = 50
+"""Prompt replies in a row before the next is awaited without sleeping."""
 _CHUNK = 1 << 16
 
 
@@ -36,6 +41,7 @@ class SocketLink(Link):
         self._eager = self._socket.dup()
         self._eager.setblocking(False)
         self._anything_waiting = _readiness(self._eager)
+        self._streak = 0
 
     def _send(self, data: bytes) -> None:
         try:
@@ -51,7 +57,13 @@ class SocketLink(Link):
             raise self._lost(_reason(error)) from None
 
     def _wait_for_bytes(self, timeout: float) -> bytes:
-        return self._receive_from(self._socket)
+        soon = perf_counter() + _PROMPT
+        while self._streak >= _STREAK and perf_counter() < soon:
+            if data := self._waiting_bytes():
+                return data
+        data = self._receive_from(self._socket)
+        self._streak = self._streak + 1 if perf_counter() < soon else 0
+        return data
 
     def _waiting_bytes(self) -> bytes:
         return self._receive_from(self._eager) if self._anything_waiting(0) else b""
