@@ -82,7 +82,7 @@ def to_frame(readings: Readings) -> Any:
     try:
         import pandas as pd
     except ImportError:
-        raise LabacqError('pandas is not installed. Run: pip install "labacq[pandas]"') from None
+        raise LabacqError("pandas is not installed. Run: pip install pandas") from None
 
     parts = list(pieces(readings)) or [Piece("", Block.of([], "other", ""), np.empty(0))]
     sizes = [len(part.block) for part in parts]

@@ -177,7 +177,8 @@ def _engine(address: Address) -> sa.Engine:
         )
     except ImportError:
         raise InputError(
-            'a PostgreSQL database needs the extra "postgres": pip install "labacq[postgres]".'
+            'a PostgreSQL database needs the extra "postgres". '
+            'In labacq\'s folder, run: pip install ".[postgres]"'
         ) from None
     sa.event.listen(engine, "connect", _limit_waits)
     return engine
