@@ -133,7 +133,7 @@ def test_places_that_cannot_hold_a_database():
 
 def test_postgresql_without_its_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "psycopg", None)
-    with pytest.raises(InputError, match=r"labacq\[postgres\]"):
+    with pytest.raises(InputError, match=r'pip install "\.\[postgres\]"'):
         Store("postgresql://lab@127.0.0.1/lab")
 
 
