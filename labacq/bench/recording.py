@@ -36,6 +36,8 @@ class Recorder:
         self.outages: dict[str, str] = {}
         """Why each channel whose link is down has no readings."""
         self._analysis = analysis
+        self._torn = False
+        """Ctrl-C fell inside the running analysis, which may therefore lack readings."""
         self._lock = threading.Lock()
         self._point: int | None = None
         self._unstarted: set[str] = set()
@@ -113,17 +115,21 @@ class Recorder:
 
     def discard_point(self, point: int) -> None:
         """Keep a point's readings, but leave them out of results."""
+        torn = self._torn
         with self.analysis() as analysis:
-            for series in analysis.discard(point):
+            unseen = [each for each in self._newest.values() if torn and each.point == point]
+            for series in dict.fromkeys([*analysis.discard(point), *unseen]):
                 self.writer.discard(series)
 
     @contextmanager
     def analysis(self) -> Iterator[Analysis]:
         """The analysis of every reading so far. Acquisition waits while it is held."""
         with self._lock:
+            torn, self._torn = self._torn, True
             for channel in list(self._waiting):
                 self._analyse(channel)
             yield self._analysis
+            self._torn = torn
 
     def progress(self) -> list[Progress]:
         """Each channel at this moment."""
@@ -137,8 +143,11 @@ class Recorder:
                 "the database is away. The readings are safe on this computer, and the run can be "
                 "shown once the database is back."
             )
+        stored = self.store.run(self.writer.uid)
+        if self._torn:
+            return Run(stored)
         with self.analysis() as analysis:
-            return Run(self.store.run(self.writer.uid), analysis=analysis)
+            return Run(stored, analysis=analysis)
 
     def __enter__(self) -> Self:
         return self

@@ -168,3 +168,19 @@ def test_a_redone_point_is_kept_but_left_out(store):
 def test_a_burst_is_stored_whole():
     with lq.connect("keysight-34465a", "sim", range=10) as meter, lq.Store() as store:
         assert store.acquire(meter, 130_000, burst=True).channel().summary.n == 130_000
+
+
+def test_ctrl_c_inside_the_running_analysis_loses_no_reading_from_the_result(store, monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    with Recorder.start(store, {"V": Scripted([]).info}) as recorder:
+        for point, value in enumerate((1.0, 2.0, 9.0)):
+            recorder.start_point(point)
+            recorder.add("V", Reading(value, "dcv", "V", time_ns=1))
+            if point:
+                with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+                    patch.setattr("labacq.bench.analysis.Analysis.add", interrupted)
+                    recorder.progress()
+        recorder.discard_point(2)
+    assert list(recorder.run()["V"].value) == [1.0, 2.0]
