@@ -16,6 +16,7 @@ from labacq.uncertainty.notation import Notation, format_uncertain
 from labacq.uncertainty.units import parse_unit
 
 if TYPE_CHECKING:
+    from labacq.analysis.calibration import Calibration
     from labacq.fitting.result import Fit
     from labacq.uncertainty.decisions.comparison import Comparison
     from labacq.uncertainty.decisions.conformity import Conformity
@@ -24,7 +25,7 @@ T = TypeVar("T")
 _SMALL = 0.1
 _IN_JSON = (
     "results", "formulas", "constants", "fits", "checks", "comparisons", "references", "conformity",
-    "verdict", "advice", "true_values", "points", "failures",
+    "verdict", "advice", "true_values", "points", "failures", "calibration",
 )  # fmt: skip
 
 
@@ -87,6 +88,7 @@ class Findings:
     """The channels of a log that are only fitted, reading by reading. Their means say nothing."""
     failures: Mapping[str, str] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
+    calibration: Calibration | None = None
 
     @cached_property
     def comparisons(self) -> dict[str, Comparison]:

@@ -12,6 +12,7 @@ from labacq.analysis.fit_request import FitRequest
 from labacq.bench.bench_file import InstrumentEntry, Seconds, SimulationEntry, TomlTable
 from labacq.bench.schedule import Schedule
 from labacq.errors import InputError, unknown
+from labacq.experiments.calibration_schema import CalibrationEntry
 from labacq.experiments.sweeps import SweepEntry
 from labacq.tomlfile import parse_toml, validate
 from labacq.uncertainty.decisions.corrections import KINDS
@@ -165,6 +166,7 @@ class ExperimentFile(TomlTable):
     conditions: dict[str, Any] = Field(default_factory=dict)
     plan: PlanEntry = PlanEntry()
     sweep: SweepEntry | None = None
+    calibration: CalibrationEntry | None = None
     source: SourceEntry | None = None
     constants: dict[str, str | float] = Field(default_factory=dict, max_length=MOST_NAMES)
     fit: FitRequest | None = None
@@ -217,7 +219,11 @@ class ExperimentFile(TomlTable):
                 f"instruments.{paced[0]}.every: channels that are read together have one pace. "
                 "Move every to [plan], or add together = false there"
             )
-        if self.source and not (self.sweep and self.sweep.planned):
+        if self.calibration:
+            for key in ("sweep", "constants", "fit", "fits", "results"):
+                if getattr(self, key):
+                    raise InputError(f"{key}: has no place beside [calibration] and its points")
+        elif self.source and not (self.sweep and self.sweep.planned):
             raise InputError("source: a source needs a [sweep] with its values")
         return self
 
