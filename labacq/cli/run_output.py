@@ -45,7 +45,11 @@ def say_run(run: Run, as_json: bool, details: bool = False) -> None:
         say_json(run)
     else:
         _say_heading(run)
-        if run.point_rows:
+        if run.findings.calibration:
+            from labacq.cli.calibration_output import say_calibration
+
+            say_calibration(run.findings.calibration, details)
+        elif run.point_rows:
             _say_point_rows(run, run.point_rows, details)
         elif run.experiment or run.sweep or run.findings.points or run.analysed:
             _say_readings(run, details)

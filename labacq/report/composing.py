@@ -64,6 +64,10 @@ def _document(result: object, derived: Mapping[str, Uncertain] | None) -> Docume
         return statistics_report(result)
     from labacq.runs.run import Run
 
+    if isinstance(result, Run) and result.findings.calibration:
+        from labacq.report.certificate import certificate
+
+        return certificate(result, result.findings.calibration)
     if isinstance(result, Run):
         from labacq.report.run_report import run_report
 

@@ -57,5 +57,7 @@ def notebook_html(result: Any) -> str:
     from labacq.report.media.html import to_notebook_html
 
     document = compose(result)
+    if getattr(getattr(result, "findings", None), "calibration", None):
+        return to_notebook_html(document, len(document.sections))  # a certificate is shown whole
     brief = dataclasses.replace(document, sections=document.sections[:_SECTIONS])
     return to_notebook_html(brief, _UNFOLDED)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -97,15 +98,25 @@ class Facts:
 
 @dataclass(frozen=True)
 class Table:
-    """`layout` has a letter for each column: `l`eft or `r`ight on one line, or `w`rapped."""
+    """`layout` has a letter for each column: `l`eft or `r`ight on one line, or `w`rapped.
+
+    Each of `groups` is the index of a row, and a title that stands above it across all columns.
+    """
 
     header: Sequence[str]
     rows: Sequence[Row]
     layout: str
+    groups: Sequence[tuple[int, str]] = ()
 
     def cells(self) -> list[list[Cell]]:
         """The rows in one form."""
         return [[c if isinstance(c, Cell) else Cell(c) for c in row] for row in self.rows]
+
+    def grouped(self) -> list[tuple[str, list[list[Cell]]]]:
+        """Each group's title and rows. A table without groups is one, with no title."""
+        titles, cells = {0: ""} | dict(self.groups), self.cells()
+        spans = itertools.pairwise([*titles, len(cells)])
+        return [(titles[start], cells[start:stop]) for start, stop in spans]
 
     def widths(self) -> list[int]:
         """The length of each column's longest text."""
@@ -144,13 +155,23 @@ class Listing:
         return [_spelt_out(line.expandtabs(4)) for line in self.text.rstrip().splitlines()]
 
 
-Part = Heading | Headline | Paragraph | Notice | Bullets | Facts | Table | Plot | Listing
+@dataclass(frozen=True)
+class Signatures:
+    """For each role, a line for the name, the date and the signature. A name may be filled in."""
+
+    signers: Sequence[tuple[str, str]]
+
+
+Part = (
+    Heading | Headline | Paragraph | Notice | Bullets | Facts | Table | Plot | Listing | Signatures
+)
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
     parts: Sequence[Part]
+    new_page: bool = False
 
 
 @dataclass(frozen=True)
@@ -158,6 +179,7 @@ class Document:
     """`opening` stands before the first section, and `footer` on every printed page.
 
     `names` are the user's own words in it, such as a column's name, which no notation changes.
+    `stamp` is a word or two that nobody may overlook, at the head of every printed page.
     """
 
     title: str
@@ -168,6 +190,7 @@ class Document:
     author: str = ""
     names: Collection[str] = ()
     decimal_comma: bool = False
+    stamp: str = ""
 
     @property
     def byline(self) -> list[str]:
@@ -191,7 +214,7 @@ def in_decimal_commas(document: Document) -> Document:
                 return dataclasses.replace(
                     item, caption=converted(item.caption), decimal_comma=True
                 )
-            case Listing():
+            case Listing() | Signatures():
                 return item
             case list() | tuple():
                 return [converted(each) for each in item]

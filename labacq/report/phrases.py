@@ -84,6 +84,15 @@ def listed(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
+def numbered_points(numbers: Sequence[int]) -> str:
+    """`point 3`, `points 3 and 4`, `points 1, 3 to 6 and 9`. The `numbers` ascend."""
+    pieces = []
+    for _, pairs in itertools.groupby(enumerate(numbers), lambda pair: pair[1] - pair[0]):
+        row = [str(number) for _, number in pairs]
+        pieces += [f"{row[0]} to {row[-1]}"] if len(row) > 2 else row
+    return f"{'point' if len(numbers) == 1 else 'points'} {listed(pieces)}"
+
+
 def correlated(names: Iterable[str], correlations: Mapping[str, Mapping[str, float]]) -> list[str]:
     """`a and b: -0.891`, for each pair whose correlation shows in three decimals."""
     pairs = itertools.combinations(names, 2)

@@ -44,7 +44,8 @@ def write_report(
     No file is replaced until all are ready. Returns the files that were written, the report first.
 
     Args:
-        run: A run, a fit, statistics from `describe`, or a calculation from `calc`.
+        run: A run, a fit, statistics from `describe`, or a calculation from `calc`. The run of a
+            calibration gives its certificate.
         path: Ends in .html, .md or .tex. Markdown and LaTeX get their figures as files beside them.
         title: In place of the one that the result suggests.
         author: Stands under the title, and at the foot of each printed page.

@@ -127,6 +127,28 @@ def format_quantity(
     return text.replace(".", ",") if decimal_comma else text
 
 
+def column_unit(size: float, unit: str) -> tuple[int, str]:
+    """The power of ten and the symbol of the prefixed unit that suits figures of this `size`."""
+    parsed = parse_unit(unit)
+    shift, power, prefixed = _scaling(Decimal(f"{size:.12g}"), Decimal(0), parsed, "prefix")
+    return (0, parsed.symbol) if power else (shift, prefixed.symbol)
+
+
+def last_place(number: float, digits: int) -> int:
+    """The power of ten of the last digit, when `number` is rounded to so many `digits`."""
+    return int(_significant(number, digits, ROUND_HALF_UP).as_tuple().exponent)
+
+
+def rounded_at(number: float, place: int, rounding: str = ROUND_HALF_UP) -> Decimal:
+    """`number` with its last digit at the power of ten `place`."""
+    return _decimal(number).quantize(Decimal(1).scaleb(place), rounding, _WIDE)
+
+
+def format_in_column(number: Decimal, power: int = 0) -> str:
+    """A rounded figure without its unit, in a column whose unit is 10 to that `power`."""
+    return _digits(number.scaleb(-power, _WIDE))
+
+
 def with_decimal_commas(text: str, names: Collection[str] = ()) -> str:
     """One of labacq's own sentences, with a comma in each of its numbers.
 

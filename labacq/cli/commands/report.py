@@ -31,6 +31,7 @@ def command(
 ) -> None:
     """Write a run's report: results, plots, budgets, instruments and assumptions.
 
+    The report of a calibration is its certificate.
     HTML is one page that needs no other file. Markdown and LaTeX get their figures beside them.
     Accuracy flags and --experiment re-analyse the readings, and the report says so.
 
@@ -44,8 +45,9 @@ def command(
         reported = reanalysed(store, run, channel, accuracy, experiment)
         file, *figures = options.write(reported, decimal_comma)
         told = reported.notices
+        kind = "certificate" if reported.findings.calibration else "report"
     if as_json:
         say_json({"run": reported.id, "file": file, "figures": figures, **notices.as_json(told)})
     else:
-        say_written([file, *figures], f"the report of run {reported.id}")
+        say_written([file, *figures], f"the {kind} of run {reported.id}")
     warn(notices.warnings_in(told))

@@ -22,6 +22,7 @@ from labacq.report.document import (
     Paragraph,
     Part,
     Plot,
+    Signatures,
     Table,
     one_line,
 )
@@ -39,14 +40,16 @@ def to_latex(document: Document, file_of: Callable[[Plot], str]) -> str:
     """The source. `file_of` names a plot's file, in characters that need no quoting."""
     blocks = [
         files(__package__).joinpath("preamble.tex").read_text("utf-8").rstrip(),
-        rf"\footer{{{_text(document.footer)}}}" + "\n" + r"\begin{document}",
+        rf"\margins{{{_text(document.stamp)}}}{{{_text(document.footer)}}}",
+        r"\begin{document}",
         rf"{{\LARGE\bfseries {_text(document.title, LONGEST_CELL)}\par}}",
         *(rf"\textcolor{{plain}}{{{_text(line)}}}" for line in document.byline),
         *(_block(part, file_of) for part in document.opening),
     ]
     for section in document.sections:
         parts = list(section.parts)
-        blocks.append(rf"\keep{{{4 + _lines_to_keep(parts)}}}\section{{{section.title}}}")
+        room = r"\newpage" if section.new_page else rf"\keep{{{4 + _lines_to_keep(parts)}}}"
+        blocks.append(rf"{room}\section{{{section.title}}}")
         for i, part in enumerate(parts):
             starts = (
                 i and isinstance(part, Heading | Table) and not isinstance(parts[i - 1], Heading)
@@ -63,6 +66,8 @@ def _lines_to_keep(parts: list[Part]) -> int:
             return 3 + _lines_to_keep(parts[1:])
         case Table(rows=rows):
             return 3 + (len(rows) if len(rows) <= _SHORT_TABLE else 4)
+        case Signatures(signers=signers):
+            return 4 * len(signers)
         case _:
             return 3
 
@@ -94,6 +99,11 @@ def _block(part: Part, file_of: Callable[[Plot], str]) -> str:
             return rf"\plot{{{file_of(part)}}}{{{part.number}}}{{{_text(part.caption)}}}"
         case Listing():
             return _listing(part)
+        case Signatures():
+            return "\n".join(
+                rf"\signature{{{_text(role)}}}{{{_text(name, LONGEST_CELL)}}}"
+                for role, name in part.signers
+            )
         case _:
             assert_never(part)
 
@@ -126,7 +136,12 @@ def _table(table: Table) -> str:
     header = line(Cell(title, strong=True) for title in table.header)
     head = [r"\toprule", header, r"\midrule", r"\endhead", r"\bottomrule", r"\endfoot"]
     columns = rf"{{@{{\extracolsep{{\fill}}}}{_columns(table)}@{{}}}}"
-    body = _environment("longtable", [*head, *map(line, table.cells())], columns)
+    rows = []
+    for title, cells in table.grouped():
+        if title:
+            rows.append(rf"\group{{{len(table.header)}}}{{{_text(title, LONGEST_CELL)}}}")
+        rows += map(line, cells)
+    body = _environment("longtable", [*head, *rows], columns)
     return f"{{\\small\n{body}}}"
 
 

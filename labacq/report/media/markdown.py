@@ -20,6 +20,7 @@ from labacq.report.document import (
     Paragraph,
     Part,
     Plot,
+    Signatures,
     Table,
     one_line,
 )
@@ -31,12 +32,14 @@ _MARKUP = re.compile(
     """,
     re.VERBOSE,
 )
+_BLANK = "…" * 8
 _NUMBERED = re.compile(r"^(\d+)([.)])(?!\d)")
 
 
 def to_markdown(document: Document, file_of: Callable[[Plot], str]) -> str:
     """The text. `file_of` names a plot's file, in characters that need no quoting."""
-    blocks = [f"# {escape(document.title, LONGEST_CELL)}", *map(escape, document.byline)]
+    blocks = [f"**{escape(document.stamp)}**"] if document.stamp else []
+    blocks += [f"# {escape(document.title, LONGEST_CELL)}", *map(escape, document.byline)]
     blocks += [_block(part, file_of) for part in document.opening]
     for number, section in enumerate(document.sections, 1):
         blocks.append(f"## {number} {section.title}")
@@ -73,6 +76,9 @@ def _block(part: Part, file_of: Callable[[Plot], str]) -> str:
             text = "\n".join(part.lines())
             fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", text))])
             return f"{fence}toml\n{text}\n{fence}"
+        case Signatures():
+            rows = [[role, name or _BLANK, _BLANK, _BLANK] for role, name in part.signers]
+            return _table(Table(["", "Name", "Date", "Signature"], rows, "llll"))
         case _:
             assert_never(part)
 
@@ -83,7 +89,11 @@ def _led(lead: str, text: str) -> str:
 
 def _table(table: Table) -> str:
     header = [escape(title, LONGEST_CELL) for title in table.header]
-    rows = [[_cell(cell) for cell in row] for row in table.cells()]
+    rows = []
+    for title, cells in table.grouped():
+        if title:  # a pipe table has no cell that spans its columns
+            rows.append([_cell(Cell(title, strong=True)), *[""] * (len(header) - 1)])
+        rows += [[_cell(cell) for cell in row] for row in cells]
     widths = [min(max(3, *map(len, column)), 40) for column in zip(header, *rows, strict=True)]
     pads = [str.rjust if kind == "r" else str.ljust for kind in table.layout]
     rule = [

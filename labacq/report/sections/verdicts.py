@@ -42,13 +42,13 @@ def overall(findings: Findings) -> Notice:
     text = f"{counted(len(verdicts), 'check')} against a tolerance{f': {tally}' if tally else ''}."
     if findings.verdict == "incomplete":
         text += " Not all that was planned has been measured and judged."
-    return Notice(f"Conformity: {findings.verdict}.", text, _tone(findings.verdict))
+    return Notice(f"Conformity: {findings.verdict}.", text, tone_of(findings.verdict))
 
 
 def one_by_one(checks: Sequence[Check]) -> Iterator[Part]:
     """A few checks, each as a notice of its own."""
     for check in checks:
-        yield Notice(f"{_subject(check)}.", check.grounds, _tone(check.verdict))
+        yield Notice(f"{_subject(check)}.", check.grounds, tone_of(check.verdict))
     yield from _rule(checks)
 
 
@@ -57,7 +57,7 @@ def summary(checks: Sequence[Check]) -> Iterator[Part]:
     rows: list[Row] = []
     for own in grouped(checks):
         verdict, grounds = summed_up(own)
-        rows.append([_subject(own[0]), _word(verdict), grounds])
+        rows.append([_subject(own[0]), verdict_cell(verdict), grounds])
     if rows:
         yield Heading("Verdicts")
         yield from table(["Check", "Verdict", "Grounds"], rows, "wlw")
@@ -83,7 +83,7 @@ def point_by_point(checks: Sequence[Check], points: PointTable, sweep: str) -> I
                 value = Amount(found.difference.value, found.difference.u, found.difference.unit)
                 figures = [f"{found.z:.2f}", f"{found.en:.2f}"]
             level = format_quantity(levels.value[i], levels.unit)
-            rows.append([str(check.point), level, value, *figures, _word(check.verdict)])
+            rows.append([str(check.point), level, value, *figures, verdict_cell(check.verdict)])
         header = ["Difference ± u", "z", "En"]
         if first.kind == "tolerance":
             header = [f"{first.name} ± U", "Tolerance", "Chance within"]
@@ -96,7 +96,12 @@ def point_by_point(checks: Sequence[Check], points: PointTable, sweep: str) -> I
 def _rule(checks: Sequence[Check]) -> Iterator[Part]:
     for rule in dict.fromkeys(each.detail.rule for each in checks if each.kind == "tolerance"):
         named = "" if rule == "guarded" else f"{rule}, in which "
-        yield Paragraph(f"Decision rule: {named}{_RULES[rule.partition('=')[0]]}", aside=True)
+        yield Paragraph(f"Decision rule: {named}{rule_in_words(rule)}", aside=True)
+
+
+def rule_in_words(rule: str) -> str:
+    """What a decision rule does, from the middle of a sentence on."""
+    return _RULES[rule.partition("=")[0]]
 
 
 def _subject(check: Check) -> str:
@@ -117,9 +122,11 @@ def _tolerance(judged: Conformity) -> str:
     return f"at least {low}" if math.isinf(judged.upper) else f"{low} to {high}"
 
 
-def _tone(verdict: str) -> Tone:
+def tone_of(verdict: str) -> Tone:
+    """The colour of a verdict."""
     return _TONES.get(verdict, "doubtful")
 
 
-def _word(verdict: str) -> Cell:
-    return Cell(verdict, strong=True, tone=_tone(verdict))
+def verdict_cell(verdict: str) -> Cell:
+    """A verdict in a table."""
+    return Cell(verdict, strong=True, tone=tone_of(verdict))

@@ -1,0 +1,142 @@
+"""A calibration's certificate: a first page to sign, and then the table of its points."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from labacq.report import calibration_text as words
+from labacq.report.calibration_table import calibration_table
+from labacq.report.calibration_text import NOT_STATED
+from labacq.report.document import (
+    Document,
+    Facts,
+    Notice,
+    Paragraph,
+    Part,
+    Section,
+    Signatures,
+    Table,
+    one_line,
+)
+from labacq.report.phrases import moment, setting, told
+from labacq.report.sections import incidents, provenance
+from labacq.report.sections.verdicts import rule_in_words, tone_of
+from labacq.report.tables import bullets
+from labacq.version import __version__
+
+if TYPE_CHECKING:
+    from labacq.analysis.calibration import Calibration, Equipment
+    from labacq.runs.run import Run
+
+_LONGEST_NUMBER = 40  # in the foot of a page
+_SCOPE = (
+    "The results hold for this meter, at these points, at the time of the calibration. "
+    "This certificate claims no accreditation."
+)
+
+
+def certificate(run: Run, calibration: Calibration) -> Document:
+    """The certificate of the `calibration` that the `run` found."""
+    cautions = list(provenance.notices(run))
+    if gaps := words.unjudged(calibration):
+        cautions.append(Notice("Incomplete.", gaps, "bad"))
+    stamps = {"SIMULATED": calibration.simulated, "INCOMPLETE": bool(gaps)}
+    number = calibration.number.strip()
+    source = f"Certificate {one_line(number, _LONGEST_NUMBER)}" if number else f"Run {run.id}"
+    verdict = calibration.verdict
+    notes = [line for line in run.stored.note.split("\n\n") if line.strip()]
+    signers = [("Calibrated by", calibration.operator), ("Approved by", "")]
+    sections = [
+        Section("Calibration", [_particulars(run, calibration), *map(Paragraph, notes)]),
+        Section("Meter and standards", list(_equipment(calibration))),
+        Section("Uncertainty and decision rule", list(_method(calibration))),
+        Section("Remarks", list(_remarks(run))),
+        Section("Signatures", [Paragraph(_SCOPE), Signatures(signers)]),
+        Section("Results", list(_results(calibration)), new_page=True),
+    ]
+    return Document(
+        title=f"Calibration certificate {number}".rstrip(),
+        subtitle=run.name.strip() or words.model_of(calibration.meter),
+        footer=provenance.footer(source, cautions),
+        opening=[
+            *cautions,
+            Notice(f"Verdict: {verdict}.", words.outcome(calibration), tone_of(verdict)),
+        ],
+        sections=[section for section in sections if section.parts],
+        names=[*_users_words(calibration), *notes],
+        stamp=", ".join(word for word, applies in stamps.items() if applies),
+    )
+
+
+def _users_words(calibration: Calibration) -> Iterator[str]:
+    yield from (calibration.number, calibration.operator, calibration.customer)
+    yield from calibration.conditions
+    for each in (calibration.meter, *calibration.standards):
+        yield from (each.name, each.model, each.identity, each.label, each.idn)
+
+
+def _particulars(run: Run, calibration: Calibration) -> Facts:
+    conditions = [f"{name}: {setting(value)}" for name, value in calibration.conditions.items()]
+    started = moment(run.stored.started_ns)
+    rows = {
+        "Certificate number": calibration.number,
+        "Date of calibration": calibration.date,
+        "Customer": calibration.customer,
+        "Operator": calibration.operator,
+        "Conditions": "; ".join(conditions),
+        "Record": f"run {run.id} ({run.stored.uid}), started {started} UTC, labacq {__version__}",
+    }
+    return Facts([(name, value.strip() or NOT_STATED) for name, value in rows.items()])
+
+
+def _equipment(calibration: Calibration) -> Iterator[Part]:
+    def row(role: str, each: Equipment) -> list[str]:
+        identity = "; ".join(dict.fromkeys(filter(None, [each.label, each.idn]))) or NOT_STATED
+        return [role, words.model_of(each), identity, words.calibrated(each, calibration.date)]
+
+    standards = calibration.standards
+    rows = [row("Meter under test", calibration.meter)]
+    rows += [row(f"Standard: {s.name}" if standards[1:] else "Standard", s) for s in standards]
+    yield Table(["Role", "Model", "Identity", "Last calibrated"], rows, "wwww")
+    for each in standards:
+        named = f'the standard "{each.name}"' if standards[1:] else "the standard"
+        if not each.calibrated:
+            text = f"Nothing here shows that {named} was within its calibration interval."
+            yield Notice("No calibration date.", text)
+        elif each.due and each.due < calibration.date:
+            text = f"The calibration of {named} ran out on {each.due}, so U may be too small."
+            yield Notice("Overdue.", text, "bad")
+
+
+def _method(calibration: Calibration) -> Iterator[Part]:
+    yield Paragraph(
+        f"{words.coverage(calibration)} It includes the uncertainty of the standard, the meter's "
+        "resolution and the scatter of the readings. The meter's own specification is no part of "
+        "U: it is the tolerance, unless the procedure gives a point another.",
+        "Uncertainty.",
+    )
+    rule = calibration.rule
+    yield Paragraph(f"The rule is {rule}, in which {rule_in_words(rule)}", "Decision rule.")
+    if risks := words.risks(calibration):
+        yield Paragraph(risks, "Risks.")
+
+
+def _remarks(run: Run) -> Iterator[Part]:
+    yield from bullets([told(each) for each in run.warnings], "warnings")
+    yield from incidents.amendments(run)
+
+
+def _results(calibration: Calibration) -> Iterator[Part]:
+    found = calibration_table(calibration)
+    yield found.table
+    yield from map(Paragraph, found.remarks)
+    limit = "Limit is the largest error that passes. " if "Limit" in found.table.header else ""
+    yield Paragraph(
+        "The figures of a row are in the unit of its nominal value. Reading is the meter's mean, "
+        "to its last digit, and Standard is the value that the standard gave. Error is the "
+        f"reading less the standard, before rounding. Tolerance and U apply with either sign. "
+        f"{limit}Ratio, the test uncertainty ratio, is the tolerance over U, rounded down.",
+        aside=True,
+    )
+    yield Paragraph("End of the certificate.", aside=True)
