@@ -13,7 +13,7 @@ from labacq.report.calibration_table import calibration_table
 from labacq.report.document import Table, one_line
 
 if TYPE_CHECKING:
-    from labacq.analysis.calibration import Calibration, Equipment
+    from labacq.analysis.calibration import Calibration
 
 _WIDTH = 80
 
@@ -29,11 +29,7 @@ def say_calibration(calibration: Calibration, details: bool) -> None:
         )
         if text
     ]
-    heading.append(f"Meter: {_named(calibration.meter)}")
-    for each in calibration.standards:
-        state = words.calibrated(each, calibration.date)
-        heading.append(f"Standard: {_named(each)}; calibrated: {state}")
-    say_paragraph(_wrapped(heading))
+    say_paragraph(_wrapped([*heading, *words.equipment(calibration)]))
     found = calibration_table(calibration)
     say_paragraph(table_lines(found.table))
     for point in calibration.points if details else ():
@@ -42,8 +38,7 @@ def say_calibration(calibration: Calibration, details: bool) -> None:
             say()
             say_estimate(f"error at point {point.number}", estimate)
             say_budget(estimate, details)
-    terms = [words.coverage(calibration), f"The rule is {calibration.rule}."]
-    say_paragraph(_wrapped([" ".join(terms), words.risks(calibration), *found.remarks]))
+    say_paragraph(_wrapped([*words.terms(calibration), *found.remarks]))
     outcome = [words.outcome(calibration), words.unjudged(calibration)]
     say_paragraph([*_wrapped(outcome), f"Verdict: {calibration.verdict}"])
 
@@ -77,10 +72,6 @@ def _lines(table: Table, columns: Sequence[int], gutter: int, short: bool) -> It
     for title, rows in table.grouped():
         yield from _wrapped([title])
         yield from (line(texts(row)) for row in rows)
-
-
-def _named(equipment: Equipment) -> str:
-    return ", ".join(filter(None, [words.model_of(equipment), equipment.label]))
 
 
 def _wrapped(paragraphs: Sequence[str]) -> list[str]:

@@ -78,6 +78,25 @@ def risks(calibration: Calibration) -> str:
     )
 
 
+def terms(calibration: Calibration) -> list[str]:
+    """What U is, the rule's name and any risks, in brief."""
+    both = f"{coverage(calibration)} The rule is {calibration.rule}."
+    return list(filter(None, [both, risks(calibration)]))
+
+
+def equipment(calibration: Calibration) -> list[str]:
+    """A line for the meter, and one for each standard."""
+
+    def named(each: Equipment) -> str:
+        return ", ".join(filter(None, [model_of(each), each.label]))
+
+    standards = [
+        f"Standard: {named(each)} (last calibrated: {calibrated(each, calibration.date)})"
+        for each in calibration.standards
+    ]
+    return [f"Meter: {named(calibration.meter)}", *standards]
+
+
 def model_of(equipment: Equipment) -> str:
     """The maker's name for it, or failing that the driver's."""
     return equipment.model or equipment.driver or NOT_STATED

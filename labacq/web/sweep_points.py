@@ -9,11 +9,18 @@ from labacq.report.plots.axis import Axis
 from labacq.web import limits
 from labacq.web.bodies import POINT_NUMBER
 from labacq.web.open_runs import OpenRuns
+from labacq.web.views import calibration_view
 
 
 def points_view(runs: OpenRuns, uid: str) -> dict[str, Any]:
-    """The latest points of a run's findings: their cells, and each column on its own axis."""
-    found = runs.analysed(uid).findings.points or PointTable((), {})
+    """The latest points of a run's findings: their cells, and each column on its own axis.
+
+    A calibration gives its whole table instead.
+    """
+    findings = runs.analysed(uid).findings
+    if findings.calibration:
+        return {"calibration": calibration_view(findings.calibration)}
+    found = findings.points or PointTable((), {})
     total = len(found.numbers)
     first = max(total - limits.SWEEP_POINTS, 0)
     columns = []

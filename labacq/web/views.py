@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+from labacq.analysis.calibration import Calibration
 from labacq.fitting.result import Fit
+from labacq.report import calibration_text
+from labacq.report.calibration_table import calibration_table
 from labacq.report.plots.fit import FitPlot
 from labacq.runs.run import Run
 from labacq.uncertainty.budget import budget_cells
@@ -42,10 +45,12 @@ def run_view(run: Run) -> dict[str, Any]:
     return header | {
         "results": results,
         "verdict": findings.verdict,
+        "calibration": findings.calibration and calibration_view(findings.calibration),
         "checks": [
             [check.label, check.grounds]
             for check in findings.checks
-            if check.kind in ("tolerance", "comparison") and check.label not in run.results
+            if check.kind in ("tolerance", "comparison")
+            and not (check.label in run.results or findings.calibration)
         ],
         "warnings": run.warnings,
         "fits": [fit_view(fit) for fit in findings.fits.values()],
@@ -68,6 +73,23 @@ def run_view(run: Run) -> dict[str, Any]:
             for e in run.events
             if e.kind != "point"
         ][:_MOST_EVENTS],
+    }
+
+
+def calibration_view(calibration: Calibration) -> dict[str, Any]:
+    """The certificate's table, each cell with its tone, and the sentences around it."""
+    found = calibration_table(calibration)
+    outcome = [calibration_text.outcome(calibration), calibration_text.unjudged(calibration)]
+    return {
+        "outcome": " ".join(filter(None, outcome)),
+        "equipment": calibration_text.equipment(calibration),
+        "header": found.table.header,
+        "layout": found.table.layout,
+        "groups": [
+            [title, [[[str(cell), cell.tone] for cell in row] for row in rows]]
+            for title, rows in found.table.grouped()
+        ],
+        "remarks": [*calibration_text.terms(calibration), *found.remarks],
     }
 
 

@@ -1,6 +1,7 @@
 // One run: live while it is being written, and afterwards its results, plots and files.
 
 import { download, follow, get, post } from "./api.js";
+import { calibrationTable } from "./calibration.js";
 import { channelCard, liveState } from "./channel.js";
 import {
   action,
@@ -91,8 +92,21 @@ function finished(run, signal) {
     channel,
     message,
   ]);
+  const { calibration } = run;
   const verdict =
-    run.verdict && h(`p.notice.${TONES[run.verdict] ?? "warn"}`, h("b", `Verdict: ${run.verdict}`));
+    run.verdict &&
+    h(
+      `p.notice.${TONES[run.verdict] ?? "warn"}`,
+      h("b", `Verdict: ${run.verdict}`),
+      calibration && `. ${calibration.outcome}`,
+    );
+  const certified = calibration && [
+    h(
+      "div.small",
+      calibration.equipment.map((each) => h("p", each)),
+    ),
+    calibrationTable(calibration),
+  ];
   const fitFirst = Boolean(run.points) || run.fits.length > 0;
   const judged = run.results.length > 0 || run.verdict || run.checks.length > 0;
   const checks = run.checks.length > 0 && table("Checks", [["Check", "Outcome"], run.checks]);
@@ -100,7 +114,7 @@ function finished(run, signal) {
     h("div.row.toolbar", replay.controls, downloads(run, problem)),
     problem,
     replay.element,
-    judged && section("Results", verdict, run.results.map(estimate), checks),
+    judged && section("Results", verdict, certified, run.results.map(estimate), checks),
     warningList(run.warnings),
     run.amendments.length > 0 &&
       section(
@@ -118,13 +132,13 @@ function finished(run, signal) {
         h("p.muted.small", "± gives the standard uncertainty."),
       ),
     traces(run, signal),
-    !fitFirst && fitCard(run),
+    !fitFirst && !calibration && fitCard(run),
     events.length > 0 &&
       section("Events", table("Events", [["Time", "Kind", "Channel", "What happened"], events])),
   ];
 }
 
-function downloads({ id }, problem) {
+function downloads({ id, calibration }, problem) {
   const format = h("select", options(FORMATS));
   const data = () => {
     const suffix = format.value.replace(",", "");
@@ -136,6 +150,6 @@ function downloads({ id }, problem) {
     "div.fields",
     field("Data format", format),
     button("", "Download data", action(problem, data)),
-    button(".primary", "Download report", action(problem, report)),
+    button(".primary", `Download ${calibration ? "certificate" : "report"}`, action(problem, report)),
   );
 }

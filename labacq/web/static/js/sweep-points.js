@@ -1,6 +1,7 @@
 // The graph and the table of a sweep, which grow as its points come.
 
 import { get } from "./api.js";
+import { calibrationTable } from "./calibration.js";
 import { field, fill, h, options, problemLine, refill, setText, table } from "./dom.js";
 import { axis, colour, draw, forgetPlots } from "./plots.js";
 import { number, runTitle } from "./words.js";
@@ -14,6 +15,7 @@ export function sweepPoints(uid, signal) {
   const [x, y] = [0, 0].map(() => h("select", { onchange: plotPoints }));
   const plot = h("div.sweep-plot", { role: "img" });
   const rows = h("div.stack");
+  const judged = h("div");
   const body = h(
     "div.sweep-body",
     { hidden: true },
@@ -27,6 +29,7 @@ export function sweepPoints(uid, signal) {
     h("header.row", title, count),
     problem,
     body,
+    judged,
   );
   let sweep, points, wanted, shown, loading;
 
@@ -60,7 +63,11 @@ export function sweepPoints(uid, signal) {
   }
 
   function show() {
-    const { total, cells } = points;
+    const { total, cells, calibration } = points;
+    if (calibration) {
+      setText(count, "");
+      return refill(judged, calibration, () => calibrationTable(calibration));
+    }
     const listed = cells[1].length;
     const all = `${number(total)} point${total === 1 ? "" : "s"}`;
     const some = listed < total ? `The last ${number(listed)} of ${all}` : all;
