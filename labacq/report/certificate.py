@@ -16,7 +16,6 @@ from labacq.report.document import (
     Part,
     Section,
     Signatures,
-    Table,
     one_line,
 )
 from labacq.report.phrases import moment, setting, told
@@ -49,7 +48,8 @@ def certificate(run: Run, calibration: Calibration) -> Document:
     signers = [("Calibrated by", calibration.operator), ("Approved by", "")]
     sections = [
         Section("Calibration", [_particulars(run, calibration), *map(Paragraph, notes)]),
-        Section("Meter and standards", list(_equipment(calibration))),
+        Section("Meter under test", [_described("Model", calibration.meter, calibration.date)]),
+        Section("Standards", list(_standards(calibration))),
         Section("Uncertainty and decision rule", list(_method(calibration))),
         Section("Remarks", list(_remarks(run))),
         Section("Signatures", [Paragraph(_SCOPE), Signatures(signers)]),
@@ -90,22 +90,26 @@ def _particulars(run: Run, calibration: Calibration) -> Facts:
     return Facts([(name, value.strip() or NOT_STATED) for name, value in rows.items()])
 
 
-def _equipment(calibration: Calibration) -> Iterator[Part]:
-    def row(role: str, each: Equipment) -> list[str]:
-        identity = "; ".join(dict.fromkeys(filter(None, [each.label, each.idn]))) or NOT_STATED
-        return [role, words.model_of(each), identity, words.calibrated(each, calibration.date)]
+def _described(role: str, each: Equipment, day: str) -> Facts:
+    identity = "; ".join(dict.fromkeys(filter(None, [each.label, each.idn])))
+    return Facts(
+        [
+            (role, words.model_of(each)),
+            ("Identity", identity or NOT_STATED),
+            ("Last calibrated", words.calibrated(each, day)),
+        ]
+    )
 
+
+def _standards(calibration: Calibration) -> Iterator[Part]:
     standards = calibration.standards
-    rows = [row("Meter under test", calibration.meter)]
-    rows += [row(f"Standard: {s.name}" if standards[1:] else "Standard", s) for s in standards]
-    yield Table(["Role", "Model", "Identity", "Last calibrated"], rows, "wwww")
     for each in standards:
-        named = f'the standard "{each.name}"' if standards[1:] else "the standard"
+        yield _described(each.name if standards[1:] else "Model", each, calibration.date)
         if not each.calibrated:
-            text = f"Nothing here shows that {named} was within its calibration interval."
+            text = "Nothing here shows that this standard was within its calibration interval."
             yield Notice("No calibration date.", text)
         elif each.due and each.due < calibration.date:
-            text = f"The calibration of {named} ran out on {each.due}, so U may be too small."
+            text = f"The calibration of this standard ran out on {each.due}, so U may be too small."
             yield Notice("Overdue.", text, "bad")
 
 
@@ -135,7 +139,7 @@ def _results(calibration: Calibration) -> Iterator[Part]:
     yield Paragraph(
         "The figures of a row are in the unit of its nominal value. Reading is the meter's mean, "
         "to its last digit, and Standard is the value that the standard gave. Error is the "
-        f"reading less the standard, before rounding. Tolerance and U apply with either sign. "
+        "reading less the standard, before rounding. Tolerance and U apply with either sign. "
         f"{limit}Ratio, the test uncertainty ratio, is the tolerance over U, rounded down.",
         aside=True,
     )
