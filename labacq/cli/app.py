@@ -15,7 +15,7 @@ from labacq.errors import InputError, LabacqError, unknown
 from labacq.version import __version__
 
 # Each is the function `command` of its module in `labacq.cli.commands`. Only the one asked for is
-# imported, which keeps start-up short.
+# imported, which keeps start-up short. A group's module lists its functions in `SUBCOMMANDS`.
 COMMANDS = {
     "demo": "Measure a simulated resistor from end to end.",
     "drivers": "List the drivers, or show one with its accuracy table.",
@@ -25,6 +25,7 @@ COMMANDS = {
     "spec": "Work out the uncertainty of one reading from its datasheet.",
     "acquire": "Record readings from an instrument.",
     "run": "Carry out an experiment file.",
+    "calibration": "Draft a meter's calibration, or use finished ones.",
     "runs": "List the stored runs.",
     "show": "Show a stored run and its results.",
     "edit": "Rename a run, give it a note, or set points aside.",
@@ -101,13 +102,25 @@ def _load(name: str) -> Any:
     module = import_module(f"labacq.cli.commands.{'import_' if name == 'import' else name}")
     app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
     settings = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
-    app.command(cls=GroupedHelp, context_settings=settings)(module.command)
+    if hasattr(module, "SUBCOMMANDS"):
+        app.callback(context_settings=settings)(module.command)
+        for word, function in module.SUBCOMMANDS.items():
+            app.command(word, cls=GroupedHelp, context_settings=settings)(function)
+    else:
+        app.command(cls=GroupedHelp, context_settings=settings)(module.command)
     return typer.main.get_command(app)
 
 
 def _run(command: Any, name: str, arguments: list[str]) -> None:
     from labacq.cli.output import warnings_of_a_command
 
+    if hasattr(command, "commands"):
+        word, *arguments = arguments or ["--help"]
+        if word in command.commands:
+            return _run(command.commands[word], f"{name} {word}", arguments)
+        if word not in ("--help", "-h"):
+            raise unknown(f"{name} command", word, command.commands)
+        arguments = [word]
     # A leading space keeps a negative number from being read as an option.
     arguments = [f" {word}" if _NEGATIVE_NUMBER.match(word) else word for word in arguments]
     try:
@@ -117,6 +130,7 @@ def _run(command: Any, name: str, arguments: list[str]) -> None:
     except SystemExit as stop:
         if stop.code:
             raise
+    return None
 
 
 def _warn_of_repeats(command: Any, arguments: list[str]) -> None:
@@ -140,7 +154,7 @@ def _warn_of_repeats(command: Any, arguments: list[str]) -> None:
 
 
 def _overview() -> str:
-    rows = "\n".join(f"  {name:<9}{summary}" for name, summary in COMMANDS.items())
+    rows = "\n".join(f"  {name:<13}{summary}" for name, summary in COMMANDS.items())
     return (
         "Usage: labacq COMMAND [ARGUMENTS]\n\n"
         "Read meters, keep their errors, and report results with their uncertainty.\n\n"
