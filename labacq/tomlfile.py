@@ -1,12 +1,13 @@
-"""Reading the TOML files that people write, whichever editor saved them."""
+"""Reading the TOML files that people write, whichever editor saved them, and spelling values."""
 
 from __future__ import annotations
 
 import io
+import json
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -183,3 +184,20 @@ def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
         yield annotation
     for argument in getattr(annotation, "__args__", ()):
         yield from _models_in(argument)
+
+
+def toml_key(key: str) -> str:
+    """A key as TOML spells it: bare if it can be, else in quotes."""
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else toml_value(key)
+
+
+def toml_value(item: object) -> str:
+    """Text, a number, a truth value, a date, a list or a table as TOML, on one line."""
+    if isinstance(item, str):
+        return json.dumps(item, ensure_ascii=False).replace("\x7f", "\\u007f")
+    if isinstance(item, Mapping):
+        pairs = ", ".join(f"{toml_key(key)} = {toml_value(each)}" for key, each in item.items())
+        return f"{{ {pairs} }}" if pairs else "{}"
+    if isinstance(item, list | tuple):
+        return f"[{', '.join(map(toml_value, item))}]"
+    return str(item).lower() if isinstance(item, bool) else str(item)

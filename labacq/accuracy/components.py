@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from labacq.accuracy.certificates import split_at_spans
 from labacq.accuracy.limits import NotGiven
 from labacq.accuracy.lookup import Datasheet
 from labacq.accuracy.specification import Numbers, Specification
@@ -165,3 +166,15 @@ def by_setting(range: Floats, resolution: Floats) -> Iterator[tuple[float, float
     ):
         where = np.flatnonzero((ranges == size) & (steps == step)) if len(changes) else slice(None)
         yield size or math.nan, step or math.nan, where
+
+
+def specifications(
+    sheet: Datasheet, function: str, unit: str, values: Floats, ranges: Floats, resolutions: Floats
+) -> Iterator[tuple[Specification, Any]]:
+    """The limit of each group of readings, with the index of the group.
+
+    A group shares a range and a resolution, and no end of a certificate's span divides it.
+    """
+    for range, resolution, where in by_setting(ranges, resolutions):
+        for part in split_at_spans(sheet.options, function, unit, values, where):
+            yield sheet.specify(function, unit, values[part], range, resolution), part

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from labacq.accuracy import certificates
 from labacq.accuracy.fields import interval_days, naming
 from labacq.accuracy.limits import NotGiven, parse_correction, parse_limit
 from labacq.accuracy.options import check_options
@@ -149,7 +150,7 @@ class Datasheet:
             spec.resolution = next((row.resolution / factor for row in rows), math.nan)
 
     def _fill(self, spec: Specification) -> None:
-        certificate = self._certificate(spec)
+        certificate = certificates.entry_for(spec, self.options)
         if correction := certificate.get("correction", self.options.get("correction")):
             a, b = parse_correction(correction).terms(spec.unit)
             spec.correction = a * spec.value + b
@@ -163,22 +164,13 @@ class Datasheet:
             self._fill_own(spec)
         else:
             self._fill_makers(spec)
+        certificates.explain_absence(spec, self.options)
         if "distribution" in self.options:
             spec.distribution = parse_distribution(self.options["distribution"])
 
     def _state_linearity(self, spec: Specification) -> None:
         with naming("linearity"):
             spec.state_linearity(parse_limit(self.options["linearity"]))
-
-    def _certificate(self, spec: Specification) -> Mapping[str, Any]:
-        """The entry that names the readings most closely."""
-        entries = [
-            entry
-            for entry in self.options.get("certificate", ())
-            if entry.get("function", spec.function) == spec.function
-            and ("range" not in entry or _names_range(entry["range"], spec))
-        ]
-        return max(entries, key=lambda entry: ("range" in entry, "function" in entry), default={})
 
     def _fill_own(self, spec: Specification) -> None:
         spec.source = "given by the user"
@@ -259,13 +251,6 @@ class Datasheet:
         if seconds and parse_unit(spec.unit or "s").dimension == parse_unit("s").dimension:
             spec.noise = seconds / self.periods / parse_unit(spec.unit).scale
             spec.noise_name = "reaction time"
-
-
-def _names_range(given: str | float, spec: Specification) -> bool:
-    try:
-        return same(quantity_in(given, spec.unit), spec.range)
-    except InputError:  # a range of another quantity
-        return False
 
 
 def _to_usual(function: str, unit: str) -> float:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from labacq.accuracy import statements
-from labacq.accuracy.components import Calibration, Components, Floats, by_setting
+from labacq.accuracy.components import Calibration, Components, Floats, specifications
 from labacq.accuracy.local_error import broken_line
 from labacq.accuracy.lookup import Datasheet
 from labacq.errors import InputError
@@ -259,9 +259,9 @@ class ErrorModel:
 
     def _components(self, block: Block) -> Components:
         parts = Components(len(block))
-        for range, resolution, where in by_setting(block.range, block.resolution):
-            value = block.value[where]
-            spec = self.sheet.specify(block.function, block.unit, value, range, resolution)
+        for spec, where in specifications(
+            self.sheet, block.function, block.unit, block.value, block.range, block.resolution
+        ):
             parts.include(spec, self.sheet, where)
         return parts
 

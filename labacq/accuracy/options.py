@@ -107,6 +107,20 @@ def _function(value: object) -> str:
     return str(value)
 
 
+def _frequency(value: object) -> float:
+    return fields.positive(_measure(value, "Hz"))
+
+
+def _span(value: object) -> list[float | str]:
+    """The lowest and the highest reading: numbers in the readings' unit, or texts with a unit."""
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise InputError(f'expected [low, high], such as ["0 V", "6 V"], not {value!r}')
+    ends = [end.strip() if isinstance(end, str) else fields.number(end) for end in value]
+    unit = next(filter(None, (parse_quantity(e)[1] for e in ends if isinstance(e, str))), "")
+    fields.span([quantity_in(end, unit) for end in ends])
+    return ends
+
+
 Checks = Mapping[str, Callable[[Any], Any]]
 
 _CERTIFICATE: Checks = {
@@ -115,6 +129,9 @@ _CERTIFICATE: Checks = {
     "correction": _correction,
     "uncertainty": _limit,
     "k": fields.positive,
+    "span": _span,
+    "frequency": _frequency,
+    "failed": fields.switch,
 }
 
 
@@ -131,7 +148,7 @@ _CHECKS: Checks = {
     "resolution": _size,
     "interval": _interval,
     "temperature": _temperature,
-    "frequency": lambda value: fields.positive(_measure(value, "Hz")),
+    "frequency": _frequency,
     "crest_factor": lambda value: fields.number(_plain(value), 1),
     "linearity": check_linearity,
     "floor_correlation": lambda value: fields.number(_plain(value), 0, 1),

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from labacq.accuracy.certificates import without_conditions
 from labacq.accuracy.lookup import Datasheet
 from labacq.errors import InputError, unknown
 from labacq.readings import FUNCTION_UNITS
@@ -96,6 +97,7 @@ class Meter:
         name = definition.get("name") or definition.get("model", "")
         self.label = "-".join(part for part in ("sim", role, name, str(seed)) if part)
         self.datasheet = Datasheet(definition, options=accuracy)
+        self._limits = Datasheet(definition, options=without_conditions(self.datasheet.options))
         self.functions: tuple[str, ...] = tuple(definition.get("functions") or _ANY_FUNCTION)
         self.floor = floor
         self.nplc = _QUIET_NPLC
@@ -224,7 +226,7 @@ class Meter:
         function = self._function
         if (found := self._imperfections.get((function, span))) is None:
             limit = partial(
-                self.datasheet.specify,
+                self._limits.specify,
                 function,
                 FUNCTION_UNITS.get(function, "") if self.unit is None else self.unit,
                 range=in_use.nominal,

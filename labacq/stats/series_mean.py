@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from labacq.accuracy.components import Components, Floats, by_setting
+from labacq.accuracy.components import Components, Floats, specifications
 from labacq.accuracy.model import ErrorModel, Index, error_leaf
 from labacq.notices import Notice, distinct, option, warning
 from labacq.uncertainty.core import Uncertain
@@ -168,8 +168,9 @@ class SeriesMeans:
     def _parts(self) -> Components:
         """A mean over several ranges has each range's errors in proportion to its readings."""
         parts, sheet, uses = Components(len(self)), self.model.sheet, self.ranges
-        for range, resolution, where in by_setting(uses.range, uses.resolution):
-            spec = sheet.specify(self.function, self.unit, uses.mean[where], range, resolution)
+        for spec, where in specifications(
+            sheet, self.function, self.unit, uses.mean, uses.range, uses.resolution
+        ):
             rows = uses.row[where]
             parts.include(spec, sheet, rows, uses.n[where] / self.n[rows])
         return parts
