@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from labacq import jsontext
 from labacq.analysis.checks import Check, Kind, TrueValue
+from labacq.dataset.metadata import POINT_NUMBER
 from labacq.notices import Notice, warnings_in
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.estimate import Estimate
@@ -36,12 +37,21 @@ class PointTable:
     numbers: tuple[int, ...]
     columns: Mapping[str, Uncertain]
 
+    @property
+    def listed(self) -> dict[str, Uncertain]:
+        """The columns of a printed table. One that only repeats the points' numbers is left out."""
+        return {
+            name: x
+            for name, x in self.columns.items()
+            if name != POINT_NUMBER or tuple(x.value) != self.numbers
+        }
+
     def cells(self, rows: Sequence[int] | None = None) -> tuple[list[str], list[list[str]]]:
         """The header and the cells of some rows, or of all, with standard uncertainties."""
         rows = range(len(self.numbers)) if rows is None else rows
-        texts = [_column_texts(x, rows) for x in self.columns.values()]
+        texts = [_column_texts(x, rows) for x in self.listed.values()]
         cells = [[str(self.numbers[i]), *row] for i, *row in zip(rows, *texts, strict=True)]
-        return ["Point", *self.columns], cells
+        return ["Point", *self.listed], cells
 
     def to_dict(self) -> dict[str, Any]:
         columns = {

@@ -13,6 +13,7 @@ from labacq.analysis.checks import Check, comparisons_of
 from labacq.analysis.findings import Findings
 from labacq.analysis.fit_request import FitQuestions, FitRequest
 from labacq.dataset.dataset import Dataset
+from labacq.dataset.metadata import POINT_NUMBER
 from labacq.dataset.selection import Selection
 from labacq.errors import FitError, InputError, unknown
 from labacq.uncertainty.core import Uncertain
@@ -69,6 +70,8 @@ class TableAnalysis(Part):
         columns = [name for name in dataset.names if name not in dataset.clocks]
         if not dataset.swept and dataset.metadata.imported is not None:
             columns = [name for name in columns if dataset.channels[name].total > 1]
+        if dataset.metadata.sweep == POINT_NUMBER and len(columns) > 2:
+            columns = [name for name in columns if name != POINT_NUMBER]
         x, y = self.x.strip(), self.y.strip()
         is_table = dataset.swept or dataset.metadata.imported is not None
         model = self.model.strip() or ("line" if x or y or (is_table and columns[1:]) else NO_FIT)

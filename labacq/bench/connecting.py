@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from labacq.bench.bench_file import SIMULATED, BenchFile, InstrumentEntry, beside
+from labacq.bench.bench_file import SIMULATED, BenchFile, InstrumentEntry, SimulationEntry, beside
 from labacq.dataset.metadata import RunMetadata
 from labacq.instruments.base import Instrument
 from labacq.instruments.links.connection import library_name
@@ -29,7 +29,8 @@ class Bench:
 
     With `simulate` all of them are simulated, and else those whose resource is `sim`.
     Simulated ones give `rate` readings a second, or by default as many as are asked for.
-    `seeds` chooses single simulators, in place of the file's seed.
+    `seeds` chooses single simulators, in place of the file's seed. Those that are `unwired` have
+    a steady input of their own, and no part in the file's simulated circuit or its faults.
     """
 
     def __init__(
@@ -40,6 +41,7 @@ class Bench:
         rate: float | None = None,
         trace: str | os.PathLike[str] | None = None,
         seeds: Mapping[str, int] | None = None,
+        unwired: Collection[str] = (),
     ) -> None:
         self.file = file
         self.simulate = simulate
@@ -48,6 +50,7 @@ class Bench:
         self.circuit: SimulatedBench | None = None
         """The simulated bench, where the file names one and something is simulated."""
         self.role_map: RoleMap | None = None
+        self.unwired = set(unwired)
         self._seeds = {
             name: file.simulation.seed + place for place, name in enumerate(file.instruments)
         } | dict(seeds or {})
@@ -78,6 +81,8 @@ class Bench:
         )
         if name in self.simulators:
             table |= {"resource": SIMULATED, "seed": self._seeds[name]}
+            if name in self.unwired:
+                table["unwired"] = True
         return table | {"name": name}
 
     def is_scripted(self, name: str) -> bool:
@@ -122,7 +127,7 @@ class Bench:
         from labacq.simulation.device import Options
         from labacq.simulation.simulator import simulate
 
-        wanted = self.file.simulation
+        wanted = SimulationEntry() if name in self.unwired else self.file.simulation
         common: dict[str, Any] = {"faults": wanted.faults, "rate": self._rate}
         if wanted.bench is None:
             seed = self._seeds[name]
@@ -131,7 +136,8 @@ class Bench:
             )
             return self._stack.enter_context(alone)
         if self.circuit is None or self.role_map is None:
-            self.role_map = map_roles(self.file)
+            wired = {n: each for n, each in self.file.instruments.items() if n not in self.unwired}
+            self.role_map = map_roles(self.file.model_copy(update={"instruments": wired}))
             circuit = SimulatedBench(self.role_map.plan, wanted.seed, Options(**common))
             self.circuit = self._stack.enter_context(circuit)
             circuit.serve()
@@ -142,7 +148,9 @@ def metadata_for(channels: Mapping[str, tuple[Bench, str]]) -> RunMetadata:
     """How the channels are reached or simulated. Each is given by its bench and name there."""
     simulated, simulation = [], None
     for channel, (bench, name) in channels.items():
-        if name in bench.simulators:
+        if name in bench.simulators and name in bench.unwired:
+            simulation = simulation or SimulationEntry().model_dump()
+        elif name in bench.simulators:
             simulation = bench.file.simulation.model_dump()
         if name in bench.simulators or bench.is_scripted(name):
             simulated.append(channel)

@@ -100,10 +100,15 @@ class Recorder:
 
     @classmethod
     def resume(
-        cls, store: Store, run: str, unfinished: Sequence[SeriesInfo], metadata: RunMetadata
+        cls,
+        store: Store,
+        run: str,
+        unfinished: Sequence[SeriesInfo],
+        metadata: RunMetadata,
+        reopen: bool = False,
     ) -> Self:
         """Go on with a sweep, less its unfinished series. `metadata` has the alarms from now on."""
-        writer = store.resume_run(run)
+        writer = store.resume_run(run, reopen=reopen)
         try:
             for series in unfinished:
                 writer.discard(series)

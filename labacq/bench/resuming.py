@@ -32,6 +32,8 @@ class StoredBench(NamedTuple):
     file: BenchFile
     channels: dict[str, str]
     seeds: dict[str, int]
+    unwired: set[str]
+    """The simulators that were added beside the bench's own."""
 
 
 def log_schedule(stored: StoredRun) -> Schedule:
@@ -55,7 +57,7 @@ def stored_bench(stored: StoredRun, changes: Mapping[str, Mapping[str, Any]]) ->
     """The instruments that a log was taken with. `changes` has, by channel, keys that reach one."""
     metadata = metadata_of(stored)
     simulation = validate(SimulationEntry, dict(metadata.simulation or {}), f"run {stored.id}")
-    entries, channels, seeds = {}, {}, {}
+    entries, channels, seeds, unwired = {}, {}, {}, set()
     for place, (channel, info) in enumerate(stored.channels.items()):
         kept = (metadata.instruments or {}).get(channel)
         table = dict(kept or _entry_from(channel, info, metadata))
@@ -72,10 +74,13 @@ def stored_bench(stored: StoredRun, changes: Mapping[str, Mapping[str, Any]]) ->
             )
         # On a simulated circuit an instrument's name is its role.
         channels[channel] = name = name if simulation.bench else channel
+        if table.pop("unwired", False):
+            unwired.add(name)
         where = f'run {stored.id}, channel "{channel}"'
         entries[name] = validate(InstrumentEntry, {**table, **info.accuracy, **change}, where)
         seeds[name] = seed
-    return StoredBench(BenchFile(instruments=entries, simulation=simulation), channels, seeds)
+    file = BenchFile(instruments=entries, simulation=simulation)
+    return StoredBench(file, channels, seeds, unwired)
 
 
 def check_instruments(stored: StoredRun, connected: Mapping[str, InstrumentInfo]) -> None:

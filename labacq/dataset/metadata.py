@@ -8,6 +8,8 @@ from typing import Any
 
 SOURCE = "the source"
 """What `simulated` and `rehearsed` call a sweep's source, which is no channel."""
+POINT_NUMBER = "point_number"
+"""The channel that counts the points of a sweep in which no quantity is set."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,10 @@ class RunMetadata:
     schedule: Mapping[str, Any] | None = None
     """The fields of the `Schedule` by which labacq took the readings."""
     instruments: Mapping[str, Mapping[str, Any]] | None = None
-    """By channel, its table of a bench file, with its `name` there and any simulator's `seed`."""
+    """By channel, its table of a bench file, with its `name` there and any simulator's `seed`.
+
+    A simulator that was added beside the bench's own is marked `unwired`.
+    """
     alarms: Mapping[str, str] | None = None
     """The limits of the channels that are watched."""
     stop_on_alarm: bool | None = None

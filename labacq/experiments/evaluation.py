@@ -243,7 +243,15 @@ class _Evaluation:
                 f"without {point_numbers(missing)}"
             )
             yield warning("points-missing", text, points=(missing + 1).tolist())
-        if metadata.simulation and not metadata.simulation["bench"]:
+        if unwired := [
+            key for key, own in (metadata.instruments or {}).items() if "unwired" in own
+        ]:
+            yield warning(
+                "simulation-ignores-sweep",
+                f"the simulated readings of {', '.join(unwired)} do not follow the sweep, since a "
+                "simulator that is connected in the page has a steady input",
+            )
+        elif metadata.simulation and not metadata.simulation["bench"]:
             yield warning(
                 "simulation-ignores-sweep",
                 "the simulated readings do not follow the sweep. For that, name a simulated "

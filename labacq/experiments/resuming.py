@@ -25,7 +25,7 @@ def set_up_of(experiment: Experiment) -> dict[str, Any]:
     }
 
 
-def _check_same_plan(stored: StoredRun, experiment: Experiment) -> None:
+def _check_same_plan(stored: StoredRun, experiment: Experiment, reopen: bool) -> None:
     """Refuse a run that is not an unfinished sweep of this experiment."""
     metadata = metadata_of(stored)
     if not (metadata.sweep and metadata.set_up):
@@ -33,7 +33,7 @@ def _check_same_plan(stored: StoredRun, experiment: Experiment) -> None:
             f"run {stored.id} is a log, and only a sweep is resumed with its file. "
             f'Use "labacq acquire --resume {stored.id}"'
         )
-    if stored.status in ("complete", "running"):
+    if stored.status == "running" or (stored.status == "complete" and not reopen):
         raise InputError(f"run {stored.id} is {stored.status}, so there is nothing to resume")
     for part, now in set_up_of(experiment).items():
         if metadata.set_up[part] != now:
@@ -43,9 +43,11 @@ def _check_same_plan(stored: StoredRun, experiment: Experiment) -> None:
             )
 
 
-def as_resumed(experiment: Experiment, stored: StoredRun, simulate: bool) -> Experiment:
+def as_resumed(
+    experiment: Experiment, stored: StoredRun, simulate: bool, reopen: bool = False
+) -> Experiment:
     """The experiment with the run's own simulated instruments, checked before any is connected."""
-    _check_same_plan(stored, experiment)
+    _check_same_plan(stored, experiment, reopen)
     metadata = metadata_of(stored)
     if experiment.simulated_parts(simulate) != metadata.rehearsed:
         was = "simulated" if metadata.rehearsed else "real"

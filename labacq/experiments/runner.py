@@ -48,6 +48,7 @@ class Runner:
 
     `lines` is what a person types: the steps of a sweep, and readings of real typed instruments.
     Without it a simulated hand steps the sweep. `resume` is an unfinished run to go on with.
+    With `reopen` it may be a complete one, of which a point is to be taken again.
     `served_on` is the computer, if it is the service that carries the experiment out.
     """
 
@@ -59,6 +60,7 @@ class Runner:
         *,
         lines: LineSource | None = None,
         resume: int | str | None = None,
+        reopen: bool = False,
         name: str = "",
         note: str = "",
         served_on: str | None = None,
@@ -90,7 +92,7 @@ class Runner:
             if resume is None:
                 self.recorder = self._start(store, name or file.name, note or file.note, served_on)
             else:
-                self.recorder = self._resume(store, resume)
+                self.recorder = self._resume(store, resume, reopen)
         except BaseException:
             self._stimulus.close()
             raise
@@ -135,7 +137,6 @@ class Runner:
             set_up=resuming.set_up_of(self._experiment),
             simulated=[*(metadata.simulated or ()), *[SOURCE] * self._stimulus.simulated],
             rehearsed=self._experiment.simulated_parts(bench.simulate),
-            simulation=bench.file.simulation.model_dump() if bench.simulators else None,
             true_values=self._stimulus.true_values() if bench.circuit else None,
             true_units=bench.circuit.units if bench.circuit else None,
             sweep=self._sweep,
@@ -152,15 +153,15 @@ class Runner:
         details = {"conditions": file.conditions, "experiment": self._experiment.text}
         return Recorder.start(store, infos, metadata, name=name, note=note, **details)
 
-    def _resume(self, store: Store, reference: int | str) -> Recorder:
+    def _resume(self, store: Store, reference: int | str, reopen: bool) -> Recorder:
         stored = store.run(reference)
-        resuming.as_resumed(self._experiment, stored, self._bench.simulate)
+        resuming.as_resumed(self._experiment, stored, self._bench.simulate, reopen)
         check_instruments(stored, {key: i.info for key, i in self._instruments.items()})
         finished = resuming.finished_points(stored)
         self._visited = finished | resuming.skipped_points(stored)
         self._latest = max(finished, default=None)
         unfinished, alarms = resuming.unfinished_series(stored), self._with_alarms(RunMetadata())
-        recorder = Recorder.resume(store, stored.uid, unfinished, alarms)
+        recorder = Recorder.resume(store, stored.uid, unfinished, alarms, reopen)
         recorder.event("note", f"resumed after {len(finished)} finished points")
         return recorder
 

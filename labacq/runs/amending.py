@@ -47,7 +47,12 @@ def grid_of(stored: StoredRun) -> Grid:
     if _is_swept(stored):
         numbers = dataset.points.tolist()
         means = {name: dataset.means[name] for name in names} if numbers else {}
-        cells = PointTable(tuple(numbers), means).cells()[1]
+        header, cells = PointTable(tuple(point + 1 for point in numbers), means).cells()
+        columns = [
+            each
+            for each, name in zip(columns, names, strict=True)
+            if name in header[1:] or not means
+        ]
         return Grid(columns, numbers, [row[1:] for row in cells], False)
     texts = [_texts(raw, name, 0, MOST_ROWS, channels[name].unit) for name in names]
     numbers = list(range(_row_count(stored)))

@@ -88,12 +88,17 @@ class Store:
             raise
         return self._writer(lock, delivery, draft, started_ns)
 
-    def resume_run(self, reference: int | str, same_series: bool = False) -> RunWriter:
-        """Go on with a run that did not complete: in new series, or in each channel's last."""
+    def resume_run(
+        self, reference: int | str, same_series: bool = False, *, reopen: bool = False
+    ) -> RunWriter:
+        """Go on with a run that did not complete: in new series, or in each channel's last.
+
+        With `reopen` a complete run is taken too, as when a sweep's last point is taken again.
+        """
         run = self.run(reference)
         lock = self._lock_run(run.uid)
         try:
-            batch = self._take_over(lock)
+            batch = self._take_over(lock, reopen)
             run = self.run(run.uid)  # only now can nobody else add to it
         except BaseException as error:
             lock.release(settled=isinstance(error, InputError))
@@ -249,14 +254,14 @@ class Store:
         self._writers.add(writer)
         return writer
 
-    def _take_over(self, lock: WriterLock) -> int:
+    def _take_over(self, lock: WriterLock, reopen: bool) -> int:
         """Become the run's writer, which shuts out the old one. Returns its last batch."""
         database = self._database
         database.prepare()
         with database.writing() as connection:
             query = lookup.select_runs(database).where(runs.c.uid == lock.uid).with_for_update()
             row = connection.execute(query).one()
-            if row.status == "complete":
+            if row.status == "complete" and not reopen:
                 raise InputError(f"run {row.id} is complete, so there is nothing to resume.")
             if row.status == "running" and not lookup.is_abandoned(database, row):
                 raise InputError(f"run {row.id} is still being written. Stop that program first.")

@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 from labacq.analysis.fit_request import FitQuestions, FitRequest
 from labacq.dataset.column_meters import EVERY, ColumnMeters
 from labacq.dataset.dataset import CLOCKS
+from labacq.dataset.metadata import POINT_NUMBER
 from labacq.errors import InputError, unknown
 from labacq.files.options import TableOptions
 from labacq.instruments.driver_files import driver_names
@@ -29,9 +30,6 @@ Coverage = Annotated[float, Field(gt=0, le=0.999999)]
 AutoFinish = Annotated[
     bool, Field(description="End a sweep after its last point, without waiting for `finish`.")
 ]
-
-POINT_NUMBER = "point_number"
-"""The channel that counts the points of a sweep in which no quantity is set."""
 
 
 class Body(BaseModel):

@@ -10,13 +10,13 @@ from contextlib import suppress
 from typing import Any
 
 from labacq.bench.logs import Log
+from labacq.dataset.metadata import POINT_NUMBER
 from labacq.errors import InputError, LabacqError
 from labacq.experiments.operator import Step
 from labacq.experiments.runner import Runner
 from labacq.experiments.schema import ExperimentFile
 from labacq.readings import Event
 from labacq.uncertainty.notation import format_quantity
-from labacq.web.bodies import POINT_NUMBER
 from labacq.web.keypad import Keypad
 from labacq.web.monitor import Monitor
 from labacq.web.refusals import Conflict
@@ -38,6 +38,8 @@ class Dialogue:
         self.keypads = {channel: Keypad() for channel, each in monitors.items() if each.typed}
         self.is_over: Callable[[], bool] = lambda: False
         """Whether the sweep ends now, without anyone being asked."""
+        self.redo_first = False
+        """Whether the sweep begins by going back to its latest point."""
         self._monitors = monitors
 
     def __call__(self, prompt: str) -> str | None:
@@ -45,6 +47,9 @@ class Dialogue:
         for channel, keypad in self.keypads.items():
             if prompt.startswith(f"{channel}: "):
                 return keypad(prompt.removeprefix(f"{channel}: "))
+        if self.redo_first:
+            self.redo_first = False
+            return "r"
         if self.is_over():
             return "q"
         # Whoever turns the knob wants to see the meters follow it.
@@ -99,6 +104,12 @@ class Job:
     def step(self) -> Step | None:
         """The step that the operator is asked to make, if any."""
         return self._work.step if isinstance(self._work, Runner) else None
+
+    @property
+    def can_redo(self) -> bool:
+        """Whether it is a complete sweep whose planned points were stepped by hand."""
+        complete = self.recorder.status == "complete" and not self.failure
+        return complete and bool(self._planned and self._begun)
 
     def start(self, release: Callable[[Job], None], on_alarm: Callable[[str], None]) -> None:
         """Record until the run ends, and then call `release`. `on_alarm` is told of each alarm."""

@@ -51,8 +51,9 @@ class LiveBench:
             newer = stored and (not preview or stored["time_ns"] > preview["time_ns"])
             instrument |= {"display": stored if newer else preview, "recorded": bool(newer)}
             instrument["busy"] = station.holder(name) is not None
-        ended = station.last_ended
-        return picture | {"ended": ended and ended.to_dict(), "elsewhere": self._elsewhere(jobs)}
+        last = station.last_ended
+        ended = last and last.to_dict() | {"can_redo": last.can_redo}
+        return picture | {"ended": ended, "elsewhere": self._elsewhere(jobs)}
 
     def _recorded(self, jobs: tuple[Job, ...]) -> dict[str, Any]:
         """The displays of the instruments that are in a run, from what has been stored."""

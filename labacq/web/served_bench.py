@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import zlib
 from collections.abc import Collection
 
@@ -41,6 +42,7 @@ class ServedBench(Bench):
         alone = _only(self.file, [name]).model_copy(update={"simulation": SimulationEntry()})
         own = self._attached[name] = Bench(alone, rate=WATCHABLE_RATE, seeds=self._seeds)
         self.simulators.update(own.simulators)
+        self.unwired.update(own.simulators)
         self.instruments[name] = own.instruments[name]
 
     def detach(self, name: str) -> None:
@@ -48,7 +50,16 @@ class ServedBench(Bench):
         if own := self._attached.pop(name, None):
             del self.instruments[name]
             self.simulators.pop(name, None)
+            self.unwired.discard(name)
             own.close()
+
+    def for_run_of(self, names: Collection[str]) -> Bench:
+        """The bench as a run of these instruments sees it: with the circuit only if it reads it."""
+        if any(name in self.simulators and name not in self.unwired for name in names):
+            return self
+        without_circuit = copy.copy(self)
+        without_circuit.circuit = without_circuit.role_map = None
+        return without_circuit
 
     def close(self) -> None:
         for name in list(self._attached):

@@ -141,6 +141,7 @@ class Station:
         *,
         auto_finish: bool = False,
         resume: str | None = None,
+        reopen: bool = False,
     ) -> Job:
         """Carry out an experiment, or go on with the run `resume`. Requests step its sweep."""
         channels, file = experiment.channels, experiment.file
@@ -148,13 +149,15 @@ class Station:
             runner = Runner(
                 self._store,
                 experiment,
-                self.bench,
+                self.bench if file.source else self.bench.for_run_of(channels.values()),
                 lines=dialogue,
                 resume=resume,
+                reopen=reopen,
                 name=name,
                 note=note,
                 served_on=platform.node(),
             )
+            dialogue.redo_first = reopen
             title = name or file.name
             job = Job(runner, title, channels, dialogue, file=file, auto_finish=auto_finish)
             return self._begin(job, claimed)
@@ -168,6 +171,16 @@ class Station:
         experiment = self._experiment_of(stored.id, stored.experiment)
         return self.start_experiment(
             experiment, stored.name, stored.note, auto_finish=auto_finish, resume=stored.uid
+        )
+
+    def redo_last_point(self, stored: StoredRun) -> Job:
+        """Ask again for the last point of the sweep that has just ended by itself."""
+        ended = self.last_ended
+        if not (ended and ended.recorder.writer.uid == stored.uid and ended.can_redo):
+            raise Conflict("only a sweep by hand that has just ended can take its last point again")
+        experiment = self._experiment_of(stored.id, stored.experiment or "")
+        return self.start_experiment(
+            experiment, stored.name, stored.note, auto_finish=True, resume=stored.uid, reopen=True
         )
 
     def job(self, reference: str) -> Job | None:

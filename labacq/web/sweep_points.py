@@ -7,7 +7,6 @@ from typing import Any
 from labacq.analysis.findings import PointTable
 from labacq.report.plots.axis import Axis
 from labacq.web import limits
-from labacq.web.bodies import POINT_NUMBER
 from labacq.web.open_runs import OpenRuns
 from labacq.web.views import calibration_view
 
@@ -30,6 +29,5 @@ def points_view(runs: OpenRuns, uid: str) -> dict[str, Any]:
             axis.to_dict()
             | {"key": name, "value": axis.at(x.value)[first:], "u": axis.size(x.u)[first:]}
         )
-    listed = {name: x for name, x in found.columns.items() if name != POINT_NUMBER}
-    cells = PointTable(found.numbers, listed).cells(range(first, total))
+    cells = found.cells(range(first, total))
     return {"total": total, "cells": cells, "columns": columns}

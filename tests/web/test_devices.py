@@ -7,8 +7,10 @@ from types import SimpleNamespace
 import pytest
 from playwright.sync_api import expect
 
+from labacq.dataset.stored import metadata_of
 from labacq.simulation.simulator import simulate
 from labacq.web import limits
+from tests.cli.processes import wait_until
 from tests.support import skip_unless
 from tests.web.support import TOKEN, serving
 from tests.web.test_bench import RULERS, values_of
@@ -149,3 +151,43 @@ def test_from_no_bench_to_a_run_in_the_page(browser, archive, plugged):  # noqa:
         press(page, "Start run")
         expect(card(page, "meter").get_by_role("status")).to_have_text("Recording")
         assert archive.get("/api/instruments")["runs"][0]["channels"] == {"meter": "meter"}
+
+
+def sweep_of(served, names, **sweep):
+    """The finished run of one point."""
+    run = served.post("/api/runs", instruments=names, sweep=sweep, n=2, auto_finish=True)["run"]
+    served.step(1)
+    served.post(f"/api/runs/{run}/step")
+    if "handheld" in names:
+        wait_until(lambda: served.get("/api/instruments")["runs"][0]["awaited"])
+        for text in ("4.99", "5.00"):
+            served.post("/api/instruments/handheld/readings", text=text)
+    return served.ended(run)
+
+
+def test_a_run_names_only_the_simulation_that_it_read(demo):
+    demo.post(PATH, **SIMULATOR, name="extra")
+    length = {"name": "L", "unit": "mm", "values": [500]}  # no value for the circuit's knob
+    for names, sweep, circuit, ignores in [
+        (["extra"], length, None, True),
+        (["voltmeter", "extra"], {"points": 1}, "resistor", True),
+        (["voltmeter"], {"points": 1}, "resistor", False),
+        (["handheld"], length, None, False),
+    ]:
+        run = sweep_of(demo, names, **sweep)
+        kept = metadata_of(demo.service.store.run(run["run"]))
+        assert (kept.simulation or {}).get("bench") == circuit, names
+        assert bool(kept.true_values) == bool(circuit), names
+        assert ("simulation-ignores-sweep" in [n["code"] for n in run["notices"]]) == ignores
+    assert kept.simulation is None
+
+
+@pytest.mark.parametrize("names", [["extra"], ["voltmeter", "extra"]])
+def test_a_log_of_a_simulator_beside_a_circuit_is_resumed_at_the_terminal(demo, cli, names):
+    demo.post(PATH, **SIMULATOR, name="extra")
+    demo.post("/api/runs", instruments=names, n=100)
+    wait_until(lambda: demo.get("/api/instruments")["runs"][0]["counts"]["extra"])
+    assert demo.post("/api/runs/1/stop")["unfinished"]
+    assert cli("acquire", "--resume", 1).status == 0
+    values = values_of(demo, 1, "extra")
+    assert values == pytest.approx([values[0]] * 100, rel=1e-3)

@@ -55,6 +55,28 @@ def test_a_sweep_without_set_values_is_resumed_after_a_restart_and_ends_by_itsel
         assert served.refusal("/api/runs/1/resume")[0] == 409
 
 
+def test_a_counted_sweep_takes_its_last_point_again_and_lists_no_counter(cli):
+    with serving(RULERS) as served:
+        served.post("/api/runs", instruments=["left"], sweep={"points": 2}, auto_finish=True)
+        take_point(served, 1, "11")
+        assert served.refusal("/page/runs/1/redo")[0] == 409
+        take_point(served, 2, "120")
+        assert served.ended(1)["status"] == "complete"
+        served.post("/page/runs/1/redo")
+        take_point(served, 2, "12")
+        run = served.ended(1)
+        assert (run["status"], run["warnings"]) == ("complete", [])
+        rows = served.get("/api/runs/1/readings", channel="left")["readings"]
+        assert [row["value"] for row in rows if row["discarded"]] == [120]
+        header, cells = served.get("/page/runs/1")["points"]
+        assert header == ["Point", "left"] and cells[1][1].startswith("(12.0")
+        assert served.get("/page/runs/1/table")["recorded"]["rows"] == [row[1:] for row in cells]
+        assert not re.search("<th[^>]*>point_number", served.client.get("/api/runs/1/report").text)
+        assert not re.search("Point +point_number", cli("show", 1).out)
+    with serving(RULERS) as served:
+        assert served.refusal("/page/runs/1/redo")[0] == 409
+
+
 def test_an_experiment_on_offer_is_resumed_and_its_points_are_those_of_its_results(demo):
     demo.post("/api/runs", experiment="ohms-law")
     demo.step(1)

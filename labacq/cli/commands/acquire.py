@@ -124,15 +124,17 @@ def command(
             chosen = [key for key, given in (plan | switches | texts).items() if given]
             _refuse_changes([*each, *common, *chosen])
             schedule = resuming.log_schedule(stored)
-            file, channels, seeds = _bench_again(stored, bench, each, common)
+            file, channels, seeds, unwired = _bench_again(stored, bench, each, common)
         else:
             schedule = Schedule.of(n, duration, every, burst, max_outage)
             file = _new_bench(bench, each, common)
-            channels, seeds = {key: key for key in file.instruments}, {}
+            channels, seeds, unwired = {key: key for key in file.instruments}, {}, set()
         if trace and len(channels) > 1:
             raise InputError("--trace records one instrument, and there are several")
         rate = None if schedule.n or schedule.every else WATCHABLE_RATE
-        with Bench(file, simulate=simulate, rate=rate, trace=trace, seeds=seeds) as connected:
+        with Bench(
+            file, simulate=simulate, rate=rate, trace=trace, seeds=seeds, unwired=unwired
+        ) as connected:
             if not (stored or bench):  # only now is it known what each one measures
                 functions = [info.settings.get("function") for info in connected.infos.values()]
                 channels = dict(zip(flags.channel_names(channel, functions), channels, strict=True))

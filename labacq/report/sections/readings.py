@@ -29,10 +29,10 @@ def readings(run: Run) -> Iterator[Part]:
 
 
 def _points(run: Run, found: PointTable) -> Iterator[Part]:
-    names = sorted(found.columns, key=lambda name: name != run.sweep)
+    names = sorted(found.listed, key=lambda name: name != run.sweep)
     columns = {name: found.columns[name] for name in names}
     yield from points(found.numbers, columns, list(_legend(run, names)))
-    if run.sweep in columns:
+    if run.sweep in found.columns:
         yield from verdicts.point_by_point(run.findings.checks, found, run.sweep)
 
 

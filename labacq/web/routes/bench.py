@@ -85,6 +85,11 @@ async def points(service: Served, heavy: Heavy, stored: Stored) -> Response:
     return await heavy.json(sweep_points.points_view, stored.uid)
 
 
+@page_router.post("/runs/{run}/redo")
+def redo_last_point(service: Served, stored: Stored) -> Json:
+    return Json(service.station.redo_last_point(stored))
+
+
 @page_router.get("/devices")
 async def listed_devices(service: Served) -> Json:
     return Json(await service.brief(lambda: devices.choices(service.station.config)))

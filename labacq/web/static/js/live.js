@@ -20,7 +20,13 @@ import {
 import { forgetPlots } from "./plots.js";
 import { runForm } from "./run-form.js";
 import { sweepPoints } from "./sweep-points.js";
-import { focusIsFree, isSteppedHere, promptLabel, resumeButton } from "./sweep-stepper.js";
+import {
+  focusIsFree,
+  isSteppedHere,
+  promptLabel,
+  redoButton,
+  resumeButton,
+} from "./sweep-stepper.js";
 import { ago, runTitle } from "./words.js";
 
 export function liveView(main, signal) {
@@ -74,7 +80,7 @@ function noBench() {
   );
 }
 
-function endedNotice({ run, name, uid, failure, spooling, alarms, sweep, unfinished }) {
+function endedNotice({ run, name, uid, failure, spooling, alarms, sweep, unfinished, can_redo }) {
   const alarm = Object.entries(alarms).map(([key, why]) => ` Alarm on ${key}: ${why}.`);
   const outcome = failure
     ? `failed: ${failure}`
@@ -89,7 +95,8 @@ function endedNotice({ run, name, uid, failure, spooling, alarms, sweep, unfinis
     link,
   );
   const problem = problemLine();
-  return [notice, sweep && unfinished && !spooling && [resumeButton(uid, problem), problem]];
+  const offer = unfinished ? sweep && resumeButton : can_redo && redoButton;
+  return [notice, offer && !spooling && [offer(uid, problem), problem]];
 }
 
 function elsewhereNotice({ id, name }) {

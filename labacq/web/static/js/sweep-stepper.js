@@ -12,15 +12,21 @@ export const isSteppedHere = (uid) => sessionStorage.getItem(STEPPED_HERE) === u
 /** Whether the focus is on no control, so that moving it interrupts nobody. */
 export const focusIsFree = () => !document.activeElement?.matches("main *");
 
-export function resumeButton(uid, problem) {
-  const resume = action(problem, async () => {
-    await post(`/api/runs/${uid}/resume`, { auto_finish: true });
+const goOn = (uid, problem, path, body) =>
+  action(problem, async () => {
+    await post(path, body);
     stepHere(uid);
     document.activeElement.blur();
     location.hash = "#/live";
   });
+
+export function resumeButton(uid, problem) {
+  const resume = goOn(uid, problem, `/api/runs/${uid}/resume`, { auto_finish: true });
   return button(".primary", "Resume the sweep", resume);
 }
+
+export const redoButton = (uid, problem) =>
+  button("", "Redo the last point", goOn(uid, problem, `/page/runs/${uid}/redo`));
 
 /** A typed instrument's prompt, without the part that is for a terminal. */
 export const promptLabel = (prompt) => prompt.replace(/(, or q to end)?: $/, "");
