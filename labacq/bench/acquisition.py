@@ -33,12 +33,16 @@ class Task(NamedTuple):
     `fresh` is for an input that has just changed, as at a sweep point: it skips what a meter sent
     unasked before the task began, and the reading during which a meter may still be settling.
     `enough` is given the number of readings after each, and may end the task early.
+    `vet` is given each reading once it is stored, and may end the task with an error.
+    `before_set_up` is called before a meter is set up again after a fault.
     """
 
     instruments: Mapping[str, Instrument]
     schedule: Schedule
     fresh: bool = False
     enough: Callable[[int], bool] | None = None
+    vet: Callable[[str, Reading], None] | None = None
+    before_set_up: Callable[[], None] = lambda: None
 
 
 def tasks_of(
@@ -174,7 +178,7 @@ class _Reader:
         if self.task.fresh:
             reads = [(name, _since(time_ns(), read)) for name, read in reads]
             self._let_settle(reads)
-        add = self._recorder.add
+        add, vet = self._recorder.add, self.task.vet
         while taken < wanted and not self._ended():
             if every:
                 self._await_slot(every)
@@ -190,6 +194,8 @@ class _Reader:
                     self._recovered(name)
                 self._last[name] = reading
                 add(name, reading)
+                if vet:
+                    vet(name, reading)
             if len(missed) < len(reads):
                 taken += 1
                 for name in missed:
@@ -265,6 +271,8 @@ class _Reader:
         self._faults[name] += 1
         stuck = self._faults[name] >= FAULTS_IN_A_ROW and instrument.needs_link
         out = name in self._recorder.outages
+        if stuck or out or instrument.set_up_due or not isinstance(fault, LinkFault):
+            self.task.before_set_up()
         if isinstance(fault, LinkFault) and not stuck and not out:
             self._recorder.event("gap", str(fault), name)
             return None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
@@ -19,6 +19,7 @@ from labacq.tomlfile import read_toml, validate
 from labacq.uncertainty.numbers import quantity_in
 
 SIMULATED = "sim"
+_NOT_SET_UP: dict[str, Any] = {"function": None, "range": None, "settings": {}}
 _COMMON_SETTINGS = ("unit", "nplc", "periods")
 
 
@@ -115,8 +116,15 @@ class SimulationEntry(TomlTable):
 class BenchFile(TomlTable):
     """The tables that a bench file has, and that an experiment file may have."""
 
+    set_up_on_connecting: ClassVar[bool] = True
     instruments: dict[str, InstrumentEntry] = Field(min_length=1)
     simulation: SimulationEntry = SimulationEntry()
+
+
+class ProcedureBench(BenchFile):
+    """A bench whose instruments are only connected. A procedure sets them up, once it is safe."""
+
+    set_up_on_connecting: ClassVar[bool] = False
 
 
 def read_bench_file(path: str | os.PathLike[str]) -> BenchFile:
@@ -153,7 +161,8 @@ def located(bench: BenchFile, folder: Path) -> BenchFile:
         try:
             if not name.strip():
                 raise InputError("an instrument needs a name")
-            entry.check()
+            # A procedure checks the settings against the function of each point.
+            (entry if bench.set_up_on_connecting else entry.model_copy(update=_NOT_SET_UP)).check()
             if entry.needs_link and entry.resource not in ("", SIMULATED):
                 other = addresses.setdefault(parse_resource(entry.resource), name)
                 if other != name and not (entry.is_supply and instruments[other].is_supply):

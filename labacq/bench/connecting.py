@@ -119,7 +119,8 @@ class Bench:
                 entry.driver, entry.resource, accuracy=entry.options, **options
             )
         self.instruments[name] = self._stack.enter_context(instrument)
-        instrument.configure(entry.function, entry.range, **entry.settings)
+        if self.file.set_up_on_connecting:
+            instrument.configure(entry.function, entry.range, **entry.settings)
 
     def _simulator(self, name: str, entry: InstrumentEntry) -> Simulator:
         from labacq.bench.simulated import map_roles

@@ -47,8 +47,8 @@ def carry_out(
             for key, each in bench.instruments.items()
         )
         runner = Runner(store, experiment, bench, lines=lines, resume=resume, name=name, note=note)
-        stepped = bool(lines and file.sweep and not file.source)
-        total = None if file.sweep or file.plan.target else runner.schedule.n
+        stepped = bool(lines and (file.calibration or (file.sweep and not file.source)))
+        total = None if file.sweep or file.calibration or file.plan.target else runner.schedule.n
         try:
             with LiveView(total, typed or stepped, runner.recorder.elapsed) as view:
                 _record(runner, view)
@@ -84,6 +84,7 @@ def _record(runner: Runner, view: LiveView) -> None:
 
 
 def _offer_resuming(runner: Runner, file: ExperimentFile) -> None:
-    if file.sweep:
+    if file.sweep or file.calibration:
+        what = "sweep" if file.sweep else "calibration"
         run = runner.recorder.writer.id or runner.recorder.writer.uid
-        tell(f"The sweep is unfinished. To go on, give the same command with --resume {run}.")
+        tell(f"The {what} is unfinished. To go on, give the same command with --resume {run}.")

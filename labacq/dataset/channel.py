@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -89,6 +89,8 @@ class Channel:
     """The unit that a table gives, if the readings were converted from it to their function's."""
     untimed: str = ""
     """Why the times that a file has could not be read."""
+    point_models: Mapping[int, ErrorModel] = field(default_factory=dict)
+    """In a calibration, the model of the meter as it was set up for each point."""
 
     @classmethod
     def of_block(
@@ -130,7 +132,7 @@ class Channel:
     @property
     def in_one_pass(self) -> bool:
         """Whether its points are summed up as arrays, and not by a summary of each."""
-        return self.swept and self.total <= MOST_IN_MEMORY
+        return self.swept and self.total <= MOST_IN_MEMORY and not self.point_models
 
     @cached_property
     def series(self) -> tuple[Series, ...]:
@@ -138,7 +140,7 @@ class Channel:
         found = []
         spans = self.spans
         for index, point, start, stop, kind in np.transpose(spans[:5]).tolist():
-            accumulator = Accumulator(self.model, index)
+            accumulator = Accumulator(self.point_models.get(point, self.model), index)
             for block in self._blocks(start, stop, kind):
                 accumulator.add(block)
             where = None if point == NO_POINT else point
@@ -236,7 +238,11 @@ class Channel:
 
     def u(self, block: Block, offset: int) -> Floats:
         """The standard uncertainty of each of some readings, the first of which is at `offset`."""
-        u = self.model.u(block)
+        model, spans = self.model, self.spans
+        if self.point_models:
+            for point in spans.point[(spans.start <= offset) & (offset < spans.stop)].tolist():
+                model = self.point_models.get(point, model)
+        u = model.u(block)
         if self.own_u is None:
             return u
         own = np.full(len(block), math.nan)  # the last readings may be discarded ones
@@ -313,7 +319,9 @@ class Channel:
     def to_dict(self) -> dict[str, Any]:
         """The summary as JSON, with `series` added where there is more to say."""
         document = (self.summary or self._empty).to_dict() | as_json(self.notices)
-        if self.swept:
+        if self.point_models:  # its points are of several functions, which only `series` can tell
+            document |= {"n": self.valid, "total": self.total} | as_json(())
+        elif self.swept:
             points = self.points
             document |= {
                 "function": self.function,

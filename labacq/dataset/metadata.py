@@ -47,6 +47,8 @@ class RunMetadata:
     planned_points: int | None = None
     set_up: Mapping[str, Any] | None = None
     """The parts of an experiment file that decided the readings."""
+    settings: Mapping[str, Mapping[str, Mapping[str, Any]]] | None = None
+    """In a calibration, by channel and function, the settings that were read back."""
     decision: Mapping[str, Any] | None = None
     """The `rule` and `in_tolerance` that were given in place of the experiment file's."""
     simulated: Sequence[str] | None = None
@@ -82,6 +84,11 @@ class RunMetadata:
         if not self.uncertainties:
             del document["uncertainties"]
         return document
+
+    @property
+    def procedure(self) -> Mapping[str, Any] | None:
+        """A calibration's `meter`, and its `points` with their functions, ranges and levels."""
+        return (self.set_up or {}).get("calibration")
 
     def paired(self, names: Collection[str]) -> bool:
         """Whether the k-th readings of all these channels belong together."""

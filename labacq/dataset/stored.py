@@ -13,6 +13,7 @@ from labacq.dataset.channel import Channel, Spans
 from labacq.dataset.dataset import Dataset
 from labacq.dataset.metadata import RunMetadata
 from labacq.dataset.points import NO_POINT
+from labacq.dataset.set_ups import point_models
 from labacq.notices import Notice, note
 from labacq.plurals import counted
 from labacq.readings import Block, InstrumentInfo, SeriesInfo
@@ -47,7 +48,14 @@ def from_stored(
             own_u = np.concatenate([block.value for block in stated])
         model = ErrorModel(info, stored.uid, name, stored.started_ns)
         spans = _spans(stored, series[name])
-        channels[name] = Channel(name, model, spans, partial(_blocks, stored, name), own_u=own_u)
+        channels[name] = Channel(
+            name,
+            model,
+            spans,
+            partial(_blocks, stored, name),
+            own_u=own_u,
+            point_models=point_models(model, metadata, stored.started_ns),
+        )
     return Dataset(
         f"run {stored.id}",
         channels,

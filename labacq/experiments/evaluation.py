@@ -17,6 +17,7 @@ from labacq.dataset.dataset import Dataset, point_numbers
 from labacq.dataset.points import NO_POINT
 from labacq.errors import InputError
 from labacq.experiments import references
+from labacq.experiments.calibration_evaluation import evaluate_calibration
 from labacq.experiments.schema import ExperimentFile, OwnLimit
 from labacq.experiments.set_values import set_values
 from labacq.experiments.worksheet import Values, Worksheet
@@ -38,6 +39,8 @@ def evaluate_experiment(dataset: Dataset, file: ExperimentFile, text: str | None
 
     `text` is the file's, which goes into the lasting ids of the errors that its fits add.
     """
+    if dataset.metadata.procedure:
+        return evaluate_calibration(dataset, file)
     return _Evaluation(dataset, file, text).findings()
 
 

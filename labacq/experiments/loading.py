@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 from labacq.bench.bench_file import (
     SIMULATED,
     BenchFile,
     InstrumentEntry,
+    ProcedureBench,
     SimulationEntry,
     beside,
     located,
@@ -19,6 +21,7 @@ from labacq.bench.connecting import WATCHABLE_RATE
 from labacq.dataset.metadata import SOURCE
 from labacq.errors import InputError, unknown
 from labacq.experiments import validation
+from labacq.experiments.procedure import PlannedPoint, plan_points
 from labacq.experiments.schema import ExperimentFile, parse_file
 from labacq.experiments.worksheet import at_key
 from labacq.instruments.links.connection import parse_resource
@@ -43,6 +46,12 @@ class Experiment:
     def entry(self, channel: str) -> InstrumentEntry:
         """The instrument of a channel."""
         return self.bench.instruments[self.channels[channel]]
+
+    @cached_property
+    def points(self) -> list[PlannedPoint]:
+        """Those of a calibration's procedure; none for any other experiment."""
+        entries = {name: self.entry(name) for name in self.channels}
+        return plan_points(self.file, entries) if self.file.calibration else []
 
     def simulated_parts(self, simulate: bool) -> list[str]:
         """The channels, and any source, that a simulator stands in for."""
@@ -133,6 +142,9 @@ def _checked(experiment: Experiment) -> Experiment:
                 'or name a bench file: bench = "bench.toml"'
             )
         entries = {name: experiment.entry(name) for name in experiment.channels}
+        if experiment.file.calibration:
+            validation.check_procedure(experiment.file, experiment.points, experiment.bench)
+            return experiment
         validation.check_experiment(experiment.file, entries)
         names = [*entries, *experiment.file.results]
         for name in experiment.bench.simulation.true_values:
@@ -156,12 +168,22 @@ def _loaded(text: str, where: str, folder: Path, given: BenchFile | None) -> Exp
         )
         file = file.model_copy(update={"source": source})
     used = {name: bench.instruments[name] for name in channels.values()}
-    return Experiment(text, where, file, bench.model_copy(update={"instruments": used}), channels)
+    bench = bench.model_copy(update={"instruments": used})
+    if file.calibration:
+        # A circuit of a bench file is wired for one function, and a procedure brings its own.
+        own = file.simulation or SimulationEntry()
+        simulation = bench.simulation
+        if simulation.bench is not None:
+            update = {"bench": None, "parameters": own.parameters, "true_values": {}}
+            simulation = simulation.model_copy(update=update)
+        bench = ProcedureBench.model_construct(instruments=used, simulation=simulation)
+    return Experiment(text, where, file, bench, channels)
 
 
 def _bench_of(file: ExperimentFile, folder: Path) -> BenchFile:
     simulation = file.simulation or SimulationEntry()
-    own = BenchFile.model_construct(instruments=file.instruments, simulation=simulation)
+    kind = ProcedureBench if file.calibration else BenchFile
+    own = kind.model_construct(instruments=file.instruments, simulation=simulation)
     own = located(own, folder)
     if file.bench is None:
         return own
@@ -181,4 +203,11 @@ def _channels(file: ExperimentFile, bench: BenchFile) -> dict[str, str]:
                 raise unknown("instrument", instrument, bench.instruments)
             if (other := readers.setdefault(instrument, name)) != name:
                 raise InputError(f'"{instrument}" is already read as "{other}"')
-    return dict(file.channels) or {name: name for name in bench.instruments}
+    channels = dict(file.channels) or {name: name for name in bench.instruments}
+    if table := file.calibration:
+        standards = [each.standard or table.standard for each in table.points]
+        for name in table.standards.keys() & channels.keys():
+            raise InputError(f'calibration.standards: "{name}" is also an instrument. Rename one')
+        if {table.meter, *standards} <= {*channels, *table.standards}:
+            return {key: name for key, name in channels.items() if key in (table.meter, *standards)}
+    return channels

@@ -22,6 +22,7 @@ class Step:
     """What a hand is asked for. `point` counts from 0, and is `total` once all are done.
 
     `value` is None where it has to be typed, and `total` where the sweep has no planned end.
+    An `instruction` says what to do, where that is more than to set the value.
     """
 
     point: int
@@ -29,6 +30,7 @@ class Step:
     name: str
     value: float | None
     unit: str
+    instruction: str = ""
 
     @property
     def at_end(self) -> bool:
@@ -45,6 +47,8 @@ class Step:
         """The question, as a terminal puts it."""
         if self.at_end:
             return "That was the last point. Press Enter to finish (r: redo): "
+        if self.instruction:
+            return f"{self.title}: {self.instruction}. Press Enter (s: skip, r: redo, q: finish): "
         if self.value is None:
             unit = f" in {parse_unit(self.unit).symbol}" if self.unit else ""
             return f"{self.title}: set {self.name} and type its value{unit} (r: redo, q: finish): "

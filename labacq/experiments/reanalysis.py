@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 from labacq.dataset.stored import metadata_of
 from labacq.errors import InputError, unknown
@@ -35,6 +36,9 @@ def instruments_under(experiment: Experiment, stored: StoredRun) -> dict[str, In
                 f"plan: decided how run {stored.id} was read, and cannot be changed afterwards. "
                 "Leave it out, or start a new run"
             )
+        if file.calibration or metadata.procedure:
+            _check_procedure(experiment, stored)
+            return instruments
         if file.sweep:
             with at_key("sweep"):
                 _check_sweep(experiment, stored)
@@ -59,6 +63,33 @@ def _reassessed(experiment: Experiment, channel: str, stored: StoredRun) -> Inst
                 f"{key}: decided how run {stored.id} was read, and cannot be changed afterwards"
             )
     return dataclasses.replace(info, accuracy=entry.options)
+
+
+def _check_procedure(experiment: Experiment, stored: StoredRun) -> None:
+    """Tolerances, standards' values and the rule may be revised. What was applied may not."""
+    file, taken = experiment.file, metadata_of(stored).procedure
+    if taken is None:
+        raise InputError(f"calibration: run {stored.id} is not a calibration")
+    if file.analysis.method not in ("gum", "mc"):
+        raise InputError('analysis.method: a calibration is judged by "gum" or "mc"')
+    if file.calibration is None:
+        if file.sweep or file.results or file.every_fit:
+            raise InputError(f"run {stored.id} is a calibration, and has no sweep, fit or results")
+        return
+    now = set_up_of(experiment)["calibration"]
+
+    def applied(plan: Mapping[str, Any]) -> list[object]:
+        """Another accuracy may make another range the best, but the readings have their own."""
+        return [plan["meter"], *({**row, "standard_range": None} for row in plan["points"])]
+
+    read = {each.standard for each in experiment.points if not each.stated}
+    if applied(now) != applied(taken) or read != {r["standard"] for r in taken["points"]} & {
+        *stored.channels
+    }:
+        raise InputError(
+            f"calibration: the points are not those of run {stored.id}. What was applied is part "
+            "of the record, and cannot be changed afterwards"
+        )
 
 
 def _check_sweep(experiment: Experiment, stored: StoredRun) -> None:

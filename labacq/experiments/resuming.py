@@ -18,11 +18,15 @@ def set_up_of(experiment: Experiment) -> dict[str, Any]:
     """What decides the readings, as a run keeps it."""
     file, sweep = experiment.file, experiment.file.sweep
     entries = {name: experiment.entry(name) for name in experiment.channels}
-    return {
+    set_up: dict[str, Any] = {
         "channels": {name: each.model_dump(exclude=HOW_TO_REACH) for name, each in entries.items()},
         "plan": file.plan.model_dump(exclude={"max_outage", "alarms", "stop_on_alarm"}),
         "sweep": sweep and [sweep.name, file.sweep_unit, sweep.levels(file.sweep_unit)],
     }
+    if file.calibration:
+        points = [each.to_json() for each in experiment.points]
+        set_up["calibration"] = {"meter": file.calibration.meter, "points": points}
+    return set_up
 
 
 def _check_same_plan(stored: StoredRun, experiment: Experiment, reopen: bool) -> None:
@@ -36,7 +40,7 @@ def _check_same_plan(stored: StoredRun, experiment: Experiment, reopen: bool) ->
     if stored.status == "running" or (stored.status == "complete" and not reopen):
         raise InputError(f"run {stored.id} is {stored.status}, so there is nothing to resume")
     for part, now in set_up_of(experiment).items():
-        if metadata.set_up[part] != now:
+        if metadata.set_up.get(part) != now:
             raise InputError(
                 f"the {part} of this file and of run {stored.id} differ. Resume with the file as "
                 "it was, which the run's report and its JSON hold, or start a new run"

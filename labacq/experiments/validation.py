@@ -5,17 +5,19 @@ The formulas are worked through on placeholders that have the channels' units an
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
 from labacq.accuracy.model import ErrorModel
 from labacq.accuracy.options import check_options
+from labacq.accuracy.table import same
 from labacq.bench.alarms import check_limits
-from labacq.bench.bench_file import InstrumentEntry
+from labacq.bench.bench_file import BenchFile, InstrumentEntry
 from labacq.dataset.dataset import CLOCKS
 from labacq.errors import InputError, unknown
 from labacq.experiments import references
+from labacq.experiments.procedure import NOMINAL, PlannedPoint
 from labacq.experiments.schema import ExperimentFile, OwnLimit
 from labacq.experiments.stimulus import checked_source, level_of
 from labacq.experiments.sweeps import spread_in
@@ -28,11 +30,13 @@ from labacq.fitting.points import interval_in
 from labacq.instruments import base
 from labacq.instruments.catalogue import load_definition
 from labacq.readings import Block, Reading
+from labacq.tomlfile import validate
 from labacq.uncertainty.core import Uncertain, unit_of
 from labacq.uncertainty.formulas import Formula, parse_formula
 from labacq.uncertainty.formulas.evaluation import evaluate
 from labacq.uncertainty.formulas.parser import PI
 from labacq.uncertainty.leaves import leaf
+from labacq.uncertainty.numbers import quantity_in
 from labacq.uncertainty.statements import Statement
 from labacq.uncertainty.units import parse_unit
 
@@ -59,6 +63,46 @@ def check_experiment(file: ExperimentFile, entries: Mapping[str, InstrumentEntry
     if len(typed) > 1 and not file.plan.in_turn:
         raise InputError(f"plan: {' and '.join(typed)} share the keyboard, so read them together")
     check_analysis(file, units, swept=file.sweep is not None, paired=file.plan.in_turn)
+
+
+def check_procedure(file: ExperimentFile, points: Sequence[PlannedPoint], bench: BenchFile) -> None:
+    """Refuse what does not go with a calibration. Its `points` have been checked already."""
+    assert file.calibration is not None
+    plan = file.plan
+    for key in ("burst", "target", "alarms"):
+        if getattr(plan, key):
+            raise InputError(f"plan.{key}: has no place in a calibration. Give n or a duration")
+    if not plan.in_turn:
+        raise InputError("plan.together: a meter and its standard are read together")
+    if file.analysis.method not in ("gum", "mc"):
+        raise InputError('analysis.method: a calibration is judged by "gum" or "mc"')
+    if NOMINAL in (file.calibration.meter, *(each.standard for each in points)):
+        raise InputError(f'"{NOMINAL}" is what a calibration calls its levels. Choose another name')
+    if file.source and not any(each.sourced for each in points):
+        raise InputError("source: it can set none of the points. Leave it out")
+    if file.simulation or bench.simulation.parameters:
+        _check_calibration_bench(file, points, bench)
+
+
+def _check_calibration_bench(
+    file: ExperimentFile, points: Sequence[PlannedPoint], bench: BenchFile
+) -> None:
+    from labacq.simulation.calibration import NAME, Parameters
+
+    if file.simulation and (
+        file.simulation.bench not in (None, NAME) or file.simulation.true_values
+    ):
+        raise InputError("simulation: a calibration has its own bench and true values")
+    given = validate(Parameters, bench.simulation.parameters, "", "simulation.parameters")
+    own = [each for each in points if given.function in (None, each.function)]
+    with at_key("simulation.parameters"):
+        if not own:
+            raise unknown("function", given.function, dict.fromkeys(p.function for p in points))
+        if given.range is not None:
+            if given.function is None:
+                raise InputError("a range needs its function")
+            if not any(same(quantity_in(given.range, p.unit), p.range) for p in own):
+                raise InputError(f"no point is on the {given.function} range {given.range}")
 
 
 def check_analysis(file: ExperimentFile, units: Units, swept: bool, paired: bool) -> None:

@@ -47,6 +47,8 @@ class Instrument(ABC):
     """Whether readings come unasked, at the instrument's own pace."""
     free_running: ClassVar[bool] = False
     """Whether a request gets the latest reading, which may have begun before it."""
+    has_dial: ClassVar[bool] = False
+    """Whether only a hand can choose the function and the range."""
     time_scale = 1.0
     """Scales the waits that the real model needs. It is 0 for a simulator that needs none."""
     vigilant = False
@@ -95,6 +97,11 @@ class Instrument(ABC):
     def name(self) -> str:
         """The label, or else the model with its serial number or address."""
         return self._names()[1]
+
+    @property
+    def set_up_due(self) -> bool:
+        """Whether it will be reset and set up again before its next reading, after a fault."""
+        return False
 
     def configure(
         self, function: str | None = None, range: float | str | None = None, **settings: Any

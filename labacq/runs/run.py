@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from labacq.store.runs import StoredRun
 
 Accuracy = Mapping[str, Mapping[str, Any] | str]
+_OF_ONE_FUNCTION = ("separate-series", "points-left-out", "no-reading", "no-valid-reading")
 
 
 class Run(Presentable):
@@ -310,6 +311,9 @@ class Run(Presentable):
         """Everything that a reader of the results should know."""
         findings = self.findings
         found = list(self._readings.notices())
+        if findings.calibration:  # its points are of several functions, and each has its verdict
+            found = [each for each in found if each.code not in _OF_ONE_FUNCTION]
+            return distinct([*found, *findings.notices])
         for name, why in findings.failures.items():
             found.append(warning("no-result", f"no result for {name}: {why}", name))
         for name, channel in self.channels.items():
@@ -369,6 +373,8 @@ class Run(Presentable):
             file = file.model_copy(update={"analysis": analysis})
         if file.sweep is None and self.sweep and self.stored.experiment:
             own = parse_file(self.stored.experiment, "its stored file")
+            if own.calibration and not file.calibration:
+                return own.model_copy(update={"analysis": file.analysis})
             return file.model_copy(update={"sweep": own.sweep})
         return file
 

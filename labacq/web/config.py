@@ -38,6 +38,8 @@ def read_config(
         )
     file = read_bench_file(bench) if isinstance(bench, Path) else bench
     file = file or read_experiment(experiments[0]).bench
+    if any(each.function or each.range for each in file.instruments.values()):
+        file = BenchFile.model_construct(**dict(file))  # a procedure's is set up for logs as well
     offered: dict[str, Experiment] = {}
     for path in experiments:
         if path.stem in offered:

@@ -120,6 +120,7 @@ class Step(Document):
     value: Number
     unit: str
     text: str | None
+    instruction: str | None = Field(description="In a calibration, what to turn and to connect.")
 
 
 class Sweep(Document):

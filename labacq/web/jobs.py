@@ -14,7 +14,6 @@ from labacq.dataset.metadata import POINT_NUMBER
 from labacq.errors import InputError, LabacqError
 from labacq.experiments.operator import Step
 from labacq.experiments.runner import Runner
-from labacq.experiments.schema import ExperimentFile
 from labacq.readings import Event
 from labacq.uncertainty.notation import format_quantity
 from labacq.web.keypad import Keypad
@@ -60,7 +59,7 @@ class Dialogue:
 
 
 class Job:
-    """`channels` names the instrument of each channel, and `file` is an experiment's.
+    """`channels` names the instrument of each channel.
 
     With `auto_finish` a sweep ends after its last point, where it would else offer to redo one.
     """
@@ -72,7 +71,6 @@ class Job:
         channels: Mapping[str, str],
         dialogue: Dialogue,
         *,
-        file: ExperimentFile | None = None,
         auto_finish: bool = False,
     ) -> None:
         self.name = name
@@ -82,8 +80,8 @@ class Job:
         self.failure = ""
         self.done = threading.Event()
         self._work = work
-        self._sweep = sweep = file.sweep if file else None
-        self._planned = len(sweep.levels(file.sweep_unit)) if file and sweep else 0
+        self._sweep = work.sweep if isinstance(work, Runner) else None
+        self._planned = work.planned if isinstance(work, Runner) else 0
         self._begun: int | None = None
         self._messages: deque[str] = deque(maxlen=_KEPT_MESSAGES)
         self._alarms = {
@@ -202,8 +200,8 @@ class Job:
         if self._sweep is None:
             return None
         return {
-            "name": self._sweep.name,
-            "counted": self._sweep.name == POINT_NUMBER,
+            "name": self._sweep,
+            "counted": self._sweep == POINT_NUMBER,
             "point": self._begun,
             "total": self._planned or None,
         }
@@ -253,4 +251,5 @@ def _described(step: Step) -> dict[str, Any]:
         "value": step.value,
         "unit": step.unit,
         "text": None if step.value is None else format_quantity(step.value, step.unit),
+        "instruction": step.instruction or None,
     }

@@ -159,7 +159,7 @@ class Station:
             )
             dialogue.redo_first = reopen
             title = name or file.name
-            job = Job(runner, title, channels, dialogue, file=file, auto_finish=auto_finish)
+            job = Job(runner, title, channels, dialogue, auto_finish=auto_finish)
             return self._begin(job, claimed)
 
     def resume_sweep(self, stored: StoredRun, auto_finish: bool) -> Job:

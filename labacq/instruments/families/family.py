@@ -19,6 +19,14 @@ from labacq.uncertainty.units import parse_unit
 Checks = Mapping[str, Callable[[Any], Any]]
 
 
+class WrongDial(InstrumentError):
+    """The dial stands at `function`, and another was asked for."""
+
+    def __init__(self, message: str, function: str = "") -> None:
+        super().__init__(message)
+        self.function = function
+
+
 class Family(Instrument):
     """A driver file's table, named after the protocol, holds the defaults of the settings."""
 
@@ -105,9 +113,10 @@ class DecodingFamily(Family):
         # After an outage the dial may stand anywhere: that starts a new series, as at any time.
         if setup is not self._setup:
             if setup.function not in (None, shown.function, split_mode(shown.function)[0]):
-                raise InstrumentError(
+                raise WrongDial(
                     f"{self.name} is measuring {shown.function}, not {setup.function}. Turn its "
-                    "dial, or leave the function out to follow the dial."
+                    "dial, or leave the function out to follow the dial.",
+                    shown.function,
                 )
             if setup.range and shown.range > 0 and not math.isclose(setup.range, shown.range):
                 found, wanted = (format_quantity(r, shown.unit) for r in (shown.range, setup.range))

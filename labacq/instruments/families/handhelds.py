@@ -26,6 +26,7 @@ _MOST_FALSE_FRAMES = 3
 class Handheld(StreamingInstrument):
     """Function and range follow the dial. A frame that decodes is the only proof of identity."""
 
+    has_dial = True
     _shown: Reading | None = None
     """The latest reading decoded."""
     _transitions: TransitionWatch

@@ -101,6 +101,7 @@ class PolledHandheld(PolledInstrument):
     """
 
     free_running = True
+    has_dial = True
     usual_refresh: ClassVar[float] = 0.0
     """Seconds within which the display takes a new reading, unless the driver file says."""
 

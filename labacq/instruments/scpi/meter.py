@@ -107,6 +107,10 @@ class ScpiMeter(Instrument):
         names = definition["functions"][function].get("settings", [])
         return {name: values.describe(tables[name]) for name in names}
 
+    @property
+    def set_up_due(self) -> bool:
+        return not self._set_up
+
     def error_queue(self) -> list[str] | None:
         return self._dialogue.errors() if self._dialect.error_query else None
 

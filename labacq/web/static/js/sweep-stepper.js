@@ -90,10 +90,11 @@ export function sweepStepper(uid, problem) {
 
   function askForStep({ step, sweep }) {
     const done = atEnd(run);
+    const told = step.instruction && step.instruction[0].toUpperCase() + step.instruction.slice(1);
     const set = sweep.counted
       ? "Set up this point"
       : `Set ${step.name}${step.text ? ` to ${step.text}` : ", and type its value"}`;
-    setText(instruction, done ? "Finish, or redo a point" : set);
+    setText(instruction, done ? "Finish, or redo a point" : (told ?? set));
     setText(
       valueField.firstChild,
       step.text ? "Value set, if it differs" : `Value set${step.unit && ` (${step.unit})`}`,

@@ -1,0 +1,381 @@
+"""Setting the bench up for each point of a procedure: leads, dials, meters and the source.
+
+The source is on only from `apply` to `off`, while one point is read. Every prompt and every change
+of a meter's set-up falls outside that time.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, suppress
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from labacq.accuracy.lookup import Datasheet
+from labacq.bench.bench_file import SIMULATED
+from labacq.bench.connecting import Bench
+from labacq.errors import InputError, InstrumentError, LinkFault
+from labacq.experiments.loading import Experiment
+from labacq.experiments.procedure import (
+    PASSIVE,
+    PlannedPoint,
+    is_near,
+    own_options,
+    settings_for,
+    sources_of,
+    stated_value,
+)
+from labacq.experiments.stimulus import checked_source, level_of
+from labacq.instruments.base import Instrument
+from labacq.instruments.families.family import WrongDial
+from labacq.instruments.source import Source
+from labacq.instruments.supplies.supply import Output
+from labacq.readings import Reading
+from labacq.uncertainty.notation import format_quantity
+from labacq.uncertainty.units import convert
+
+if TYPE_CHECKING:
+    from labacq.simulation.calibration import CalibrationBench
+
+Settings = dict[str, dict[str, dict[str, Any]]]
+"""By channel and function, the settings that were read back."""
+_LOOKS = 4  # at a dial, since the first frames may be from before it was turned
+
+
+class WrongSetUp(InstrumentError):
+    """A meter is not as the point needs it, which its operator can mend."""
+
+
+class SourceCut(InstrumentError):
+    """The source was switched off within a point, as a meter had to be set up again."""
+
+
+class Stage(NamedTuple):
+    """What the operator is asked to do, if anything, and the channels that are read after it."""
+
+    instruction: str
+    reads: tuple[str, ...]
+
+
+class Calibrating:
+    """Making one connects to the source, with its output off. `close` switches it off again."""
+
+    def __init__(self, experiment: Experiment, bench: Bench) -> None:
+        file = experiment.file
+        assert file.calibration is not None
+        self.points = experiment.points
+        self.settings: Settings = {}
+        self.on_settings: Callable[[Settings], None] = lambda settings: None
+        self.simulated = bool(file.source and (bench.simulate or file.source.resource == SIMULATED))
+        """Whether a simulator stands in for the source."""
+        self.source: Source | None = None
+        self._experiment = experiment
+        self._meter = file.calibration.meter
+        self._instruments = {key: bench.instruments[i] for key, i in experiment.channels.items()}
+        self._entries = sources_of(file.source)
+        self._driving = ""
+        """The function for which the source is set up."""
+        self._wired: PlannedPoint | None = None
+        """The point for which the leads, the dials and the meters are known to be set."""
+        self._last: PlannedPoint | None = None
+        self._part: int | None = None
+        """The point whose resistor is on the simulated bench. Both meters get the same one."""
+        self._on = self._cut = False
+        self._stack = ExitStack()
+        self._simulators = {key for key, i in experiment.channels.items() if i in bench.simulators}
+        self.circuit: CalibrationBench | None = None
+        try:
+            if self._simulators or self.simulated:
+                self._simulate(bench)
+            for key, instrument in self._instruments.items():
+                if instrument.info.settings:  # a service's, which goes on reading it afterwards
+                    self._stack.callback(self._restore, key, instrument.info.settings)
+            if self._entries:
+                self._drive(next(iter(self._entries)))
+        except BaseException:
+            self.close()
+            raise
+
+    def stages(self, index: int) -> list[Stage]:
+        """What it takes to get from the present state of the bench to a point's readings."""
+        point, meter = self.points[index], self._meter
+        both = (meter,) if point.stated else (meter, point.standard)
+        level = format_quantity(point.level, point.unit)
+        if point.frequency:
+            level += f" at {format_quantity(point.frequency, 'Hz')}"
+        rewired = self._wired is None or _leads(self._wired) != _leads(point)
+        steps = list(self._dials(point))
+        if point.function in PASSIVE:
+            steps = [*self._clearing(point, rewired), *steps]
+            part = f"{point.standard} ({level})" if point.stated else f"a part of {level}"
+            if point.stated:
+                return [Stage(_sentence([*steps, f"connect {part} to {meter} alone"]), both)]
+            first = _sentence([*steps, f"connect {part} to {point.standard} alone"])
+            second = f"move that part from {point.standard} to {meter}"
+            return [Stage(first, (point.standard,)), Stage(second, (meter,))]
+        origin = (
+            "the source" if point.sourced else point.standard if point.stated else "your supply"
+        )
+        if rewired:
+            how = "in series with" if point.unit == "A" else "across"
+            jacks = f", by their sockets for {level}" if point.unit == "A" else ""
+            steps.append(f"connect {' and '.join(both)} {how} {origin}{jacks}")
+        steps = [*self._clearing(point, rewired), *steps]
+        if point.sourced:
+            return [Stage(_sentence(steps), both)]
+        apply = f"set {origin} to {level}"
+        if point.stated and point.stated.value:
+            apply = f"switch {origin} on"
+        # The meters are set up between the two, while nothing is applied.
+        if rewired or self._changes(point):
+            steps = steps or [f"turn {origin} down to zero"]
+            return [Stage(_sentence(steps), ()), Stage(apply, both)]
+        return [Stage(apply, both)]
+
+    def forget(self) -> None:
+        """Take nothing for granted of the leads and dials, as after a prompt that was declined."""
+        self._wired = None
+
+    def check(self, index: int, value: float) -> None:
+        """Refuse a level that the operator gives in place of the planned one."""
+        point = self.points[index]
+        fixed = point.sourced or (point.stated and point.stated.value)
+        if value != point.level and (fixed or not is_near(value, point.level, point.range)):
+            raise InputError(f"this point is at {format_quantity(point.level, point.unit)}")
+
+    def set_up(self, index: int) -> None:
+        """Put the meters on a point's functions and ranges, or see that a hand has done so."""
+        point = self.points[index]
+        self.off()
+        changed, self._wired, self._last = self._changes(point), None, point
+        for name, (function, nominal) in self._wanted(point).items():
+            instrument = self._instruments[name]
+            if name in changed or instrument.has_dial or instrument.set_up_due:
+                self._configure(name, function, nominal, point)
+        self._wired = point
+
+    def apply(self, index: int, value: float) -> float:
+        """Put a point's level on the meters, or the nearest that the source has, and return it."""
+        point, circuit = self.points[index], self.circuit
+        self._cut = False
+        if point.sourced:
+            described = self._drive(point.function)
+            level = level_of(value, point.unit, described)
+            value = float(f"{convert(level, described.unit, point.unit):.15g}")
+        if circuit and point.stated:
+            x = stated_value(point.standard, point.stated, point.function, point.unit, value)
+            circuit.connect_standard(point.standard, point.function, point.unit, x.value, x.u)
+        elif circuit and point.sourced and circuit.source:
+            circuit.connect_source(point.function, point.unit)
+        elif circuit and (point.function not in PASSIVE or self._part != index):
+            circuit.set_by_hand(point.function, point.unit, value)
+        self._part = index
+        if point.sourced and self.source:
+            self._on = True
+            self.source.set(level)
+        return value
+
+    def vet(self, name: str, reading: Reading) -> None:
+        """Refuse a reading that is not of the point under way."""
+        point = self._wired
+        assert point is not None
+        if self._cut:
+            raise SourceCut(f"{name} or another meter had to be set up again within a point")
+        function, nominal = self._wanted(point)[name]
+        self._check_shown(name, reading.function, reading.range, function, nominal, point)
+        typed = not self._instruments[name].needs_link and name not in self._simulators
+        if typed and point.level and math.isfinite(reading.value):
+            for factor in (1e-6, 1e-3, 1e3, 1e6):
+                if is_near(reading.value * factor, point.level, 0):
+                    meant = format_quantity(reading.value * factor, point.unit)
+                    raise WrongSetUp(f'type the reading of {name} with its unit, as in "{meant}"')
+
+    def cut(self) -> None:
+        """Switch off before a meter is set up again after a fault, which resets its function."""
+        if self._on:
+            self._cut = True
+            self.off()
+
+    def off(self) -> None:
+        """Switch the source's output off."""
+        if self.source and self._on:
+            self.source.off()
+            self._on = False
+
+    def read_back(self) -> Output | None:
+        """What the supply says of its output, if it is on and has a driver."""
+        return self.source.read_back() if self.source and self._on else None
+
+    def level_reached(self, output: Output) -> float:
+        """The level as the supply measures it."""
+        assert self.source is not None
+        return float(getattr(output, self.source.sourced))
+
+    def true_values(self) -> dict[str, float]:
+        """What is at the simulated terminals at this moment."""
+        return {"level": self.circuit.true()} if self.circuit else {}
+
+    def close(self) -> None:
+        """Switch the source's output off, and only then put back what was set up before."""
+        try:
+            if self.source:
+                self.source.close()
+        except BaseException:
+            self._wired = self._last = None  # it may still be on, so the meters stay as they are
+            raise
+        finally:
+            self._stack.close()
+
+    def _wanted(self, point: PlannedPoint) -> dict[str, tuple[str, float]]:
+        wanted = {self._meter: (point.function, point.range)}
+        if not point.stated:
+            wanted[point.standard] = point.standard_function, point.standard_range
+        return wanted
+
+    def _changes(self, point: PlannedPoint) -> list[str]:
+        """The instruments that are not known to be set up for a point."""
+        now = self._wanted(self._wired) if self._wired else {}
+        return [name for name, wanted in self._wanted(point).items() if now.get(name) != wanted]
+
+    def _dials(self, point: PlannedPoint) -> Iterator[str]:
+        for name in self._changes(point):
+            instrument = self._instruments[name]
+            if instrument.has_dial or not instrument.needs_link:
+                yield f"turn {name} to {_position(*self._wanted(point)[name], point.unit)}"
+
+    def _clearing(self, point: PlannedPoint, rewired: bool) -> Iterator[str]:
+        """labacq cannot switch off what a hand has switched on."""
+        last = self._last
+        if last and not last.sourced and last.function not in PASSIVE:
+            if rewired or self._changes(point):
+                yield f"switch {last.standard if last.stated else 'your supply'} off"
+        elif rewired and self._entries and not point.sourced and (last is None or last.sourced):
+            yield "disconnect the source"
+
+    def _configure(self, name: str, function: str, nominal: float, point: PlannedPoint) -> None:
+        instrument = self._instruments[name]
+        settings = settings_for(self._experiment.entry(name), function)
+        if not instrument.has_dial:
+            found = instrument.configure(function, nominal or None, **settings)
+        else:
+            if self.circuit and name in self._simulators:
+                self.circuit.turn_dial(name, function, nominal)
+            found = self._look_at_dial(name, function, nominal, point, settings)
+        found = {k: v for k, v in found.items() if k not in ("function", "range", "unconfirmed")}
+        known = self.settings.setdefault(name, {})
+        if function not in known:
+            known[function] = found
+            self.on_settings(self.settings)
+        elif other := [
+            key for key, value in found.items() if known[function].get(key, value) != value
+        ]:
+            key = other[0]
+            raise InstrumentError(
+                f"{name} read {function} with {key} = {known[function][key]} earlier in this run, "
+                f"and now it is {found[key]}. Set it up as it was, or start a new run"
+            )
+
+    def _look_at_dial(
+        self, name: str, function: str, nominal: float, point: PlannedPoint, settings: Any
+    ) -> dict[str, Any]:
+        """An autoranging meter finds its range only once the level is there; `vet` sees to that."""
+        instrument = self._instruments[name]
+        for left in reversed(range(_LOOKS)):
+            try:
+                found = instrument.configure(function, None, **settings)
+                shown = found.get("range")
+                held = shown if isinstance(shown, int | float) else math.nan
+                self._check_shown(name, found["function"], held, function, nominal, point)
+                break
+            except WrongDial as wrong:
+                if not left:
+                    self._check_shown(name, wrong.function, math.nan, function, nominal, point)
+            except (WrongSetUp, LinkFault):
+                if not left:
+                    raise
+            with suppress(LinkFault):
+                instrument.read()
+        return found
+
+    def _check_shown(
+        self, name: str, shown: str, held: float, function: str, nominal: float, point: PlannedPoint
+    ) -> None:
+        # A standard's errors follow the range that it reports, so any range of its own will do.
+        bound = nominal and held > 0 and (name == self._meter or point.entry.standard_range)
+        if shown != function or (bound and not math.isclose(held, nominal, rel_tol=1e-6)):
+            found = _position(shown, held if shown == function else 0.0, point.unit)
+            wanted = _position(function, nominal, point.unit)
+            raise WrongSetUp(f"{name} is on {found}, and point {point.number} needs {wanted}")
+
+    def _drive(self, function: str) -> Source:
+        """Have the source set up for a function. Returns it as the file describes it."""
+        entry = self._entries[function]
+        described = checked_source(entry)
+        if function != self._driving:
+            if self.source:
+                self.source.close()
+            self.source, self._driving = None, function
+            source = self._stand_in(function, described) if self.simulated else described
+            if source:
+                self.source = source.__enter__()
+                source.off()  # whatever the file's own `setup` commands did
+        return described
+
+    def _stand_in(self, function: str, real: Source) -> Source | None:
+        """None where no simulator can play the source, and the level is simply put there."""
+        from labacq.simulation.supplies import MOST_VOLTS, has_simulator
+
+        entry, circuit = self._entries[function], self.circuit
+        assert circuit is not None
+        modelled = bool(entry.driver and has_simulator(real.definition))
+        plain = list(self._entries) == ["dcv"] and real.unit == "V"
+        if not (modelled or (plain and max(map(abs, real.limits)) <= MOST_VOLTS)):
+            return None
+        served = circuit.source.resource if circuit.source else ""
+        served = served or circuit.serve_source(real.definition if modelled else None)
+        if not modelled:
+            return Source(served, limits=real.limits)
+        own = entry.model_copy(update={"setup": None, "link": None, "visa_library": "@py"})
+        source = checked_source(own, served)
+        source.time_scale = 0.0
+        return source
+
+    def _simulate(self, bench: Bench) -> None:
+        from labacq.simulation.calibration import CalibrationBench, Parameters
+
+        channels, wanted = self._experiment.channels, self._experiment.bench.simulation
+        meters = {key: bench.simulators[channels[key]].meter for key in self._simulators}
+        if meter := meters.get(self._meter):
+            # It has its own errors, whatever an earlier certificate says of them.
+            options = own_options(self._experiment.entry(self._meter).options)
+            meter.datasheet = Datasheet(meter.definition, options=options)
+        given = Parameters.model_validate(wanted.parameters)
+        self.circuit = CalibrationBench(meters, self._meter, given, wanted.seed)
+        self._stack.callback(self.circuit.close)
+
+    def _restore(self, name: str, before: dict[str, Any]) -> None:
+        instrument: Instrument = self._instruments[name]
+        entry = self._experiment.entry(name)
+        if self._last is None:
+            return
+        with suppress(InstrumentError, InputError):
+            if not instrument.has_dial:
+                instrument.configure(entry.function, entry.range, **entry.settings)
+            else:
+                if self.circuit and name in self._simulators:
+                    self.circuit.turn_dial(name, before["function"], 0.0)
+                instrument.configure(None, None, **entry.settings)
+
+
+def _leads(point: PlannedPoint) -> tuple[object, ...]:
+    """Points with equal values of this are wired alike. A current's sockets go with its range."""
+    ranges = (point.range, point.standard_range) if point.unit == "A" else ()
+    return point.function, point.standard, point.standard_function, point.sourced, ranges
+
+
+def _position(function: str, nominal: float, unit: str) -> str:
+    return f"{function}, {format_quantity(nominal, unit)} range" if nominal > 0 else function
+
+
+def _sentence(steps: list[str]) -> str:
+    return "; ".join(steps)
