@@ -29,12 +29,12 @@ from labacq.experiments.procedure import (
     stated_value,
     tolerance_of,
 )
-from labacq.experiments.schema import ExperimentFile
+from labacq.experiments.schema import AnalysisEntry, ExperimentFile
 from labacq.instruments.identity import model_name
 from labacq.notices import Notice, distinct, warning
 from labacq.readings import Block, Flag
 from labacq.uncertainty.core import Uncertain
-from labacq.uncertainty.decisions.conformity import conform
+from labacq.uncertainty.decisions.conformity import Conformity, conform
 from labacq.uncertainty.decisions.rules import parse_rule
 from labacq.uncertainty.notation import format_quantity
 
@@ -48,6 +48,20 @@ class _NotJudged(Exception):
 def evaluate_calibration(dataset: Dataset, file: ExperimentFile) -> Findings:
     """Each planned point's error and verdict. One that cannot be judged is there as no pass."""
     return _Evaluation(dataset, file).findings()
+
+
+def judge(error: Uncertain, tolerance: float, analysis: AnalysisEntry) -> Conformity:
+    """Whether a point's `error` is within ± `tolerance`, by the rule of the file's `analysis`."""
+    return conform(
+        error,
+        -tolerance,
+        tolerance,
+        coverage=analysis.coverage,
+        k=analysis.k,
+        method=analysis.method,
+        rule=analysis.rule,
+        in_tolerance=analysis.in_tolerance,
+    )
 
 
 class _Evaluation:
@@ -162,17 +176,8 @@ class _Evaluation:
             limit = tolerance_of(meter, entry.tolerance, unit, point.nominal, digit)
         if not (tolerance := _positive(limit.limit)):
             raise _NotJudged("invalid", f"no limit is known for {self._meter}")
-        error, analysis = reading - standard, self._file.analysis
-        conformity = conform(
-            error,
-            -tolerance,
-            tolerance,
-            coverage=analysis.coverage,
-            k=analysis.k,
-            method=analysis.method,
-            rule=analysis.rule,
-            in_tolerance=analysis.in_tolerance,
-        )
+        error = reading - standard
+        conformity = judge(error, tolerance, self._file.analysis)
         self._notices += [*(each.about(meter.name) for each in limit.cautions), *conformity.notices]
         return replace(
             point,

@@ -22,6 +22,7 @@ TRUTH = {
     "rc-discharge": {"C": 22.6, "tau": 22.6e-6 / (1 / 47.15e3 + 1 / 10e6)},
     "spring": {"k": 24.7, "rest_length": 121.3},
     "meter-check": {},
+    "calibration": {},
 }
 
 
