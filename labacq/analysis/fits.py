@@ -429,6 +429,7 @@ def _variable(text: str, has: Has) -> Formula:
         return column  # so that the error lists the columns
     if not formula.names:
         raise InputError(f'"{name}" names no column')
+    formula.check_units(has)
     return formula
 
 

@@ -18,12 +18,11 @@ from labacq.errors import FitError, InputError
 from labacq.experiments.schema import ExperimentFile, ResultEntry
 from labacq.fitting.catalogue import names_in
 from labacq.fitting.data_sets import names_by_set
-from labacq.uncertainty.core import Uncertain, unit_of
+from labacq.uncertainty.core import Uncertain, as_uncertain, unit_of
 from labacq.uncertainty.decisions.corrections import correct
 from labacq.uncertainty.formulas import Formula, parse_formula
 from labacq.uncertainty.formulas.evaluation import evaluate
 from labacq.uncertainty.inputs import is_input, parse_statement
-from labacq.uncertainty.leaves import uncertain
 from labacq.uncertainty.statements import Statement
 from labacq.uncertainty.units import simplest
 
@@ -149,7 +148,7 @@ class Worksheet:
                         f'"{given}" is not a value such as "9.81 ± 0.01 m/s^2". '
                         "A formula belongs under [results]"
                     )
-                return uncertain(stated.evaluate({}))
+                return as_uncertain(stated.evaluate({}))
         if isinstance(stated, Statement):
             return stated.declare(name, self.source_id("constant", name))
         return stated
@@ -160,6 +159,7 @@ class Worksheet:
                 if "±" in entry.formula or "+-" in entry.formula:
                     raise InputError("a value with an uncertainty belongs under [constants]")
                 self.formulas[name] = parse_formula(entry.formula)
+                self.formulas[name].check_units((self.file.results.keys() - {name}).__contains__)
         self._biases[name] = {}
         for kind, given in entry.correct.items():
             with at_key(f"results.{name}.correct.{kind}"):

@@ -15,7 +15,7 @@ from labacq.fitting import starting_values
 from labacq.fitting.function_model import Basis, FunctionModel, function_name
 from labacq.fitting.models import FormulaModel, Guesser, Model, Polynomial, Predictors, far_origin
 from labacq.fitting.weights import Vector
-from labacq.notices import Notice, note
+from labacq.notices import Notice, note, option
 from labacq.uncertainty.formulas import Call, Formula, Name, Node, Number, parse_formula
 
 ModelLike = str | Callable[..., Any] | Sequence[str | Callable[..., Any]]
@@ -53,7 +53,16 @@ _RESPONSE = re.compile(r"\w+|(?![a-z]{2})\w+ *\( *\w+ *\)")
 _HIGHEST_DEGREE = 20
 _MOST_PARAMETERS = 100
 
-_parsed = lru_cache(maxsize=64)(parse_formula)
+
+@lru_cache(maxsize=64)
+def _parsed(text: str) -> Formula:
+    formula = parse_formula(text)
+    for each in formula.quantities:
+        raise InputError(
+            f'a model cannot hold a number with a unit, such as "{each}". To multiply, write "*". '
+            f"For a constant, write a name, and give its value with {option('fix')}"
+        )
+    return formula
 
 
 def names_in(model: str) -> set[str]:
@@ -240,7 +249,7 @@ def _basis(items: Sequence[str | Callable[..., Any]], predictors: list[str]) -> 
     def term(item: Any) -> Callable[[Predictors], Any]:
         if callable(item):
             return lambda x: item(x[0] if len(x) == 1 else np.array(x))
-        formula = parse_formula(str(item))
+        formula = _parsed(str(item))
         return lambda x: formula.evaluate(
             dict(zip((*predictors, *names), (*x, x[0]), strict=False))
         )

@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections.abc import Container
+from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
 from typing import Any
@@ -16,6 +18,7 @@ from labacq.uncertainty.distributions import (
     NORMAL,
     parse_distribution,
 )
+from labacq.uncertainty.formulas import parse_formula
 from labacq.uncertainty.leaves import uncertain
 from labacq.uncertainty.numbers import NUMBER, parse_number, parse_quantity, possible_thousands
 from labacq.uncertainty.sources import new_id
@@ -45,6 +48,7 @@ _ASYMMETRIC = re.compile(
 )
 _SERIES = re.compile(r"\[(?P<readings>[^\[\]]*)\] ?(?P<unit>.*)")
 _CODATA = re.compile(r"(?i:codata)[ :(] ?(?P<name>.+?)")
+_SPACED_OPERATOR = re.compile(r"\s[-+*/×·⋅÷−–]|[-+*/×·⋅÷−–]\s")
 _STARTS_AS_INPUT = re.compile(
     rf"\[|{_CODATA.pattern}|\( ?{_FIGURE} ?±|{_FIGURE} ?(?:$|[^-+*/^ ×·⋅÷−–⁻⁰¹²³⁴-⁹])"
 )
@@ -82,14 +86,29 @@ def as_input(item: Any, unit: str = "", label: str = "") -> Uncertain:
     return x if unit_of(x).name else with_unit(x, unit)
 
 
-def is_input(text: str) -> bool:
-    """Whether `text` is meant as an input rather than as a formula."""
+def is_input(text: str, names: Container[str] = ()) -> bool:
+    """Whether `text` is meant as an input rather than as a formula, which may use `names`."""
     return (
         "+/-" in text
         or _has_limits(_tidied(text))
-        or bool(_STARTS_AS_INPUT.match(_tidied(text)))
+        or (bool(_STARTS_AS_INPUT.match(_tidied(text))) and not _goes_on_as_formula(text, names))
         or ("±" in text and not re.search(r"[*/^+]", text.partition("±")[0]))
     )
+
+
+def _goes_on_as_formula(text: str, names: Container[str]) -> bool:
+    """Whether a text is like "9.81 m/s^2 / slope". Whatever can be read as an input is one."""
+    if not re.search(r"[-+*/×·⋅÷−–]", text):
+        return False
+    with suppress(InputError):
+        parse_statement(text)
+        return False
+    try:
+        used = parse_formula(text).names
+    except InputError:
+        return False
+    # Without a space, an unknown word is more likely a misspelt unit, as in "3 m/sek".
+    return bool(_SPACED_OPERATOR.search(text)) or all(name in names for name in used)
 
 
 def _has_limits(text: str) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from labacq.errors import InputError
 from labacq.notices import Notice, note, warning
 from labacq.uncertainty.core import Uncertain, as_uncertain, unit_of, with_notices, with_unit
-from labacq.uncertainty.formulas.tree import Call, Formula, Name, Node, Number
+from labacq.uncertainty.formulas.tree import Call, Formula, Name, Node, Number, Quantity
 from labacq.uncertainty.units import ONE
 
 _LOGARITHMS = (np.log, np.log10, np.log2)
@@ -36,6 +36,8 @@ def evaluate(formula: Formula, values: Mapping[str, Any], *, axis: bool = False)
 
 
 def _value(node: Node, values: Mapping[str, Any], axis: bool) -> Any:
+    if isinstance(node, Quantity):
+        return node.exact()
     if not isinstance(node, Call):
         return as_uncertain(values[node.name]) if isinstance(node, Name) else node.value
     operands = [_value(argument, values, axis) for argument in node.arguments]

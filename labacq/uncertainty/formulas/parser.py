@@ -3,7 +3,7 @@
 sum     = product {("+" | "-") product}
 product = signed {("*" | "/") signed}
 signed  = ("+" | "-" | "√") signed | atom ["^" signed]
-atom    = number | name | function "(" sum {"," sum} ")" | "(" sum ")"
+atom    = number [unit] | name | function "(" sum {"," sum} ")" | "(" sum ")"
 """
 
 import math
@@ -24,7 +24,7 @@ from labacq.uncertainty.formulas.tokens import (
     tokenise,
     unquote,
 )
-from labacq.uncertainty.formulas.tree import MEAN, Call, Formula, Name, Node, Number
+from labacq.uncertainty.formulas.tree import MEAN, Call, Formula, Name, Node, Number, Quantity
 from labacq.uncertainty.numbers import parse_number, possible_thousands
 
 MAX_LENGTH = 5000
@@ -53,7 +53,11 @@ def parse_formula(text: str) -> Formula:
         raise InputError('the formula is empty. Write one such as "R*I^2".')
     tokens = tokenise(text)
     numbers = " ".join(token.text for token in tokens if token.kind == "number")
-    return Formula(text, _Parser(text, tokens).whole(), possible_thousands(numbers))
+    formula = Formula(text, _Parser(text, tokens).whole(), possible_thousands(numbers))
+    if formula.quantities and (sign := re.search(r"\+[-−]", text)):
+        problem = "a value with an uncertainty belongs in an input. Give it a name of its own."
+        raise mistake(text, sign.start(), problem)
+    return formula
 
 
 def parse_definition(text: str) -> tuple[str, Formula]:
@@ -99,6 +103,9 @@ class _Parser:
     def _take(self, symbol: str) -> Token | None:
         return self._tokens.pop() if self._next.text == symbol else None
 
+    def _at_quantity(self) -> bool:
+        return [token.kind for token in self._tokens[-2:]] == ["unit", "number"]
+
     def _sum(self) -> _Branch:
         return self._chain(_SUMS, self._product)
 
@@ -109,6 +116,9 @@ class _Parser:
         left = operand()
         while self._next.text in operators:
             token = self._tokens.pop()
+            if token.text == "/" and isinstance(left.node, Number) and self._at_quantity():
+                problem = 'the unit may be above or below the line. Write "0.5 s" or "1/(2 s)".'
+                raise self._mistake(token, problem)
             left = self._call(token, operators[token.text], left, operand())
         return left
 
@@ -120,18 +130,29 @@ class _Parser:
             branch = self._signed()
         elif self._next.text in _PREFIXES:
             token = self._tokens.pop()
-            branch = self._call(token, _PREFIXES[token.text], self._signed())
+            bare, branch = self._at_quantity(), self._signed()
+            if token.text == "-" and bare and isinstance(branch.node, Quantity):
+                # The sign is the number's, since -5 °C and -3 dBm are no negated quantities.
+                branch = _Branch(Quantity(-branch.node.value, branch.node.unit))
+            else:
+                branch = self._call(token, _PREFIXES[token.text], branch)
         else:
             branch = self._atom()
             if caret := self._take("^"):
-                branch = self._call(caret, np.power, branch, self._signed())
+                exponent = self._signed()
+                if isinstance(exponent.node, Quantity):
+                    problem = "an exponent has no unit. Write a power of ten as in 1e3 m."
+                    raise self._mistake(caret, problem)
+                branch = self._call(caret, np.power, branch, exponent)
         self._nesting -= 1
         return branch
 
     def _atom(self) -> _Branch:
         token = self._tokens.pop()
         if token.kind == "number":
-            return _Branch(Number(parse_number(token.text)))
+            value = parse_number(token.text)
+            has_unit = self._next.kind == "unit"
+            return _Branch(Quantity(value, self._tokens.pop().text) if has_unit else Number(value))
         if token.text in PI:
             return _Branch(Number(math.pi))
         if token.kind == "name":

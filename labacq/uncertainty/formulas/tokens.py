@@ -1,12 +1,14 @@
 """The vocabulary of formulas, and the splitting of a text into it."""
 
 import re
+from contextlib import suppress
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from labacq.errors import InputError
 from labacq.uncertainty.derivatives import SPECIAL
+from labacq.uncertainty.units import parse_unit
 
 FUNCTIONS: dict[str, np.ufunc] = {
     "sqrt": np.sqrt,
@@ -55,10 +57,12 @@ def _pattern(marks: str) -> re.Pattern[str]:
 
 _WITH_DECIMAL_COMMA = _pattern(".,")
 _WITH_DECIMAL_POINT = _pattern(".")
+_AFTER_A_NUMBER = re.compile(r"\s+((?:[^\W\d]|°)[^\s,;]{0,40})")
+_AFTER_A_UNIT = re.compile(r"$|[-+/)\s,;×·⋅÷−–]|\*(?!\*)")
 
 
 class Token(NamedTuple):
-    kind: Literal["number", "name", "symbol", "end"]
+    kind: Literal["number", "name", "unit", "symbol", "end"]
     text: str
     position: int
 
@@ -78,7 +82,7 @@ def tokenise(text: str) -> list[Token]:
     """The tokens of `text`, closed by an `end` token.
 
     A comma between digits is a decimal comma, except directly inside the brackets of a function
-    of several arguments, where it separates them.
+    of several arguments, where it separates them. A number may have a unit after a space.
     """
     tokens: list[Token] = []
     patterns = [_WITH_DECIMAL_COMMA]
@@ -96,6 +100,10 @@ def tokenise(text: str) -> list[Token]:
             patterns.pop()
         if match["number"]:
             tokens.append(Token("number", word, position))
+            if unit := _unit_at(text, match.end()):
+                tokens.append(unit)
+                position = unit.position + len(unit.text)
+                continue
         elif match["name"]:
             tokens.append(Token("name", word, position))
         elif match["symbol"]:
@@ -105,6 +113,18 @@ def tokenise(text: str) -> list[Token]:
             tokens.append(Token("number", word.translate(_FROM_SUPERSCRIPT), position))
         position = match.end()
     return [*tokens, Token("end", "", position)]
+
+
+def _unit_at(text: str, position: int) -> Token | None:
+    """The longest unit without a space in it: that of "9.81 m/s^2/slope" is m/s^2."""
+    if found := _AFTER_A_NUMBER.match(text, position):
+        start = found.start(1)
+        for end in range(found.end(), start, -1):
+            if _AFTER_A_UNIT.match(text, end):
+                with suppress(InputError):
+                    parse_unit(text[start:end])
+                    return Token("unit", text[start:end], start)
+    return None
 
 
 def _stray(character: str) -> str:

@@ -1,6 +1,7 @@
 """A parsed formula, and its evaluation."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, cast
@@ -9,12 +10,28 @@ import numpy as np
 
 from labacq.errors import InputError
 from labacq.notices import Notice
+from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.derivatives import DERIVATIVES
+from labacq.uncertainty.leaves import uncertain
 
 
 @dataclass(frozen=True, slots=True)
 class Number:
     value: float
+
+
+@dataclass(frozen=True, slots=True)
+class Quantity:
+    """An exact number with a unit, which is kept as it was written."""
+
+    value: float
+    unit: str
+
+    def __str__(self) -> str:
+        return f"{self.value:.12g} {self.unit}"
+
+    def exact(self) -> Uncertain:
+        return uncertain(self.value, 0.0, self.unit)
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,7 +47,7 @@ class Call:
     arguments: tuple["Node", ...]
 
 
-Node = Number | Name | Call
+Node = Number | Quantity | Name | Call
 
 
 def mean(first: Any, *others: Any) -> Any:
@@ -64,7 +81,26 @@ class Formula:
     @cached_property
     def names(self) -> tuple[str, ...]:
         """The names that need a value, in order of first use."""
-        return tuple(dict.fromkeys(_names(self.tree)))
+        return tuple(dict.fromkeys(n.name for n in _leaves(self.tree) if isinstance(n, Name)))
+
+    @cached_property
+    def quantities(self) -> tuple[Quantity, ...]:
+        """The numbers that have a unit."""
+        return tuple(node for node in _leaves(self.tree) if isinstance(node, Quantity))
+
+    def check_units(self, is_name: Callable[[str], bool]) -> None:
+        """Refuse a unit that may be meant as a name: the m of "0.5 m*v^2", or the L of "2 V/L".
+
+        Beside a mass m, "9.81 m/s^2" is clear as long as nothing is called s.
+        """
+        for each in self.quantities:
+            words = re.findall(r"°?[^\W\d]+", each.unit)
+            if doubtful := [word for word in words[1:] or words if is_name(word)]:
+                raise InputError(
+                    f'in "{each}", {doubtful[0]} may be a unit or the quantity of that name. For '
+                    f'the quantity, write its operator between spaces, as in "2 * {doubtful[0]}". '
+                    f'For the unit, give "{each}" a name of its own, or rename the quantity'
+                )
 
     def evaluate(self, values: Mapping[str, Any]) -> Any:
         """The value for floats, arrays or `Uncertain`s. Plain numbers may give NaN or infinity."""
@@ -85,23 +121,26 @@ class Formula:
 
     def require(self, values: Mapping[str, Any]) -> None:
         """Refuse `values` if a name of the formula is not among them."""
+        self.check_units(values.__contains__)
         for name in self.names:
             if name not in values:
                 known = f" Known names: {', '.join(values)}." if values else ""
                 raise InputError(f'"{name}" has no value in the formula "{self.text}".{known}')
 
 
-def _names(node: Node) -> Iterator[str]:
-    if isinstance(node, Name):
-        yield node.name
-    elif isinstance(node, Call):
+def _leaves(node: Node) -> Iterator[Node]:
+    if isinstance(node, Call):
         for argument in node.arguments:
-            yield from _names(argument)
+            yield from _leaves(argument)
+    else:
+        yield node
 
 
 def _value(node: Node, values: Mapping[str, Any]) -> Any:
     if isinstance(node, Call):
         return node.function(*[_value(argument, values) for argument in node.arguments])
+    if isinstance(node, Quantity):
+        return node.exact()
     return node.value if isinstance(node, Number) else values[node.name]
 
 
@@ -118,6 +157,8 @@ def _forward(
     if isinstance(node, Name):
         value = np.asarray(values[node.name], float)[()]
         return value, {node.name: 1.0} if node.name in names else {}
+    if isinstance(node, Quantity):
+        raise InputError(f'"{node}" has a unit, and this formula is worked out on plain numbers')
     branches = [_forward(argument, values, names, careful) for argument in node.arguments]
     arguments = [value for value, _ in branches]
     result = node.function(*arguments)

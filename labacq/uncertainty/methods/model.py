@@ -2,7 +2,7 @@
 
 import graphlib
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -29,6 +29,7 @@ from labacq.uncertainty.units import parse_unit, rotation_of, simplest
 
 MAX_DEFINITIONS = 500
 _BARE_QUANTITY = re.compile(r"\s*[-+]?[0-9.,]+(\s*)([^\W\d][\w*/^ ]*)")
+_LIKE_A_FORMULA = re.compile(r"\s*([-+]?[0-9.,][^\s±]* [^\s±]+)( [*/] )([^\W\d]+)([^±]*)")
 
 Definition = Formula | Statement | Uncertain
 
@@ -64,9 +65,11 @@ def evaluate_model(
     known = {
         name: _define(name, item) for name, item in (inputs or {}).items() if name not in written
     }
+    names = {*written, *known}
     known = {
-        name: _define(name, text, units.get(name, "")) for name, text in written.items()
+        name: _define(name, text, units.get(name, ""), names) for name, text in written.items()
     } | known
+    known |= {name: _unless_an_operand(name, text, known) for name, text in written.items()}
     known |= {name: _unless_a_product(name, text, known) for name, text in written.items()}
     if decimal_comma or any(
         _shows_decimal_comma(known[name], text) for name, text in written.items()
@@ -107,12 +110,13 @@ def _split(definitions: Iterable[str]) -> dict[str, str]:
     return written
 
 
-def _define(name: str, item: Any, unit: str = "") -> Definition:
+def _define(name: str, item: Any, unit: str = "", names: Set[str] = frozenset()) -> Definition:
     try:
         if not isinstance(item, str):
             return as_input(item)
-        if not is_input(item):
+        if not is_input(item, names):
             formula = parse_formula(item)
+            formula.check_units((names - {name}).__contains__)
             return replace(formula, notices=formula.notices + limits_read_as_sum(item))
         return parse_statement(item, unit if unit in ("%", "ppm", "ppb") else "")
     except InputError as error:
@@ -137,6 +141,18 @@ def _unless_a_product(name: str, text: str, known: Mapping[str, Definition]) -> 
     idle = [known[word] for word in words if word not in used]
     if not used or not any(_is_other_kind(item, stated) for item in idle):
         return stated
+    return replace(stated, notices=(*stated.notices, warning("name-read-as-unit", doubt)))
+
+
+def _unless_an_operand(name: str, text: str, known: Mapping[str, Definition]) -> Definition:
+    """The definition, with a warning for "2 V / L", which is volts per litre even beside an L."""
+    stated, shape = known[name], _LIKE_A_FORMULA.fullmatch(text)
+    if not (shape and isinstance(stated, Statement) and shape[3] in known.keys() - {name}):
+        return stated
+    doubt = (
+        f'{shape[3]} in "{text.strip()}" is read as a unit. For the quantity {shape[3]}, write '
+        f'"({shape[1]}){shape[2]}{shape[3]}{shape[4].rstrip()}".'
+    )
     return replace(stated, notices=(*stated.notices, warning("name-read-as-unit", doubt)))
 
 

@@ -1,11 +1,13 @@
 import contextlib
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import labacq as lq
 from labacq.errors import InputError
 from labacq.uncertainty.formulas import parse_definition, parse_formula
 from labacq.uncertainty.formulas.tokens import FUNCTIONS
@@ -116,3 +118,59 @@ def test_any_text_is_a_formula_or_a_plain_error(text):
         values = dict.fromkeys(formula.names, 0.0)
         value, _ = formula.differentiate(values, formula.names)
         np.testing.assert_equal(value, formula.evaluate(values))
+
+
+@pytest.mark.parametrize(
+    ("text", "value", "unit"),
+    [
+        ("9.81 m/s^2 / slope", 19.62, "N/m"),
+        ("9,81 m/s²/slope", 19.62, "N/m"),
+        ("m * 9.81 m/s^2", 1.962, "N"),
+        ("4.18 J/(g*K) * m * 2 K", 1672, "J"),
+        ("slope * m / 50 cm", 0.2, ""),
+        ("10 V + 20 mV", 10.02, "V"),
+        ("sin(30 deg) * m", 100, "g"),
+        ("t - -5 °C", 25, "delta_degC"),
+        ("1/(2 ms)", 500, "Hz"),
+        ("max(2 kg, m)", 2, "kg"),
+    ],
+)
+def test_a_number_may_have_a_unit(text, value, unit):
+    found = lq.calc(f"y = {text}", "slope = 0.5 ± 0.01 m/kg", "m = 200 g", "t = 20 ± 1 degC")
+    assert found.quantities["y"].to(unit).value == pytest.approx(value)
+    assert not found.notices
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("0.5 m * v^2", "may be a unit"),
+        ("v * 2 V/L", "may be a unit"),
+        ("1/2 s * v", "above or below"),
+        ("v * 10^3 s", "exponent"),
+        ("v * 5 s +- 1 s", "belongs in an input"),
+        ("3 m/sek", 'unknown unit "sek"'),
+        ("v * 2 s^v", "operator is missing"),
+        ("v * 2s", "operator is missing"),
+    ],
+)
+def test_a_unit_that_may_mean_something_else_is_refused(text, message):
+    with pytest.raises(InputError, match=message):
+        lq.calc(f"y = {text}", "v = 3 ± 0.1 m/s", "m = 2 kg", "L = 1 cm")
+
+
+def test_what_can_be_read_as_an_input_stays_one():
+    found = lq.calc("y = 2*E", "E = 2 V / L", "L = 1 cm")
+    assert found.quantities["y"].to("V/L").value == pytest.approx(4)
+    assert "name-read-as-unit" in [each.code for each in found.notices]
+
+
+def test_units_in_a_fit_s_axes_and_results_but_not_in_its_model(cli):
+    Path("spring.csv").write_text("m (g),x (mm)\n100,50.1\n200,99.8\n300,150.1\n")
+    fit = ("fit", "spring.csv", "--y", "x", "--json")
+    found = cli(*fit, "--x", "m", "--derive", "k = 9.81 m/s^2 / slope", "--unit", "k=N/m")
+    assert found.json["results"]["k"]["value"] == pytest.approx(9.81 / 0.5)
+    found = cli(*fit, "--x", "m * 9.81 m/s^2", "--derive", "k = 1/slope", "--unit", "k=N/m")
+    assert found.json["results"]["k"]["value"] == pytest.approx(9.81 / 0.5)
+    assert "may be a unit" in cli(*fit, "--x", "0.5 m * x").err
+    assert "cannot hold" in cli(*fit, "--x", "m", "--model", "a*x + 2 mm").err
