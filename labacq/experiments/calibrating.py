@@ -113,9 +113,7 @@ class Calibrating:
             first = _sentence([*steps, f"connect {part} to {point.standard} alone"])
             second = f"move that part from {point.standard} to {meter}"
             return [Stage(first, (point.standard,)), Stage(second, (meter,))]
-        origin = (
-            "the source" if point.sourced else point.standard if point.stated else "your supply"
-        )
+        origin = _origin(point)
         if rewired:
             how = "in series with" if point.unit == "A" else "across"
             jacks = f", by their sockets for {level}" if point.unit == "A" else ""
@@ -128,7 +126,7 @@ class Calibrating:
             apply = f"switch {origin} on"
         # The meters are set up between the two, while nothing is applied.
         if rewired or self._changes(point):
-            steps = steps or [f"turn {origin} down to zero"]
+            steps = steps or [f"switch {origin} off"]
             return [Stage(_sentence(steps), ()), Stage(apply, both)]
         return [Stage(apply, both)]
 
@@ -245,11 +243,12 @@ class Calibrating:
 
     def _clearing(self, point: PlannedPoint, rewired: bool) -> Iterator[str]:
         """labacq cannot switch off what a hand has switched on."""
-        last = self._last
-        if last and not last.sourced and last.function not in PASSIVE:
-            if rewired or self._changes(point):
-                yield f"switch {last.standard if last.stated else 'your supply'} off"
-        elif rewired and self._entries and not point.sourced and (last is None or last.sourced):
+        last = self._last  # at the start, and on resuming, anything may have been left on
+        before = [last] if last else self.points
+        powered = (each for each in before if not each.sourced and each.function not in PASSIVE)
+        if rewired or self._changes(point):
+            yield from dict.fromkeys(f"switch {_origin(each)} off" for each in powered)
+        if rewired and not point.sourced and any(each.sourced for each in before):
             yield "disconnect the source"
 
     def _configure(self, name: str, function: str, nominal: float, point: PlannedPoint) -> None:
@@ -371,6 +370,11 @@ def _leads(point: PlannedPoint) -> tuple[object, ...]:
     """Points with equal values of this are wired alike. A current's sockets go with its range."""
     ranges = (point.range, point.standard_range) if point.unit == "A" else ()
     return point.function, point.standard, point.standard_function, point.sourced, ranges
+
+
+def _origin(point: PlannedPoint) -> str:
+    """What gives a point its level."""
+    return "the source" if point.sourced else point.standard if point.stated else "your supply"
 
 
 def _position(function: str, nominal: float, unit: str) -> str:

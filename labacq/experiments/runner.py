@@ -364,6 +364,7 @@ class Runner:
             self.recorder.event("note", f"{cut}, so the point is taken again")
             return None
         except WrongSetUp as wrong:
+            procedure.off()
             if not self._lines:
                 raise
             self.on_message(str(wrong))

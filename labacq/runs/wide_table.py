@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from labacq.analysis.calibration import Calibration
 from labacq.analysis.findings import Findings
 from labacq.dataset.channel import Channel
 from labacq.dataset.dataset import Dataset
@@ -27,6 +28,8 @@ def wide_rows(dataset: Dataset, findings: Findings) -> Rows:
 
     The results and verdicts of the whole run come last, and are the same in every row.
     """
+    if findings.calibration:
+        return _of_calibration(findings.calibration)
     header, batches, what = _by_point(dataset, findings) if dataset.swept else _by_moment(dataset)
     whole = list(_of_the_whole(dataset, findings))
 
@@ -37,6 +40,28 @@ def wide_rows(dataset: Dataset, findings: Findings) -> Rows:
         ]
 
     return Rows([*header, *(heading for heading, _ in whole)], map(extended, batches), what)
+
+
+def _of_calibration(calibration: Calibration) -> Rows:
+    """Every planned point. Their units differ, so the unit has a column of its own."""
+    points = calibration.points
+    columns: dict[Heading, Any] = {("point", "count"): np.array([p.number for p in points])}
+
+    def add(name: str, figures: Iterable[float | None]) -> None:
+        columns[name, "number"] = np.array([math.nan if x is None else x for x in figures], float)
+
+    for name in ("function", "unit"):
+        columns[name, "text"] = [getattr(p, name) for p in points]
+    for name in ("range", "nominal", "frequency"):
+        add(name, (getattr(p, name) for p in points))
+    for name in ("reading", "standard", "error"):
+        values = [getattr(p, name) for p in points]
+        add(name, (None if x is None else x.value for x in values))
+        add(f"u_{name}", (None if x is None else x.u for x in values))
+    add("tolerance", (p.tolerance for p in points))
+    add("ratio", (p.conformity.tur if p.conformity else None for p in points))
+    columns["verdict", "text"] = [p.verdict for p in points]
+    return Rows(list(columns), [list(columns.values())], "points")
 
 
 def _of_the_whole(dataset: Dataset, findings: Findings) -> Iterator[tuple[Heading, Any]]:

@@ -59,7 +59,7 @@ def test_an_example_finds_the_truth_and_again_from_an_archive(name, cli, request
         found = live["results"][result]
         assert abs(found["value"] - true) <= found["U"] < 0.015 * true
         assert live["true_values"][result]["value"] == pytest.approx(true)
-    assert live["true_values"]
+    assert live["true_values"] or live["calibration"]["verdict"] == "pass"
     assert all(each["within"] for each in live["true_values"].values())
 
     assert cli("replay", 1, "--json").json == live
