@@ -157,3 +157,27 @@ def test_enter_alone_carries_a_typed_sweep_through(browser, quantity):  # noqa: 
         expect(points.locator("tbody tr").last).to_contain_text(re.compile(r"13\.0.*23\.0"))
         assert served.get("/api/runs/1")["status"] == "complete"
         assert values_of(served, 1, "right") == [21, 22, 23]
+
+
+@pytest.mark.parametrize("quantity", ["", "L"])
+def test_a_typist_who_is_ahead_of_the_service_loses_no_key(browser, quantity):  # noqa: F811
+    with serving(RULERS) as served, opened(browser, served.url) as page:
+        page.get_by_label("Kind").select_option("Sweep by hand")
+        page.get_by_label("Quantity set").fill(quantity)
+        if not quantity:
+            page.get_by_label("Number of points").fill("2")
+        page.keyboard.press("Enter")
+        expect(page.locator(".step :focus")).to_be_visible()
+        first, second = ("10", "20") if quantity else ("", "")
+        page.keyboard.type(f"{first}\n11.5\n21.5\n{second}\n12.5\n225\n", delay=10)
+        expect(card(page, "Points so far").locator("tbody tr")).to_have_count(2)
+        assert values_of(served, 1, "left") == [11.5, 12.5]
+        assert values_of(served, 1, "right") == [21.5, 225]
+        if quantity:
+            assert values_of(served, 1, "L") == [10, 20]
+            return
+        press(page, "Redo the last point")
+        expect(page.get_by_role("button", name="Measure")).to_be_focused()
+        page.keyboard.type("\n12.5\n22.5\n")
+        expect(page.get_by_role("link", name="See its results")).to_be_focused()
+        expect(card(page, "Points so far").locator("tbody tr").last).to_contain_text("(22.5")

@@ -4,6 +4,7 @@ import { post } from "./api.js";
 import { action, button, field, h, input, setText } from "./dom.js";
 
 const STEPPED_HERE = "labacq stepped";
+const PICTURE_AGE = 400; // ms for which a picture may still show the state before a step
 
 /** Note that this tab steps a run. Only there does its form take the focus, also after a reload. */
 export const stepHere = (uid) => sessionStorage.setItem(STEPPED_HERE, uid);
@@ -33,10 +34,13 @@ export const promptLabel = (prompt) => prompt.replace(/(, or q to end)?: $/, "")
 
 export function sweepStepper(uid, problem) {
   let run, asked;
+  let awaiting = null; // the control that was last asked for
+  let sending = false;
+  let answeredAt = -Infinity;
+  const ahead = []; // lines that were entered before the sweep asked for them
   const where = h("p.muted.small");
   const instruction = h("p.instruction");
   const progress = h("progress", { "aria-label": "Points taken" });
-  // They are two fields, so that a reading that is typed too early cannot become the set value.
   const [value, reading] = [input({ maxlength: 80 }), input({ maxlength: 100 })];
   const [valueField, readingField] = [field("", value), field("", reading)];
   const go = h("button.primary");
@@ -47,13 +51,57 @@ export function sweepStepper(uid, problem) {
     const typed = control.value;
     control.value = "";
     stepHere(uid);
+    sending = true;
     try {
-      await post(path, body);
+      const present = await post(path, body);
+      answeredAt = performance.now();
+      show(present);
     } catch (error) {
-      control.value ||= typed;
+      control.value = typed;
       control.select();
-      throw error;
+      throw new Error(`${error.message}${dropLinesAhead()}`);
+    } finally {
+      sending = false;
     }
+  }
+
+  function dropLinesAhead() {
+    const lines = ahead.splice(0).filter(Boolean);
+    return lines.length ? ` (Typed ahead, and not taken: ${lines.join("; ")})` : "";
+  }
+
+  const isAsking = () => !sending && Boolean(run.step || run.awaited);
+
+  function takeTyped() {
+    const typed = value.value + reading.value;
+    value.value = reading.value = "";
+    return typed;
+  }
+
+  /** A quick typist is ahead of the service. No key may be lost, or 4.03 would become .03. */
+  function onkeydown(event) {
+    const typing = /^\S$/.test(event.key) && !(event.ctrlKey || event.metaKey || event.altKey);
+    if (typing && event.target === go && !isAsking()) reading.value += event.key;
+  }
+
+  function onsubmit(event) {
+    if (isAsking()) return answer(event).then(answerFromAhead);
+    event.preventDefault();
+    const line = takeTyped();
+    // A bare Enter while the meters are read must not take the next point before it is set up.
+    if (line || ahead.length || awaiting === reading) ahead.push(line);
+  }
+
+  function answerFromAhead() {
+    if (!ahead.length || !isAsking()) return;
+    if (awaiting === go && ahead[0]) {
+      return setText(problem, `Press Enter to measure, and then type.${dropLinesAhead()}`);
+    }
+    const [begun, control] = [takeTyped(), awaiting === reading ? reading : value];
+    control.value = ahead.shift();
+    const answered = answer();
+    (awaiting === value ? value : reading).value = begun;
+    answered.then(answerFromAhead);
   }
 
   function move(name) {
@@ -62,7 +110,7 @@ export function sweepStepper(uid, problem) {
     return send(value, `/api/runs/${uid}/step`, { action: name, ...body });
   }
 
-  const onsubmit = action(problem, async () => {
+  const answer = action(problem, async () => {
     if (run.step) await move(atEnd(run) ? "finish" : "measure");
     else if (run.awaited) {
       const path = `/api/instruments/${encodeURIComponent(run.awaited.instrument)}/readings`;
@@ -83,7 +131,7 @@ export function sweepStepper(uid, problem) {
   const others = h("div.row", redo, skip, finish);
   const element = h(
     "form.stack.step",
-    { onsubmit, hidden: true, "aria-label": "Step of the sweep" },
+    { onsubmit, onkeydown, hidden: true, "aria-label": "Step of the sweep" },
     h("div", { role: "status" }, where, instruction),
     [progress, valueField, readingField, go, others],
   );
@@ -119,7 +167,13 @@ export function sweepStepper(uid, problem) {
     return reading;
   }
 
-  function update(present) {
+  function update(picture) {
+    if (sending || performance.now() - answeredAt < PICTURE_AGE) return;
+    show(picture);
+    answerFromAhead();
+  }
+
+  function show(present) {
     run = present;
     const { step, sweep, awaited } = run;
     const point = step?.point ?? sweep?.point;
@@ -135,6 +189,12 @@ export function sweepStepper(uid, problem) {
 
     const within = element.contains(document.activeElement);
     const control = step ? askForStep(run) : askForReading(run);
+    if (control !== awaiting) {
+      // What was typed meanwhile is for this question, wherever the focus was.
+      const early = takeTyped();
+      if (control !== go || ahead.length) (control === value ? value : reading).value = early;
+      awaiting = control;
+    }
     const question = JSON.stringify([step, awaited?.channel, run.counts[sweep.name]]);
     // The first picture of a run may come before the answer to the request that started it.
     if (question === asked || !(within || isSteppedHere(uid))) return;
