@@ -21,6 +21,7 @@ from labacq.runs.run import Run as Run
 from labacq.runs.run_experiment import run_experiment as run_experiment
 from labacq.runs.sources import describe as describe
 from labacq.runs.store import Store as Store
+from labacq.runs.strict import not_passed as not_passed
 from labacq.simulation.benches import simulate_bench as simulate_bench
 from labacq.simulation.simulator import simulate as simulate
 from labacq.stats.allan import allan_deviation as allan_deviation

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from labacq.errors import unknown
 from labacq.plurals import counted
+from labacq.uncertainty.decisions.rules import ratio_text, risk_text
 from labacq.uncertainty.notation import DEFAULT, Notation
 
 if TYPE_CHECKING:
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from labacq.uncertainty.core import Uncertain
     from labacq.uncertainty.decisions.comparison import Comparison
     from labacq.uncertainty.decisions.conformity import Conformity
+    from labacq.uncertainty.methods.calculation import Calculation
 
 Kind = Literal["tolerance", "comparison", "fit", "true value"]
 _BEST_FIRST = ("pass", "conditional pass", "incomplete", "conditional fail", "fail")
@@ -111,16 +113,14 @@ def comparisons_of(
     )
 
 
-def unmet(checks: Iterable[Check]) -> list[str]:
-    """The `checks` that are no pass, each as its label and verdict.
-
-    An untested fit has nothing to fail, and the simulator's true values judge no measurement.
-    """
-    return [
-        f"{each.label} ({each.verdict})"
-        for each in checks
-        if not (each.passed or each.kind == "true value" or each.verdict == "untested")
-    ]
+def checks_of(calculation: Calculation) -> tuple[Check, ...]:
+    """A calculation's tolerances and comparisons."""
+    judged, compared = calculation.conformity.items(), calculation.comparisons.items()
+    references = calculation.references
+    return (
+        *(Check.of_tolerance(name, None, "", each) for name, each in judged),
+        *(Check.of_comparison(name, None, references[name], each) for name, each in compared),
+    )
 
 
 def worst(verdicts: Iterable[str]) -> str:
@@ -140,14 +140,14 @@ def _terms(judged: Sequence[Conformity]) -> str:
     """The rule of a sweep's tolerance, with its worst ratio and risks."""
     text = f"The rule is {judged[0].rule}"
     if ratios := [each.tur for each in judged if each.tur is not None]:
-        text += f", and the lowest test uncertainty ratio is {min(ratios):.2f}"
+        text += f", and the lowest test uncertainty ratio is {ratio_text(min(ratios))}"
     if judged[0].in_tolerance is not None:
         accept = max(each.false_accept or 0 for each in judged)
         reject = max(each.false_reject or 0 for each in judged)
         text += (
             f". With {100 * judged[0].in_tolerance:g} % of such items in tolerance, the risk of "
-            f"false acceptance is up to {100 * accept:.3g} % and of false rejection up to "
-            f"{100 * reject:.3g} %"
+            f"false acceptance at the worst point is {risk_text(accept)} and of false rejection "
+            f"{risk_text(reject)}"
         )
     return f"{text}."
 
@@ -160,7 +160,8 @@ def summed_up(checks: Sequence[Check]) -> tuple[str, str]:
     passed = sum(each.passed for each in checks)
     share = f"at {passed} of {counted(len(checks), 'point')}"
     if first.kind == "tolerance":
-        grounds = f"It passes outright {share}. {_terms([each.detail for each in checks])}"
+        judged = [each.detail for each in checks if each.detail is not None]
+        grounds = f"It passes outright {share}. {_terms(judged) if judged else ''}".rstrip()
         return worst(each.verdict for each in checks), grounds
     if first.kind == "comparison":
         return "agrees" if passed == len(checks) else "disagrees", f"It agrees {share}."

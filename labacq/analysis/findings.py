@@ -12,6 +12,7 @@ from labacq.analysis.checks import Check, Kind, TrueValue
 from labacq.dataset.metadata import POINT_NUMBER
 from labacq.notices import Notice, warnings_in
 from labacq.uncertainty.core import Uncertain
+from labacq.uncertainty.decisions.rules import ratio_text
 from labacq.uncertainty.estimate import Estimate
 from labacq.uncertainty.notation import Notation, format_uncertain
 from labacq.uncertainty.units import parse_unit
@@ -36,6 +37,8 @@ class PointTable:
 
     numbers: tuple[int, ...]
     columns: Mapping[str, Uncertain]
+    ratios: Mapping[str, Sequence[float | None]] = field(default_factory=dict)
+    """The test uncertainty ratios of the columns that have a tolerance."""
 
     @property
     def listed(self) -> dict[str, Uncertain]:
@@ -50,8 +53,9 @@ class PointTable:
         """The header and the cells of some rows, or of all, with standard uncertainties."""
         rows = range(len(self.numbers)) if rows is None else rows
         texts = [_column_texts(x, rows) for x in self.listed.values()]
+        texts += [[ratio_text(own[i]) for i in rows] for own in self.ratios.values()]
         cells = [[str(self.numbers[i]), *row] for i, *row in zip(rows, *texts, strict=True)]
-        return ["Point", *self.listed], cells
+        return ["Point", *self.listed, *(f"Ratio of {name}" for name in self.ratios)], cells
 
     def to_dict(self) -> dict[str, Any]:
         columns = {

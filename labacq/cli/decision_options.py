@@ -1,7 +1,6 @@
 """The options that say how a tolerance is judged, and what a failed check does."""
 
-from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Exit, Option
 
@@ -19,9 +18,11 @@ InTolerance = Annotated[
 Strict = Annotated[bool, Option("--strict", help="Exit with 3 unless every check passes.")]
 
 
-def exit_unless_passed(unmet: Sequence[str]) -> None:
-    """Name what is `unmet` on standard error and exit with 3, if anything is."""
-    if unmet:
+def exit_unless_passed(result: Any) -> None:
+    """Name what is no pass in a `result` on standard error and exit with 3, if anything is."""
+    from labacq.runs.strict import not_passed
+
+    if unmet := not_passed(result):
         more = f", and {len(unmet) - 5} more" if len(unmet) > 5 else ""
         tell(f"Not passed: {', '.join(unmet[:5])}{more}.")
         raise Exit(3)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from labacq.analysis.checks import Check, worst
+from labacq.analysis.checks import Check, grouped, worst
 from labacq.analysis.findings import Findings, PointTable
 from labacq.analysis.fits import exact_set_values, fit_columns, states_u
 from labacq.dataset.dataset import Dataset, point_numbers
@@ -24,7 +24,9 @@ from labacq.experiments.worksheet import Values, Worksheet
 from labacq.notices import Notice, distinct, warning
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.decisions.advice import advise
-from labacq.uncertainty.decisions.conformity import conform
+from labacq.uncertainty.decisions.conformity import judge
+from labacq.uncertainty.decisions.risks import rectangular_share
+from labacq.uncertainty.decisions.rules import parse_rule
 from labacq.uncertainty.estimate import Estimate
 from labacq.uncertainty.methods.calculation import calc
 from labacq.uncertainty.sources import repeatable_ids
@@ -69,6 +71,12 @@ class _Evaluation:
         judged = [check.detail for check in tolerances]
         for each in (*results.values(), *differences, *judged, *columns.values()):
             notices += each.notices
+        numbers = tuple(point + 1 for point in self._points)
+        ratios = {
+            own[0].name: [check.detail.tur for check in own]
+            for own in grouped(tolerances)
+            if own[0].point and len(own) == len(numbers) and any(c.detail.tur for c in own)
+        }
         return Findings(
             quantities=self._values,
             results=results,
@@ -78,7 +86,7 @@ class _Evaluation:
             checks=checks,
             verdict=self._verdict(tolerances),
             advice={name: advise(estimate) for name, estimate in results.items()},
-            points=PointTable(tuple(p + 1 for p in self._points), columns) if columns else None,
+            points=PointTable(numbers, columns, ratios) if columns else None,
             curves=self._curves(),
             failures=self._failures,
             notices=distinct(notices),
@@ -168,18 +176,21 @@ class _Evaluation:
 
     def _tolerances(self) -> Iterator[Check]:
         analysis = self._file.analysis
-        options: dict[str, Any] = {"coverage": analysis.coverage, "k": analysis.k}
-        options |= {"rule": analysis.rule, "in_tolerance": analysis.in_tolerance}
-        options["method"] = "mc" if analysis.method == "mc" else "gum"
+        rule = parse_rule(analysis.rule, analysis.in_tolerance)
         for name, entry in self._file.results.items():
             if entry.tolerance is None or name not in self._values:
                 continue
             with self._attempt(f"tolerance of {name}"):
                 x, tolerance = self._values[name], entry.tolerance
                 said = tolerance if isinstance(tolerance, str) else f"the limit of {tolerance.of}"
+                long = references.is_long(x)
+                options: dict[str, Any] = {"coverage": analysis.coverage, "k": analysis.k}
+                options["method"] = "mc" if analysis.method == "mc" and not long else "gum"
+                shares = rectangular_share(x) if long and rule.in_tolerance else None
                 parts = references.to_be_judged(x, self._points)
-                for (point, _, each), ends in zip(parts, self._limits(tolerance, x), strict=True):
-                    yield Check.of_tolerance(name, point, said, conform(each, *ends, **options))
+                for (point, i, each), ends in zip(parts, self._limits(tolerance, x), strict=True):
+                    options["rectangular"] = None if shares is None else float(shares[i])
+                    yield Check.of_tolerance(name, point, said, judge(each, *ends, rule, **options))
 
     def _limits(self, tolerance: OwnLimit | str, x: Uncertain) -> list[tuple[float, float]]:
         """The ends of a tolerance, for each element of `x`."""

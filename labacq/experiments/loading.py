@@ -22,7 +22,7 @@ from labacq.dataset.metadata import SOURCE
 from labacq.errors import InputError, unknown
 from labacq.experiments import validation
 from labacq.experiments.procedure import PlannedPoint, plan_points
-from labacq.experiments.schema import ExperimentFile, parse_file
+from labacq.experiments.schema import AnalysisEntry, ExperimentFile, parse_file
 from labacq.experiments.worksheet import at_key
 from labacq.instruments.links.connection import parse_resource
 from labacq.notices import option
@@ -42,6 +42,11 @@ class Experiment:
     bench: BenchFile
     channels: dict[str, str]
     decision: dict[str, str | float | None] | None = None
+
+    @property
+    def analysis(self) -> AnalysisEntry:
+        """The file's `[analysis]`, with any other rule that was asked for."""
+        return self.file.analysis.model_copy(update=self.decision)
 
     def entry(self, channel: str) -> InstrumentEntry:
         """The instrument of a channel."""

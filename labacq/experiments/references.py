@@ -30,6 +30,11 @@ from labacq.uncertainty.units import convert
 _MOST_PROBED = 100
 
 
+def is_long(x: Uncertain) -> bool:
+    """Whether a sweep has too many points for each to be judged with its own inputs."""
+    return bool(np.size(x.value) > _MOST_PROBED)
+
+
 def elements(x: Uncertain, points: Sequence[int]) -> Iterator[tuple[int | None, Any, Uncertain]]:
     """The point from 1, the position and the value at each point; or None twice and the result."""
     if not x.shape:
@@ -46,7 +51,7 @@ def to_be_judged(
 
     In a long sweep those are worked out for all points at once, and no point gets a budget.
     """
-    if np.size(x.value) <= _MOST_PROBED:
+    if not is_long(x):
         yield from elements(x, points)
         return
     x = _quick_to_split(x)
@@ -60,7 +65,7 @@ def comparisons(
     x: Uncertain, reference: Uncertain, points: Sequence[int]
 ) -> Iterator[tuple[int | None, Comparison]]:
     """The result against its reference, at each point. A long sweep's have no budgets."""
-    if np.size(x.value) <= _MOST_PROBED:
+    if not is_long(x):
         for point, i, each in elements(x, points):
             yield point, compare(each, reference[i] if reference.shape else reference)
     else:
@@ -70,7 +75,7 @@ def comparisons(
 
 def _quick_to_split(x: Uncertain) -> Uncertain:
     """Probing one point's linearity works through all of them, which a long sweep cannot afford."""
-    if np.size(x.value) <= _MOST_PROBED:
+    if not is_long(x):
         return x
     return leaf(x.value, x.unit, x.components, notices=x.notices)
 

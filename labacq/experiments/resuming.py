@@ -8,7 +8,9 @@ from labacq.bench.resuming import HOW_TO_REACH
 from labacq.dataset.stored import metadata_of
 from labacq.errors import InputError
 from labacq.experiments.loading import Experiment
+from labacq.experiments.schema import parse_file
 from labacq.readings import SeriesInfo
+from labacq.uncertainty.decisions.rules import parse_rule
 
 if TYPE_CHECKING:
     from labacq.store.runs import StoredRun
@@ -58,6 +60,18 @@ def as_resumed(
         raise InputError(f"run {stored.id} was {was}, and must go on as it began")
     simulation = metadata.simulation
     return experiment.with_seed(simulation["seed"]) if simulation else experiment
+
+
+def check_same_rule(stored: StoredRun, rule: str | None, in_tolerance: str | None) -> None:
+    """Refuse another `rule` or share `in_tolerance` than the run's own. None asks for no change."""
+    own = parse_file(stored.experiment or "", "its file").analysis
+    own = own.model_copy(update=metadata_of(stored).decision)
+    kept = parse_rule(own.rule, own.in_tolerance)
+    if parse_rule(rule or own.rule, in_tolerance or own.in_tolerance) != kept:
+        share = f", with {100 * kept.in_tolerance:g} % in tolerance" if kept.in_tolerance else ""
+        raise InputError(
+            f"run {stored.id} keeps the decision rule that it began with: {kept}{share}"
+        )
 
 
 def finished_points(stored: StoredRun) -> set[int]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 
-from labacq.analysis.checks import Check
+from labacq.analysis.checks import checks_of
 from labacq.report.document import Document, Heading, Paragraph, Part, Plot, arranged
 from labacq.report.phrases import MADE_WITH, correlated, listed, sentence
 from labacq.report.plots import drawings
@@ -56,17 +56,7 @@ def _results(calculation: Calculation) -> Iterator[Part]:
     linked = correlated(calculation.results, calculation.correlations)
     if 0 < len(linked) <= MOST_ITEMS:
         yield Paragraph(sentence("; ".join(linked)), "Correlation of")
-    checks = [
-        *(
-            Check.of_tolerance(name, None, "", each)
-            for name, each in calculation.conformity.items()
-        ),
-        *(
-            Check.of_comparison(name, None, calculation.references[name], each)
-            for name, each in calculation.comparisons.items()
-        ),
-    ]
-    yield from verdicts.one_by_one(checks)
+    yield from verdicts.one_by_one(checks_of(calculation))
     yield from results.warnings(calculation.notices)
 
 

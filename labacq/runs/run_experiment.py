@@ -22,6 +22,8 @@ def run_experiment(
     seed: int | None = None,
     name: str = "",
     note: str = "",
+    rule: str | None = None,
+    in_tolerance: str | float | None = None,
 ) -> Run:
     """Carry out an experiment file as `labacq run` does, and give the stored run.
 
@@ -35,11 +37,13 @@ def run_experiment(
         seed: Chooses the simulated instruments, in place of the file's seed.
         name: What to call the run; by default as the file says.
         note: A remark to keep with it.
+        rule: The decision rule, in place of the file's: "guarded", "simple", "rss" or "pfa=2%".
+        in_tolerance: The share of such items that are within tolerance, as "95%" or 0.95.
 
     >>> lq.run_experiment("examples/meter-check.toml", simulate=True).status
     'complete'
     """
-    experiment = read_experiment(path)
+    experiment = read_experiment(path).with_rule(rule, in_tolerance)
     experiment.check_bench(simulate)
     if seed is not None:
         if not experiment.simulated_parts(simulate):

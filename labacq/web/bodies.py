@@ -169,6 +169,8 @@ class Calc(Body):
     together: Lines = Field(default_factory=list)
     compare: ByName = Field(default_factory=dict)
     tolerance: dict[Line, Line] = Field(default_factory=dict, max_length=limits.DEFINITIONS)
+    rule: Line = Field("guarded", description="For tolerances: guarded, simple, rss or pfa=2%.")
+    in_tolerance: Line | float | None = Field(None, description='As "95%", for the risks.')
     target: ByName = Field(default_factory=dict)
     coverage: Coverage = 0.95
     k: float | None = None

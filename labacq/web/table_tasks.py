@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from labacq.analysis.checks import Check
+from labacq.analysis.checks import Check, checks_of
 from labacq.analysis.describe import StatisticsRequest, describe_column
 from labacq.analysis.table_analysis import FIT, Analysed, TableAnalysis, analyse
 from labacq.dataset.channel import Channel
@@ -48,6 +48,7 @@ _CONTROLS = {
     "x_range": "“Range of x”",
     "ux": "a meter or u for x",
     "uy": "a meter or u for y",
+    "in_tolerance": "“Share in tolerance”",
 }
 
 
@@ -194,16 +195,7 @@ def calculation(runs: OpenRuns, body: bodies.Calc) -> dict[str, Any]:
         found = tasks.calc(runs, body)
     except InputError as error:
         return {"problem": in_page_words(str(error))}
-    checks = [
-        *(
-            Check.of_comparison(n, None, found.references.get(n, ""), c)
-            for n, c in found.comparisons.items()
-        ),
-        *(
-            Check.of_tolerance(n, None, body.tolerance.get(n, ""), c)
-            for n, c in found.conformity.items()
-        ),
-    ]
+    checks = checks_of(found)
     results = []
     for name, each in found.results.items():
         trials = found.methods.get("mc", {}).get(name)

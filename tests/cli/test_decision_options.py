@@ -1,5 +1,6 @@
 """The decision rule and the strict exit status, on each command."""
 
+import io
 from pathlib import Path
 
 import pytest
@@ -64,3 +65,47 @@ def test_a_strict_run_names_what_did_not_pass(cli, text, named):
     found = cli("run", written(text), "--strict")
     assert found.status == 3
     assert named in found.err.splitlines()[-1]
+
+
+def test_python_gives_the_rule_to_a_run_and_lists_what_did_not_pass():
+    good = lq.run_experiment(written(QUICK), rule="rss", in_tolerance=0.9)
+    assert {(c.rule, c.in_tolerance) for c in good.findings.conformity.values()} == {("rss", 0.9)}
+    assert lq.not_passed(good) == []
+    bad = lq.run_experiment(written(QUICK.replace("error = 0.0", "error = 0.002")))
+    assert "error[1] (fail)" in lq.not_passed(bad)
+    assert lq.not_passed(lq.describe([1.0, 1.1, 0.9], compare="2"))[0].endswith("(disagrees)")
+    assert lq.not_passed(lq.describe([90, 10], odds="equal"))[0].endswith("(rejected)")
+
+
+def test_a_missing_point_is_no_strict_pass_and_resuming_keeps_the_rule(cli, monkeypatch):
+    by_hand = QUICK[: QUICK.index("[source]")] + QUICK[QUICK.index("[sweep]") :]
+    file = written(f'{by_hand}\n[analysis]\nrule = "rss"\n')
+    monkeypatch.setattr("sys.stdin", io.StringIO("\n\nq\n"))
+    found = cli("run", file, "--prompt", "--strict", "--in-tolerance", "90%")
+    assert found.status == 3
+    assert found.err.splitlines()[-1] == "Not passed: the run (incomplete)."
+    refused = cli("run", file, "--resume", "last", "--rule", "simple")
+    assert refused.status == 2
+    assert "rss, with 90 % in tolerance" in refused.err
+    same = cli("run", file, "--resume", "last", "--rule", "rss", "--strict", "--json")
+    assert same.status == 0
+    assert [each["in_tolerance"] for each in same.json["conformity"].values()] == [0.9] * 5
+
+
+def test_a_sweep_s_tables_have_the_ratio(cli):
+    shown = cli("run", written(QUICK)).out
+    ratio = lq.Store().run("last").findings.conformity["error[1]"].tur
+    first = shown.partition("Ratio of error")[2].splitlines()[2]
+    assert float(first.split()[-1]) == pytest.approx(ratio, rel=0.01)
+    cli("report", "last", "-o", "check.md")
+    report = Path("check.md").read_text(encoding="utf-8")
+    assert "Ratio" in report and "Decision rule: guarded" in report
+
+
+def test_a_long_sweep_has_the_risks_of_a_short_one():
+    def risk(points):
+        text = QUICK.replace("[-9, -4, 1, 4, 9]", str([9] * points)).replace("n = 3", "n = 1")
+        run = lq.run_experiment(written(text), rule="simple", in_tolerance=0.8)
+        return run.findings.conformity["error[1]"].false_accept
+
+    assert risk(101) == pytest.approx(risk(2), rel=1e-3)

@@ -26,6 +26,12 @@ def test_calc_gives_the_command_line_s_json(archive, cli):
     assert linked["results"]["d"]["u"] == pytest.approx(0.1)
 
 
+def test_calc_takes_a_decision_rule(archive):
+    asked = {"definitions": ["x = 0.9 ± 0.125"], "tolerance": {"x": "-1..1"}, "k": 2}
+    found = archive.post("/api/calc", **asked, rule="simple", in_tolerance="95%")["conformity"]["x"]
+    assert (found["verdict"], found["false_accept"]) == ("pass", pytest.approx(0.00858, abs=5e-6))
+
+
 def test_fit_gives_the_command_line_s_json(archive, cli):
     run = stored_run(archive.service.store, [1.0, 3.1, 4.9, 7.0], every=1)
     found = archive.post("/api/fit", run=run, x="t", y="v", predict=["5 s"])

@@ -6,7 +6,6 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from labacq.analysis.checks import Check, unmet
 from labacq.cli.decision_options import InTolerance, Rule, Strict, exit_unless_passed
 from labacq.cli.estimates import say_budget, say_estimate, say_estimates
 from labacq.cli.notation_options import DecimalComma, Digits, RoundUp, Scale, Style
@@ -144,10 +143,7 @@ def command(
     say_notices(calculation.notices, details, as_json)
     say_written(files, as_json=as_json)
     if strict:
-        compared, judged = calculation.comparisons.items(), calculation.conformity.items()
-        checks = [Check.of_comparison(name, None, "", each) for name, each in compared]
-        checks += [Check.of_tolerance(name, None, "", each) for name, each in judged]
-        exit_unless_passed(unmet(checks))
+        exit_unless_passed(calculation)
 
 
 def _given(texts: Many) -> list[str]:

@@ -40,14 +40,15 @@ def command(
 
     Example: labacq run examples/ohm.toml --simulate
     """
-    from labacq.analysis.checks import unmet
     from labacq.cli.experiment_session import carry_out
-    from labacq.dataset.stored import metadata_of
     from labacq.experiments.loading import read_experiment
     from labacq.experiments.outline import outline
+    from labacq.experiments.resuming import check_same_rule
     from labacq.store.store import Store
 
-    loaded = read_experiment(experiment).with_rule(rule, in_tolerance)
+    loaded = read_experiment(experiment)
+    if resume is None:
+        loaded = loaded.with_rule(rule, in_tolerance)
     loaded.check_bench(simulate)
     if seed is not None and not loaded.simulated_parts(simulate):
         raise InputError("--seed chooses simulated instruments, and these are real: add --simulate")
@@ -57,9 +58,8 @@ def command(
     if resume is not None and (name or note):
         raise InputError("a resumed run keeps its name and its note")
     with Store(db) as store:
-        asked = loaded.decision
-        if resume is not None and asked and asked != metadata_of(store.run(resume)).decision:
-            raise InputError("a resumed run keeps its decision rule and its share in tolerance")
+        if resume is not None:
+            check_same_rule(store.run(resume), rule, in_tolerance)
         run = carry_out(
             store,
             loaded if seed is None else loaded.with_seed(seed),
@@ -71,12 +71,7 @@ def command(
         )
         say_run(run, as_json, details)
         if strict:
-            found = run.findings
-            measured = len(found.points.numbers) if found.points else 0
-            short = run.status != "complete" or measured < (run.metadata.planned_points or 0)
-            lacking = ["the run (incomplete)"] if short or found.verdict == "incomplete" else []
-            lacking += [f"{what} (no result)" for what in found.failures]
-            exit_unless_passed([*lacking, *unmet(found.checks)])
+            exit_unless_passed(run)
         if run.findings.failures and run.status == "complete":
             raise LabacqError(
                 f"run {run.id} has no result for {', '.join(run.findings.failures)}. Its readings "

@@ -4,7 +4,6 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from labacq.analysis.checks import unmet
 from labacq.analysis.describe import StatisticsRequest, describe_any
 from labacq.analysis.statistics import Statistics
 from labacq.cli.decision_options import InTolerance, Rule, Strict, exit_unless_passed
@@ -131,6 +130,4 @@ def command(
     say_notices(notices, details, as_json)
     say_written(files, plot=plot, as_json=as_json)
     if strict:
-        tests = [(one.name, one.fit.test if one.fit else one.chi2_test) for one in each]
-        rejected = [f"{name} (rejected)" for name, test in tests if test and not test.agrees]
-        exit_unless_passed(unmet(check for one in each for check in one.checks) + rejected)
+        exit_unless_passed(found)

@@ -11,6 +11,7 @@ from labacq.plurals import counted
 from labacq.report.document import Amount, Cell, Heading, Notice, Paragraph, Part, Row, Tone
 from labacq.report.phrases import IN_JSON
 from labacq.report.tables import MOST_ROWS, chosen, omitted, table
+from labacq.uncertainty.decisions.rules import ratio_text
 from labacq.uncertainty.methods.wording import percent
 from labacq.uncertainty.notation import format_quantity
 
@@ -78,7 +79,7 @@ def point_by_point(checks: Sequence[Check], points: PointTable, sweep: str) -> I
             if first.kind == "tolerance":
                 x = points.columns[check.name]
                 value = Amount(x.value[i], found.U, x.unit)
-                figures = [_tolerance(found), percent(found.probability)]
+                figures = [_tolerance(found), ratio_text(found.tur), percent(found.probability)]
             else:
                 value = Amount(found.difference.value, found.difference.u, found.difference.unit)
                 figures = [f"{found.z:.2f}", f"{found.en:.2f}"]
@@ -86,17 +87,17 @@ def point_by_point(checks: Sequence[Check], points: PointTable, sweep: str) -> I
             rows.append([str(check.point), level, value, *figures, verdict_cell(check.verdict)])
         header = ["Difference ± u", "z", "En"]
         if first.kind == "tolerance":
-            header = [f"{first.name} ± U", "Tolerance", "Chance within"]
+            header = [f"{first.name} ± U", "Tolerance", "Ratio", "Chance within"]
         yield Heading(f"{_subject(first)}, point by point")
-        yield from table(["Point", sweep, *header, "Verdict"], rows, "rrrrrl", keys=2)
+        header = ["Point", sweep, *header, "Verdict"]
+        yield from table(header, rows, "r" * (len(header) - 1) + "l", keys=2)
         where = f"Any that did not pass were chosen first. {IN_JSON}"
         yield from omitted(len(rows), len(own), "points", where)
 
 
 def _rule(checks: Sequence[Check]) -> Iterator[Part]:
     for rule in dict.fromkeys(each.detail.rule for each in checks if each.kind == "tolerance"):
-        named = "" if rule == "guarded" else f"{rule}, in which "
-        yield Paragraph(f"Decision rule: {named}{rule_in_words(rule)}", aside=True)
+        yield Paragraph(f"Decision rule: {rule}, in which {rule_in_words(rule)}", aside=True)
 
 
 def rule_in_words(rule: str) -> str:

@@ -2,15 +2,16 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from labacq.errors import InputError, unknown
 from labacq.notices import Notice, as_json, note, option, warnings_in
 from labacq.uncertainty.conversions import beside
 from labacq.uncertainty.core import Uncertain
+from labacq.uncertainty.decisions import risks
 from labacq.uncertainty.decisions.comparison import tail
-from labacq.uncertainty.decisions.rules import accepted_at, parse_rule, risks
+from labacq.uncertainty.decisions.rules import Rule, is_low, parse_rule, ratio_text, risk_text
 from labacq.uncertainty.estimate import coverage_of, with_notice_lines
 from labacq.uncertainty.inputs import as_input, parse_statement
 from labacq.uncertainty.methods.monte_carlo import Trials
@@ -113,42 +114,68 @@ def conform(
             raise InputError("give a tolerance or its limits, but not both")
         lower, upper = parse_tolerance(tolerance, x.unit)
     low, high = _limit(lower, x, -math.inf), _limit(upper, x, math.inf)
-    if (lower is None and upper is None) or not low < high:
+    found = judge(x, low, high, chosen, coverage=coverage, k=k, method=method, notation=notation)
+    doubts = () if notation.decimal_comma else possible_thousands(written)
+    return replace(found, notices=(*found.notices, *doubts)) if doubts else found
+
+
+def judge(
+    x: Uncertain,
+    low: float,
+    high: float,
+    rule: Rule,
+    *,
+    coverage: float = 0.95,
+    k: float | None = None,
+    method: str = "gum",
+    notation: Notation = DEFAULT,
+    rectangular: float | None = None,
+) -> Conformity:
+    """As `conform`, for limits in the unit of `x`.
+
+    `rectangular` is the `rectangular_share` of a value that has been parted from its inputs.
+    """
+    if not low < high or (math.isinf(low) and math.isinf(high)):
         raise InputError("a tolerance needs a lower or an upper limit, or both in that order")
+    half, run = (high - low) / 2, None
     if method == "mc":
         run = Trials([x], None, 0, coverage if k is None else coverage_of(k))
         drawn = run.estimate(0, False, notation)
         below, above = max(x.value - drawn.symmetric[0], 0), max(drawn.symmetric[1] - x.value, 0)
         probability, notices = run.probability(0, low, high), drawn.notices
-        u, dof = drawn.u, math.inf
         if drawn.u:  # trials cannot show a certainty
             probability = min(probability, math.nextafter(1, 0))
     elif method == "gum":
         linear = x.estimate(coverage, k)
         below = above = linear.U
-        u, dof = x.u, x.dof
-        probability, notices = _probability(x, low, high), linear.notices
+        probability, notices = _probability(x, low, high, linear.dof), linear.notices
     else:
         raise unknown("method of judging conformity", method, ("gum", "mc"))
-    if not notation.decimal_comma:
-        notices += possible_thousands(written)
-    largest = max(below, above)
-    half, expanded, share = (high - low) / 2, (below + above) / 2, chosen.in_tolerance
+    expanded = max(below, above)
     tur = half / expanded if expanded and math.isfinite(half) else None
-    if tur is not None and tur < 4 - 1e-9:
+    if is_low(tur):
         notices += (note("low-test-uncertainty-ratio", _LOW_RATIO),)
-    if math.isinf(half) and (share is not None or chosen.name == "rss"):
+    if math.isinf(half) and (rule.in_tolerance is not None or rule.name == "rss"):
         notices += (note("one-sided-tolerance", _ONE_SIDED),)
-        chosen, share = parse_rule("simple" if chosen.name == "simple" else "guarded", None), None
-    if chosen.name == "simple":
+        rule = parse_rule("simple" if rule.name == "simple" else "guarded", None)
+    if rule.name == "simple":
         below = above = 0.0
-    elif chosen.name == "rss" and expanded < half:
+    elif rule.name == "rss" and below + above < 2 * half:
         below, above = (half - math.sqrt(max(half**2 - U**2, 0)) for U in (below, above))
-    elif chosen.risk is not None and share is not None:
-        below = above = half * (1 - accepted_at(chosen.risk, u / half, dof, share))
-    wrong: tuple[float, float] | tuple[None, None] = (None, None)
-    if share is not None:
-        wrong = risks(1 - (below + above) / 2 / half, u / half, dof, share)
+    accept = reject = None if rule.in_tolerance is None else 0.0
+    if (share := rule.in_tolerance) is not None and expanded:
+        if run is None:
+            part = float(risks.rectangular_share(x)) if rectangular is None else rectangular
+            error = risks.first_order_law(linear.u / half, linear.dof, part)
+        else:  # the trials are of the true value, which is the measured one less its error
+            error = risks.sampled_law(lambda p: (x.value - run.quantiles(0, 1 - p)) / half)
+        if rule.risk is not None:
+            below = above = half * risks.guard_band_for(
+                rule.risk, error, share, 0.5 * expanded / half
+            )
+        ends = (below / half - 1, 1 - above / half)
+        accept = risks.false_accept(*ends, error, share)
+        reject = risks.false_reject(*ends, error, share)
     acceptance = (low + below, high - above) if low + below <= high - above else None
     if low <= x.value <= high:
         clear = low + below <= x.value <= high - above
@@ -159,29 +186,34 @@ def conform(
     band = f"A guard band of {amount(guard_band, x.unit, notation)}"
     if expanded and not guard_band:
         band = "With no guard band, the test"
+    terms = _terms(rule, tur, accept, reject)
     text = (
         f"{verdict.capitalize()}: the probability of lying within the tolerance is "
         f"{percent(probability, notation)}. {band} "
-        f"{_accepts(acceptance, guard_band or expanded, x.unit, notation)}."
+        f"{_accepts(acceptance, guard_band or expanded, x.unit, notation)}. "
+        + (re.sub(r"\.(?=\d)", ",", terms) if notation.decimal_comma else terms)
     )
-    terms = f" The rule is {chosen}"
-    if tur is not None:
-        terms += f", and the test uncertainty ratio is {tur:.{0 if tur >= 100 else 2}f}"
-    if share is not None and wrong[0] is not None:
-        terms += (
-            f". With {100 * share:g} % of such items in tolerance, the risk of false acceptance is "
-            f"{100 * wrong[0]:.3g} % and of false rejection {100 * wrong[1]:.3g} %"
-        )
-    text += (re.sub(r"\.(?=\d)", ",", terms) if notation.decimal_comma else terms) + "."
     return Conformity(
         *(verdict, probability, low, high, guard_band, acceptance, x.unit, text, notices),
-        rule=str(chosen),
+        rule=str(rule),
         tur=tur,
-        in_tolerance=share,
-        false_accept=wrong[0],
-        false_reject=wrong[1],
-        U=largest,
+        in_tolerance=rule.in_tolerance,
+        false_accept=accept,
+        false_reject=reject,
+        U=expanded,
     )
+
+
+def _terms(rule: Rule, tur: float | None, accept: float | None, reject: float | None) -> str:
+    text = f"The rule is {rule}"
+    if tur is not None:
+        text += f", and the test uncertainty ratio is {ratio_text(tur)}"
+    if rule.in_tolerance is not None:
+        text += (
+            f". With {100 * rule.in_tolerance:g} % of such items in tolerance, the risk of false "
+            f"acceptance is {risk_text(accept)} and of false rejection {risk_text(reject)}"
+        )
+    return f"{text}."
 
 
 def _is_about_zero(tolerance: str) -> bool:
@@ -222,8 +254,8 @@ def _limit(limit: Any, x: Uncertain, absent: float) -> float:
     return float(beside(given, x).value)
 
 
-def _probability(x: Uncertain, low: float, high: float) -> float:
-    u, dof = x.u, x.dof
+def _probability(x: Uncertain, low: float, high: float, dof: float) -> float:
+    u = x.u
     if not math.isfinite(u):
         raise InputError('first order gives no finite uncertainty here. Use the method "mc"')
     if not u:

@@ -1,16 +1,13 @@
-"""Decision rules: the guard band that each sets, and the risks of a wrong decision."""
+"""Decision rules: their names, and the figures that they take."""
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
-
-import numpy as np
 
 from labacq.errors import InputError, unknown
 from labacq.notices import option
 from labacq.uncertainty.numbers import parse_number
 
-_STEPS = np.array([-512, -64, -16, -6, -3, -1.5, 0, 1.5, 3, 6, 16, 64, 512])
+LEAST_RATIO = 4
 
 
 @dataclass(frozen=True)
@@ -42,6 +39,24 @@ def parse_rule(rule: str, in_tolerance: str | float | None) -> Rule:
     return Rule(name, None, share)
 
 
+def is_low(ratio: float | None) -> bool:
+    """Whether a test uncertainty ratio calls for a note."""
+    return ratio is not None and ratio < LEAST_RATIO - 1e-9
+
+
+def ratio_text(ratio: float | None) -> str:
+    """A test uncertainty ratio, rounded down so that one below 4 never reads as 4."""
+    if ratio is None:
+        return ""
+    decimals = 0 if ratio >= 100 else 1 if ratio >= 10 else 2
+    return f"{math.floor(ratio * 10**decimals + 1e-7) / 10**decimals:.{decimals}f}"
+
+
+def risk_text(risk: float | None) -> str:
+    """A global risk in per cent. A tiny one rests on unknown tails, and gets no digits."""
+    return "below 0.001 %" if (risk or 0) < 1e-5 else f"{100 * (risk or 0):.3g} %"
+
+
 def _share(given: str | float, what: str, example: int) -> float:
     text = str(given).strip()
     try:
@@ -53,48 +68,3 @@ def _share(given: str | float, what: str, example: int) -> float:
             f'{what} lies above 0 and below 100 %, as in "{example}%", and "{text[:80]}" does not'
         )
     return share
-
-
-@lru_cache(maxsize=1)
-def _nodes() -> tuple[np.ndarray, np.ndarray]:
-    nodes, weights = np.polynomial.legendre.leggauss(8)
-    return (nodes + 1) / 2, weights / 2
-
-
-def risks(accepted: float, u: float, dof: float, in_tolerance: float) -> tuple[float, float]:
-    """The global probabilities of false acceptance and of false rejection.
-
-    Args:
-        accepted: The half-width of the acceptance interval, over that of the tolerance.
-        u: The standard uncertainty, over the half-width of the tolerance.
-        dof: The degrees of freedom of `u`. The error of measurement is Student's, or normal.
-        in_tolerance: The share within tolerance of a normal population that is centred on it.
-    """
-    from scipy.special import ndtr, ndtri, stdtr
-
-    if accepted <= 0:
-        return 0.0, in_tolerance
-    if not u:
-        return 0.0, 0.0
-    spread = -1 / ndtri((1 - in_tolerance) / 2)
-    # Panels follow both scales: the population's, and the step at the acceptance limit.
-    ends = np.concatenate([spread * np.arange(0, 10, 1.5), [1], accepted + u * _STEPS])
-    ends = np.unique(ends.clip(0, 9 * spread))
-    nodes, weights = _nodes()
-    widths = np.diff(ends)[:, None]
-    true = ends[:-1, None] + widths * nodes
-    mass = widths * weights * np.exp(-0.5 * (true / spread) ** 2) * math.sqrt(2 / math.pi) / spread
-    limits = np.array([accepted - true, -accepted - true]) / u
-    upper, lower = ndtr(limits) if dof > 1e5 else stdtr(dof, limits)
-    passes = upper - lower
-    return float((mass * passes)[true > 1].sum()), float((mass * (1 - passes))[true < 1].sum())
-
-
-def accepted_at(risk: float, u: float, dof: float, in_tolerance: float) -> float:
-    """The widest `accepted` of `risks`, at most 1, whose false acceptance is within `risk`."""
-    from scipy.optimize import brentq
-
-    def excess(accepted: float) -> float:
-        return risks(accepted, u, dof, in_tolerance)[0] - risk
-
-    return 1.0 if excess(1) <= 0 else float(brentq(excess, 0, 1, xtol=1e-10))

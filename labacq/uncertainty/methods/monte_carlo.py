@@ -197,6 +197,10 @@ class Trials:
         """The fraction of trials in which a result lay from `low` to `high`."""
         return self._records[index].tally.fraction_between(low, high)
 
+    def quantiles(self, index: int, probabilities: Floats) -> Floats:
+        """The values up to which these fractions of a result's trials lay."""
+        return self._records[index].tally.quantiles(probabilities)
+
     def estimate(self, index: int, shortest: bool, notation: Notation) -> MonteCarlo:
         """One result, finished."""
         x, record, coverage = self._results[index], self._records[index], self._coverage

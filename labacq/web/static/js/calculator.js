@@ -1,7 +1,7 @@
 // The calculator: formulas and uncertain inputs, as `labacq calc` takes them.
 
 import { download, following } from "./api.js";
-import { action, button, field, fill, h, input, problemLine, setText } from "./dom.js";
+import { action, button, field, fill, h, input, options, problemLine, setText } from "./dom.js";
 import { estimate, noteList, warningList } from "./estimates.js";
 import { axis, colour, draw, forgetPlots } from "./plots.js";
 
@@ -12,6 +12,12 @@ const FIRST = {
   compare: "",
   trials: true,
 };
+const RULES = [
+  ["guarded", "guarded: inside by U"],
+  ["simple", "simple: inside at all"],
+  ["rss", "rss: within √(T² − U²)"],
+  ["pfa=2%", "pfa=2%: at most 2 % falsely accepted"],
+];
 const WAYS = [
   ["U = 15.24 +- 0.06 V", "a standard uncertainty"],
   ["U = 15.24 V ± 0.4 %", "a relative one"],
@@ -31,6 +37,19 @@ export function calculatorView(main, signal) {
   const text = h("textarea", { rows: 8, spellcheck: "false", autocapitalize: "off" }, kept.text);
   const unit = input({ value: kept.unit, placeholder: "P = W", maxlength: 200 });
   const compare = input({ value: kept.compare, placeholder: "P = 1.2 ± 0.1 W", maxlength: 200 });
+  const tolerance = input({
+    value: kept.tolerance ?? "",
+    placeholder: "P = 1.0..1.4 W",
+    maxlength: 200,
+  });
+  const rule = h("select", options(RULES));
+  rule.value = kept.rule ?? "guarded";
+  const share = input({ value: kept.share ?? "", placeholder: "95%", maxlength: 20 });
+  const decision = h(
+    "div.fields.wrapping",
+    field("Decision rule", rule),
+    field("Share in tolerance", share),
+  );
   const trials = input({ type: "checkbox", checked: kept.trials });
   const problem = problemLine();
   const answers = h("div.stack.answer", { "aria-live": "polite" });
@@ -41,9 +60,19 @@ export function calculatorView(main, signal) {
       .map((line) => line.trim())
       .filter(Boolean);
     const method = trials.checked ? "gum,mc" : "gum";
-    return definitions.length
-      ? { definitions, method, unit: byName(unit.value), compare: byName(compare.value) }
-      : null;
+    if (!definitions.length) return null;
+    const judged = tolerance.value.trim() && {
+      tolerance: byName(tolerance.value),
+      rule: rule.value,
+      in_tolerance: share.value.trim() || null,
+    };
+    return {
+      definitions,
+      method,
+      unit: byName(unit.value),
+      compare: byName(compare.value),
+      ...judged,
+    };
   }
 
   const ask = following("/page/calc", signal, (found) => {
@@ -63,8 +92,12 @@ export function calculatorView(main, signal) {
       text: text.value,
       unit: unit.value,
       compare: compare.value,
+      tolerance: tolerance.value,
+      rule: rule.value,
+      share: share.value,
       trials: trials.checked,
     };
+    decision.hidden = !tolerance.value.trim();
     sessionStorage.setItem(KEY, JSON.stringify(now));
     report.disabled = !body();
     ask(body());
@@ -85,6 +118,8 @@ export function calculatorView(main, signal) {
     field("Formulas and inputs, one on each line", text),
     problem,
     h("div.fields.wrapping", field("Units of results", unit), field("Compare with", compare)),
+    field("Tolerance", tolerance),
+    decision,
     h("label.check", trials, "Check it by Monte Carlo"),
     h(
       "ul.muted.small.ways",
