@@ -32,11 +32,15 @@ def statistics_in_words(statistics: Any) -> str:
 
 
 def _drawing(result: Any) -> Drawing:
+    from labacq.analysis.calibration_history import CalibrationHistory
     from labacq.analysis.fit_result import FitResult
     from labacq.analysis.statistics import Statistics, StatisticsByColumn
     from labacq.fitting.result import Fit
+    from labacq.report.plots.history import of_history
 
     match result:
+        case CalibrationHistory():
+            return of_history(result)
         case Fit():
             return drawings.of_fit(result)
         case FitResult():

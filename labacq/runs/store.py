@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import os
 from collections.abc import Iterable, Mapping
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from labacq.bench.connecting import metadata_for
 from labacq.bench.logs import Log, default_channel
@@ -17,6 +17,10 @@ from labacq.runs.recording import Recording
 from labacq.runs.run import Run
 from labacq.store import store
 from labacq.store.runs import RunInfo
+
+if TYPE_CHECKING:
+    from labacq.analysis.calibration_history import CalibrationHistory
+    from labacq.analysis.certificate_entries import CertificateEntries
 
 
 class Store:
@@ -134,6 +138,28 @@ class Store:
         Accuracy options override the stored ones, for `channel` or for all, in this object alone.
         """
         return Run(self._store.run(run), {channel or EVERY: accuracy})
+
+    def certificate_entries(self, run: int | str) -> CertificateEntries:
+        """The corrections and uncertainties that a calibration gives the meter's later readings.
+
+        `write(path)` saves them as a bench file, and `options` are keywords for `connect`.
+
+        Args:
+            run: The calibration's id, its uid or "last".
+        """
+        from labacq.runs.calibrations import certificate_entries
+
+        return certificate_entries(self._store, run)
+
+    def calibration_history(self, label: str) -> CalibrationHistory:
+        """A meter's error at each point of its calibrations, and its drift per year.
+
+        Args:
+            label: The meter's `label` in the procedures.
+        """
+        from labacq.runs.calibrations import calibration_history
+
+        return calibration_history(self._store, label)
 
     def edit(
         self,

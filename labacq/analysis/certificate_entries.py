@@ -1,0 +1,408 @@
+"""A calibration as the `certificate` entries of a bench file, which correct later readings."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from decimal import ROUND_CEILING, Context, Decimal
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from labacq.accuracy.components import FLOOR_CORRELATION
+from labacq.accuracy.fields import interval_days
+from labacq.accuracy.lookup import Datasheet
+from labacq.accuracy.table import same
+from labacq.analysis.calibration import Calibration, CalibrationPoint
+from labacq.analysis.calibration_history import (
+    CalibrationHistory,
+    CalibrationRun,
+    lacks_standard,
+)
+from labacq.analysis.correction_line import (
+    NEAR_ZERO,
+    CorrectionLine,
+    Drift,
+    K,
+    RangeFacts,
+    correction_line,
+)
+from labacq.atomicfile import write_text
+from labacq.errors import InputError
+from labacq.notices import Notice, as_json, distinct, note, warning, warnings_in
+from labacq.plurals import counted
+from labacq.readings.functions import split_mode
+from labacq.tomlfile import toml_key, toml_value
+from labacq.uncertainty.notation import format_quantity
+from labacq.uncertainty.tables import text_table
+from labacq.uncertainty.units import parse_unit
+
+_REACH = 1.25  # an entry holds up to this many times its highest point
+_SHORTEST_HISTORY = 0.25  # of the interval; less cannot tell drift from the points' own errors
+_SIGNED = ("dcv", "dci", "temp", "other")
+_OF_A_CERTIFICATE = ("certificate", "correction")
+_NOT_KEPT = ("function", "range", "frequency", "label", "calibrated", *_OF_A_CERTIFICATE)
+_TWO_DIGITS_UP = Context(prec=2, rounding=ROUND_CEILING)
+
+
+@dataclass(frozen=True)
+class RangeEntry:
+    """What became of one calibrated range. `entry` is None if it keeps its datasheet.
+
+    `u` and `u_datasheet` are the standard uncertainties of one reading of `level`, the range's
+    largest point, with the entry and without it. They are NaN where they are not known.
+    """
+
+    name: str
+    unit: str
+    entry: dict[str, Any] | None = None
+    level: float = math.nan
+    u: float = math.nan
+    u_datasheet: float = math.nan
+    includes_drift: bool = False
+    notices: tuple[Notice, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "notices"}
+
+
+@dataclass(frozen=True, repr=False)
+class CertificateEntries:
+    """The entries that the calibration in `run` gives, with what became of each of its `ranges`.
+
+    `table` has the meter's other keys in a bench file, such as its driver.
+    """
+
+    run: int
+    calibration: Calibration
+    ranges: tuple[RangeEntry, ...]
+    notices: tuple[Notice, ...]
+    table: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """`label`, `calibrated` and `certificate`, as keywords for `connect` or `measured`."""
+        label = self.calibration.meter.label
+        return {
+            **({"label": label} if label else {}),
+            "calibrated": self.calibration.date,
+            "certificate": [dict(each.entry) for each in self.ranges if each.entry],
+        }
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        """The notices that are warnings."""
+        return warnings_in(self.notices)
+
+    def to_toml(self) -> str:
+        """A bench file of the meter, with the entries, and the notices as comments."""
+        from textwrap import wrap
+
+        found = self.calibration
+        number = f" {toml_value(found.number)}" if found.number else ""
+        comments = [f"From the calibration{number} of {found.date}, run {self.run}. U has k = {K}."]
+        comments += [f"{each.level}: {each}" for each in self.notices]
+        plain = ("".join(c if c.isprintable() else " " for c in text) for text in comments)
+        lines = [f"# {line}" for text in plain for line in wrap(text, 98, subsequent_indent="  ")]
+        keys = {key: value for key, value in self.table.items() if key not in _NOT_KEPT}
+        if keys.get("accuracy") == "resolution":
+            del keys["accuracy"]
+        if found.simulated:  # its corrections must not reach the real meter's readings
+            keys["resource"] = "sim"
+        keys |= self.options
+        entries = [f"  {toml_value(entry)}," for entry in keys.pop("certificate")]
+        lines += ["", f"[instruments.{toml_key(found.meter.name)}]"]
+        lines += [f"{toml_key(key)} = {toml_value(value)}" for key, value in keys.items()]
+        return "\n".join([*lines, "certificate = [", *entries, "]", ""])
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write the bench file to `path`, which must be new: it may describe other instruments."""
+        if Path(path).is_file() and Path(path).stat().st_size:
+            raise InputError(
+                f'"{path}" exists, and would lose what it holds. Give a new name, and copy the '
+                "entries from there"
+            )
+        write_text(path, self.to_toml())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON of `labacq calibration entries`."""
+        return {
+            "run": self.run,
+            "simulated": self.calibration.simulated,
+            "label": self.calibration.meter.label,
+            **self.options,
+            "ranges": [each.to_dict() for each in self.ranges],
+            "toml": self.to_toml(),
+            **as_json(self.notices),
+        }
+
+    def __str__(self) -> str:
+        rows = []
+        for each in self.ranges:
+            step = parse_unit(each.unit).step
+            sizes = (each.u, each.u_datasheet)
+            after, before = (format_quantity(u, step, 2) if u > 0 else "" for u in sizes)
+            level = "" if math.isnan(each.level) else format_quantity(each.level, each.unit)
+            correction = each.entry["correction"] if each.entry else "no entry"
+            rows.append([each.name, correction, level, after, before])
+        return text_table(["Range", "Correction", "At", "u", "Datasheet's u"], rows)
+
+    __repr__ = __str__
+
+
+def entries_of(
+    run: CalibrationRun,
+    history: CalibrationHistory | None = None,
+    table: Mapping[str, Any] | None = None,
+    notices: Sequence[Notice] = (),
+) -> CertificateEntries:
+    """The entries of the calibration in `run`.
+
+    The meter's `history` gives them an allowance for drift. `table` is the meter's in the
+    procedure, and `notices` are passed on.
+    """
+    found = run.calibration
+    info = run.instruments[found.meter.name]
+    options = {key: value for key, value in info.accuracy.items() if key not in _OF_A_CERTIFICATE}
+    if options.get("accuracy") == "resolution":
+        del options["accuracy"]
+    groups: dict[tuple[str, str, float | None], list[CalibrationPoint]] = {}
+    for point in found.points:
+        frequency = (point.frequency or options.get("frequency")) if _is_ac(point) else None
+        groups.setdefault((point.function, f"{point.range:.7g}", frequency), []).append(point)
+    interval = run.interval(found.meter.name)
+    ranges = []
+    for (_, _, frequency), points in groups.items():
+        sheet = Datasheet(info.definition, info.settings, options | {"frequency": frequency})
+        drift = _drift(history, points[0], interval_days(interval) / 365.25)
+        ranges.append(_Range(points, sheet, drift).result())
+    of_ranges = [notice for each in ranges for notice in each.notices]
+    notices = [*_notices(found, ranges, interval), *notices, *of_ranges]
+    table = {"driver": info.driver} if table is None else table
+    return CertificateEntries(run.run, found, tuple(ranges), distinct(notices), table)
+
+
+class _Range:
+    """The points of one function and range, and for AC of one frequency."""
+
+    def __init__(
+        self, planned: Sequence[CalibrationPoint], sheet: Datasheet, drift: Drift | None
+    ) -> None:
+        first = planned[0]
+        self.function, self.range, self.unit = first.function, first.range, first.unit
+        self.planned, self.sheet, self.drift = planned, sheet, drift
+        self.points = [point for point in planned if point.error is not None]
+        self.frequency = sheet.options.get("frequency")
+        self.name = self.function
+        if self.range > 0:
+            self.name += f" {format_quantity(self.range, self.unit)}"
+        if self.frequency:
+            self.name += f" at {format_quantity(self.frequency, 'Hz')}"
+        self.readings = np.array([p.reading.value for p in self.points if p.reading is not None])
+        self.errors = [point.error for point in self.points if point.error is not None]
+        self.digit = max((point.resolution or 0.0 for point in self.points), default=0.0)
+
+    def result(self) -> RangeEntry:
+        """The range's entry, or why it has none."""
+        notices = [each for error in self.errors for each in error.warnings]
+        for point in self.planned:
+            if point.error is None and point.status != "missing":
+                text = f"point {point.number} has no result ({point.status}), and is not used"
+                notices.append(warning("point-not-used", text, point=point.number).about(self.name))
+        floor, linearity, failed = self._limits()
+        if failed:
+            text = "the meter is outside its limit, so it may be faulty or unstable: have it mended"
+            notices.append(warning("range-failed", text).about(self.name))
+        if why := self._obstacle(floor):
+            notices.append(warning("no-entry", f"there is no entry, as {why}").about(self.name))
+            return RangeEntry(self.name, self.unit, notices=tuple(notices))
+        span, whole = self._span(failed)
+        facts = RangeFacts(
+            span=span,
+            floor=floor,
+            linearity=linearity,
+            floor_correlation=self.sheet.options.get("floor_correlation", FLOOR_CORRELATION),
+            failed=failed,
+            drift=self.drift or Drift(),
+        )
+        line = _rounded(correction_line(self.points, facts), max(map(abs, span)))
+        level = max((point.nominal for point in self.points), key=abs)
+        u, u_datasheet = line.expanded(level) / K, self._u_datasheet(level)
+        if u >= u_datasheet and not failed:
+            text = "it keeps its datasheet, which an entry would not improve on"
+            notices.append(note("no-better", text).about(self.name))
+            return RangeEntry(self.name, self.unit, None, level, u, u_datasheet, notices=(*notices,))
+        if line.bent:
+            text = "the errors do not lie on a line, which widens U. More points would narrow it"
+            notices.append(warning("not-linear", text).about(self.name))
+        entry = self._entry(line, None if whole else span, failed)
+        drifts = self.drift is not None
+        return RangeEntry(self.name, self.unit, entry, level, u, u_datasheet, drifts, (*notices,))
+
+    def _limits(self) -> tuple[float, float, bool]:
+        """The floor, the stated linearity, and whether some point is outside the limit."""
+        if not self.points:
+            return math.nan, math.inf, False
+        spec = self.sheet.specify(self.function, self.unit, self.readings, self.range, self.digit)
+        tolerances = np.array([point.tolerance or math.nan for point in self.points])
+        limits = np.where(spec.known, spec.limit, tolerances)
+        failed = bool((np.abs([error.value for error in self.errors]) > limits).any())
+        if np.any(spec.known) and np.max(spec.b) > 0:
+            return float(np.max(spec.b)), float(np.max(spec.linearity)), failed
+        # No floor is stated, so the whole of the smallest limit may be nonlinearity.
+        floor = min(limits[limits > 0], default=math.nan)
+        return float(floor), float(np.max(spec.linearity)), failed
+
+    def _obstacle(self, floor: float) -> str:
+        """Why no entry can be worked out; empty if one can."""
+        if not self.points:
+            return "none of its points has a result"
+        if not any(p.nominal * x > 0 for p, x in zip(self.points, self.readings, strict=True)):
+            return "no point away from zero shows the gain"
+        if any(map(lacks_standard, self.errors)):
+            return "the standard's accuracy is not known"
+        if _is_ac(self.planned[0]) and not self.frequency:
+            return "its points state no frequency"
+        if not floor > 0:
+            return "the meter has no limit that would bound its error between the points"
+        return ""
+
+    def _span(self, failed: bool) -> tuple[tuple[float, float], bool]:
+        """The readings that the points can speak for, and whether those are the whole range."""
+        levels = self.readings * [point.nominal != 0 for point in self.points]
+        low, high = float(levels.min()), float(levels.max())
+        sizes = np.abs(levels)
+        # The datasheet bounds the error at zero, unless it has been shown wrong. An rms converter
+        # is not linear near zero, and a meter of unknown range may change it.
+        to_zero = not failed or sizes.min() <= NEAR_ZERO * sizes.max()
+        to_zero &= self.range > 0 and not _is_ac(self.planned[0])
+        inward = 0.0 if to_zero else 1 / _REACH
+        low *= _REACH if low < 0 else inward
+        high *= _REACH if high > 0 else inward
+        ranges = self.sheet.ranges(self.function)
+        top = next((each.top for each in ranges if same(each.nominal, self.range)), self.range)
+        if not top > 0:
+            return (_short(low), _short(high)), False
+        # Meters show a little more than their range, and a failed one may read higher still.
+        top = max(top, float(sizes.max()))
+        bottom = -top if split_mode(self.function)[0] in _SIGNED else 0.0
+        if low <= bottom and high >= top:
+            return (bottom, top), True
+        return (_short(max(low, -top)), _short(min(high, top))), False
+
+    def _u_datasheet(self, level: float) -> float:
+        spec = self.sheet.specify(self.function, self.unit, level, self.range, self.digit)
+        return float(spec.limit) / spec.distribution.divisor
+
+    def _entry(
+        self, line: CorrectionLine, span: tuple[float, float] | None, failed: bool
+    ) -> dict[str, Any]:
+        entry: dict[str, Any] = {"function": self.function}
+        if self.range > 0:
+            entry["range"] = _quantity(self.range, self.unit)
+        entry["correction"] = _terms(line.gain, line.offset, self.unit)
+        entry["uncertainty"] = _terms(line.proportional, line.floor, self.unit)
+        if span:
+            entry["span"] = [_quantity(end, self.unit) for end in span]
+        if self.frequency:
+            entry["frequency"] = _quantity(self.frequency, "Hz")
+        if failed and (span or self.frequency):
+            entry["failed"] = True
+        return entry
+
+
+def _is_ac(point: CalibrationPoint) -> bool:
+    return point.function.startswith("ac")
+
+
+def _drift(
+    history: CalibrationHistory | None, of: CalibrationPoint, years: float
+) -> Drift | None:
+    """What the range of a point may drift in some years, if its history is long enough to say."""
+    moved = {
+        point.nominal: math.hypot(point.drift.value, point.drift.u) * years
+        for point in (history.points if history else ())
+        if (point.function, point.frequency) == (of.function, of.frequency)
+        and f"{point.range:.7g}" == f"{of.range:.7g}"
+        and point.drift is not None
+        and point.years >= _SHORTEST_HISTORY * years
+    }
+    top = max(map(abs, moved), default=0.0)
+    if not top:
+        return None
+    low = [u for level, u in moved.items() if abs(level) <= NEAR_ZERO * top]
+    fixed = max(low, default=min(moved.values()))
+    rising = max((u - fixed) / abs(level) for level, u in moved.items() if level)
+    gain = max(u for level, u in moved.items() if abs(level) == top) / top
+    return Drift(fixed, max(rising, 0.0), gain)
+
+
+def _notices(found: Calibration, ranges: Sequence[RangeEntry], interval: str) -> Iterator[Notice]:
+    if found.simulated:
+        text = "the calibration was simulated, so its entries must not be used for a real meter"
+        yield warning("simulated", text)
+    if absent := sum(point.status == "missing" for point in found.points):
+        text = f"the calibration is unfinished, with {counted(absent, 'point')} still to be measured"
+        yield warning("calibration-unfinished", text, points=absent)
+    written = [each for each in ranges if each.entry]
+    if not written:
+        yield warning("no-entries", "no range has an entry, so no reading will be corrected")
+        return
+    without = [each.name for each in written if not each.includes_drift]
+    if len(without) < len(written):
+        text = f"U allows for the drift that the meter's history gives over its interval, {interval}"
+        yield note("drift-included", text)
+    if without:
+        where = "" if len(without) == len(written) else f" for {', '.join(without)}"
+        text = (
+            f"drift since the calibration is not included{where}: that takes an earlier "
+            "calibration under the same label, at least a quarter of the interval before"
+        )
+        yield note("drift-not-included", text)
+    text = (
+        "the entries hold at the calibration's temperature and settings. Other ranges keep their "
+        "datasheet, though the date applies to the whole meter"
+    )
+    yield note("certificate-scope", text)
+
+
+def _rounded(line: CorrectionLine, top: float) -> CorrectionLine:
+    """The line with few digits. U takes in what rounding does to the correction, and goes up."""
+    gain, offset = _at_place(line.gain, line.expanded(top) / top), _at_place(line.offset, line.floor)
+    proportional = _up(line.proportional + abs(gain - line.gain))
+    floor = _up(line.floor + abs(offset - line.offset))
+    return CorrectionLine(gain, offset, proportional, floor, line.bent)
+
+
+def _at_place(value: float, expanded: float) -> float:
+    """`value`, to the place of the third digit of its uncertainty."""
+    return round(value, 2 - math.floor(math.log10(expanded))) + 0.0
+
+
+def _up(value: float) -> float:
+    return float(_TWO_DIGITS_UP.plus(Decimal(value)))
+
+
+def _short(value: float) -> float:
+    return float(f"{value:.4g}") + 0.0
+
+
+def _quantity(value: float, unit: str) -> str:
+    text = format_quantity(value, unit)
+    return f"{value:.12g} {unit}".strip() if "×" in text else text
+
+
+def _terms(fraction: float, fixed: float, unit: str) -> str:
+    """A part of the reading and a fixed amount, as a bench file spells them."""
+    ratio = f"{fraction * 100:.9g} %" if abs(fraction) >= 1e-4 else f"{fraction * 1e6:.9g} ppm"
+    # A percentage would be read as a part of the reading.
+    plain = not parse_unit(unit).dimension
+    amount = f"{abs(fixed):.12g} units" if plain else _quantity(abs(fixed), unit)
+    if not fixed:
+        return ratio
+    if not fraction:
+        return f"-{amount}" if fixed < 0 else amount
+    return f"{ratio} {'-' if fixed < 0 else '+'} {amount}"
