@@ -194,7 +194,8 @@ def toml_key(key: str) -> str:
 def toml_value(item: object) -> str:
     """Text, a number, a truth value, a date, a list or a table as TOML, on one line."""
     if isinstance(item, str):
-        return json.dumps(item, ensure_ascii=False).replace("\x7f", "\\u007f")
+        quoted = json.dumps(item, ensure_ascii=False)
+        return re.sub(r"[\x7f-\x9f]", lambda control: f"\\u{ord(control[0]):04x}", quoted)
     if isinstance(item, Mapping):
         pairs = ", ".join(f"{toml_key(key)} = {toml_value(each)}" for key, each in item.items())
         return f"{{ {pairs} }}" if pairs else "{}"

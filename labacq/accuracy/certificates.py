@@ -52,10 +52,10 @@ def split_at_spans(
     """The index `where` of some of the `values`, in parts that no end of a span divides."""
     sides: Any = 0
     for entry in options.get("certificate", ()):
-        if "span" in entry and entry.get("function", function) == function:
+        if entry.keys() & {"span", "least"} and entry.get("function", function) == function:
             with suppress(InputError):  # the specification says what is wrong with it
-                low, high = _span(entry, unit)
-                sides = sides + (values[where] >= low) + (values[where] > high)
+                (low, high, least), x = _ends(entry, unit), values[where]
+                sides = sides + (x >= low) + (x > high) + (x >= least) + (x > -least)
     if not np.ptp(sides):
         yield where
         return
@@ -66,7 +66,7 @@ def split_at_spans(
 def without_conditions(options: Mapping[str, Any]) -> dict[str, Any]:
     """The options with each entry extended to its whole range, as a simulated meter needs them."""
     entries = [
-        {key: value for key, value in entry.items() if key not in ("span", "frequency")}
+        {key: value for key, value in entry.items() if key not in ("span", "least", "frequency")}
         for entry in options.get("certificate", ())
     ]
     return {**options, "certificate": entries} if entries else dict(options)
@@ -97,14 +97,16 @@ def _unmet(entry: Entry, spec: Specification, options: Mapping[str, Any]) -> str
         is_sine = math.isclose(options.get("crest_factor", _SINE), _SINE, abs_tol=0.02)
         if not is_sine or abs(options["frequency"] - hertz) > _NEAR_FREQUENCY * hertz:
             return condition
-    if "span" in entry:
-        low, high = _span(entry, spec.unit)
-        if np.any((spec.value < low) | (spec.value > high)):
-            return f"from {format_quantity(low, spec.unit)} to {format_quantity(high, spec.unit)}"
+    low, high, least = _ends(entry, spec.unit)
+    if "span" in entry and np.any((spec.value < low) | (spec.value > high)):
+        return f"from {format_quantity(low, spec.unit)} to {format_quantity(high, spec.unit)}"
+    if least and np.any(np.abs(spec.value) < least):
+        return f"for readings of {format_quantity(least, spec.unit)} or more in size"
     return ""
 
 
-def _span(entry: Entry, unit: str) -> tuple[float, float]:
+def _ends(entry: Entry, unit: str) -> tuple[float, float, float]:
+    """The lowest and the highest reading that an entry holds for, and the least size."""
     with naming("the certificate's span"):
-        low, high = (quantity_in(end, unit) for end in entry["span"])
-    return low, high
+        low, high = [quantity_in(end, unit) for end in entry.get("span", ())] or (-np.inf, np.inf)
+        return low, high, quantity_in(entry.get("least", 0.0), unit)

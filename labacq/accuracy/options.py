@@ -130,6 +130,7 @@ _CERTIFICATE: Checks = {
     "uncertainty": _limit,
     "k": fields.positive,
     "span": _span,
+    "least": _size,
     "frequency": _frequency,
     "failed": fields.switch,
 }

@@ -6,6 +6,7 @@ import json
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import ROUND_UP
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,13 @@ from labacq.readings import InstrumentInfo
 from labacq.uncertainty.core import Uncertain, with_unit
 from labacq.uncertainty.estimate import coverage_factor
 from labacq.uncertainty.leaves import leaf
-from labacq.uncertainty.notation import format_quantity
+from labacq.uncertainty.notation import (
+    column_unit,
+    format_in_column,
+    format_quantity,
+    last_place,
+    rounded_at,
+)
 from labacq.uncertainty.sources import Source
 from labacq.uncertainty.tables import text_table
 from labacq.uncertainty.units import parse_unit
@@ -34,11 +41,16 @@ _COVERAGE = 0.95
 
 @dataclass(frozen=True)
 class CalibrationRun:
-    """A `calibration` with the number of its `run`, and its `instruments` by name."""
+    """A `calibration` with the number of its `run`, and its `instruments` by name.
+
+    The meter's options hold nothing that an earlier calibration found. `settings` has the meter's
+    by the number of the point.
+    """
 
     run: int
     calibration: Calibration
     instruments: Mapping[str, InstrumentInfo] = field(default_factory=dict, repr=False)
+    settings: Mapping[int, Mapping[str, Any]] = field(default_factory=dict, repr=False)
 
     def interval(self, name: str) -> str:
         """The time for which an instrument's limits hold, such as "1y"."""
@@ -147,9 +159,10 @@ class CalibrationHistory(Presentable):
     def __str__(self) -> str:
         rows = []
         for point in self.points:
+            cells = _cells(point)
             for i, past in enumerate(point.errors):
-                drift = "" if i or point.drift is None else _with_expanded(point.drift)
-                found = [past.date, str(past.run), _with_expanded(past.error), past.verdict]
+                drift = "" if i or point.drift is None else cells[-1]
+                found = [past.date, str(past.run), cells[i], past.verdict]
                 rows.append(["" if i else point.name, *found, drift])
         header = ["Point", "Date", "Run", "Error ± U", "Verdict", "Drift per year ± U"]
         columns = 6 if any(row[5] for row in rows) else 5
@@ -252,7 +265,8 @@ def _allowing_for_recalibration(run: CalibrationRun, point: CalibrationPoint) ->
     """
     assert point.error is not None and point.standard is not None
     error = with_unit(point.error, "")
-    if _standard(run, point).calibrated:
+    standard = _standard(run, point)
+    if standard.calibrated or not standard.identity:
         return error
     step = systematic_u(point.standard, but=("local", "resolution"))
     return error + _standards_error(run, point, "recalibration", step, str(run.calibration.time_ns))
@@ -301,7 +315,15 @@ def _figures(x: Uncertain) -> dict[str, float]:
     return {"value": x.value, "u": x.u, "dof": x.dof, "U": expanded(x)}
 
 
-def _with_expanded(x: Uncertain) -> str:
-    from labacq.uncertainty.notation import DEFAULT, format_uncertain
-
-    return format_uncertain(x.value, expanded(x), x.unit, DEFAULT)
+def _cells(point: PointHistory) -> list[str]:
+    """A point's errors, and then any drift, each with its U and all in one unit."""
+    values = [past.error for past in point.errors] + ([] if point.drift is None else [point.drift])
+    size = max(abs(past.error.value) + expanded(past.error) for past in point.errors)
+    power, symbol = column_unit(max(size, point.errors[-1].tolerance or 0), values[0].unit)
+    cells = []
+    for x in values:
+        place = last_place(expanded(x) or size or 1.0, 2)
+        value, spread = rounded_at(x.value, place), rounded_at(expanded(x), place, ROUND_UP)
+        both = f"{format_in_column(value, power)} ± {format_in_column(spread, power)}"
+        cells.append(f"({both}) {symbol}" if symbol else both)
+    return cells

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import ROUND_CEILING, Context, Decimal
 from pathlib import Path
 from typing import Any
@@ -43,8 +43,7 @@ from labacq.uncertainty.units import parse_unit
 _REACH = 1.25  # an entry holds up to this many times its highest point
 _SHORTEST_HISTORY = 0.25  # of the interval; less cannot tell drift from the points' own errors
 _SIGNED = ("dcv", "dci", "temp", "other")
-_OF_A_CERTIFICATE = ("certificate", "correction")
-_NOT_KEPT = ("function", "range", "frequency", "label", "calibrated", *_OF_A_CERTIFICATE)
+_FRACTIONS = np.array([0, 0.001, 0.002, 0.005, 0.01, 0.02, 0.03, 0.05, 0.1, 0.15, 0.2, 1])
 _TWO_DIGITS_UP = Context(prec=2, rounding=ROUND_CEILING)
 
 
@@ -53,7 +52,8 @@ class RangeEntry:
     """What became of one calibrated range. `entry` is None if it keeps its datasheet.
 
     `u` and `u_datasheet` are the standard uncertainties of one reading of `level`, the range's
-    largest point, with the entry and without it. They are NaN where they are not known.
+    largest point, with the entry and without it. `u_zero` and `u_datasheet_zero` are those of a
+    reading of 0, if the entry holds there. Each is NaN where it is not known.
     """
 
     name: str
@@ -62,6 +62,8 @@ class RangeEntry:
     level: float = math.nan
     u: float = math.nan
     u_datasheet: float = math.nan
+    u_zero: float = math.nan
+    u_datasheet_zero: float = math.nan
     includes_drift: bool = False
     notices: tuple[Notice, ...] = ()
 
@@ -107,9 +109,7 @@ class CertificateEntries:
         comments += [f"{each.level}: {each}" for each in self.notices]
         plain = ("".join(c if c.isprintable() else " " for c in text) for text in comments)
         lines = [f"# {line}" for text in plain for line in wrap(text, 98, subsequent_indent="  ")]
-        keys = {key: value for key, value in self.table.items() if key not in _NOT_KEPT}
-        if keys.get("accuracy") == "resolution":
-            del keys["accuracy"]
+        keys = dict(self.table)
         if found.simulated:  # its corrections must not reach the real meter's readings
             keys["resource"] = "sim"
         keys |= self.options
@@ -143,12 +143,13 @@ class CertificateEntries:
         rows = []
         for each in self.ranges:
             step = parse_unit(each.unit).step
-            sizes = (each.u, each.u_datasheet)
-            after, before = (format_quantity(u, step, 2) if u > 0 else "" for u in sizes)
             level = "" if math.isnan(each.level) else format_quantity(each.level, each.unit)
             correction = each.entry["correction"] if each.entry else "no entry"
-            rows.append([each.name, correction, level, after, before])
-        return text_table(["Range", "Correction", "At", "u", "Datasheet's u"], rows)
+            sizes = (each.u, each.u_datasheet, each.u_zero, each.u_datasheet_zero)
+            cells = [format_quantity(u, step, 2) if u > 0 else "" for u in sizes]
+            rows.append([each.name, correction, level, *cells])
+        header = ["Range", "Correction", "At", "u there", "Datasheet", "u at 0", "Datasheet"]
+        return text_table(header, rows)
 
     __repr__ = __str__
 
@@ -161,14 +162,12 @@ def entries_of(
 ) -> CertificateEntries:
     """The entries of the calibration in `run`.
 
-    The meter's `history` gives them an allowance for drift. `table` is the meter's in the
-    procedure, and `notices` are passed on.
+    The meter's `history` gives them an allowance for drift. `table` has the keys that
+    connect to the meter, and `notices` are passed on.
     """
     found = run.calibration
     info = run.instruments[found.meter.name]
-    options = {key: value for key, value in info.accuracy.items() if key not in _OF_A_CERTIFICATE}
-    if options.get("accuracy") == "resolution":
-        del options["accuracy"]
+    options = info.accuracy
     groups: dict[tuple[str, str, float | None], list[CalibrationPoint]] = {}
     for point in found.points:
         frequency = (point.frequency or options.get("frequency")) if _is_ac(point) else None
@@ -176,12 +175,15 @@ def entries_of(
     interval = run.interval(found.meter.name)
     ranges = []
     for (_, _, frequency), points in groups.items():
-        sheet = Datasheet(info.definition, info.settings, options | {"frequency": frequency})
+        settings = run.settings.get(points[0].number)
+        sheet = Datasheet(info.definition, settings, options | {"frequency": frequency})
         drift = _drift(history, points[0], interval_days(interval) / 365.25)
         ranges.append(_Range(points, sheet, drift).result())
     of_ranges = [notice for each in ranges for notice in each.notices]
     notices = [*_notices(found, ranges, interval), *notices, *of_ranges]
-    table = {"driver": info.driver} if table is None else table
+    # The calibration's room and signal are not those of later readings.
+    kept = {key: value for key, value in options.items() if key not in ("temperature", "frequency")}
+    table = {"driver": info.driver, **(table or {}), **kept}
     return CertificateEntries(run.run, found, tuple(ranges), distinct(notices), table)
 
 
@@ -230,17 +232,27 @@ class _Range:
         )
         line = _rounded(correction_line(self.points, facts), max(map(abs, span)))
         level = max((point.nominal for point in self.points), key=abs)
-        u, u_datasheet = line.expanded(level) / K, self._u_datasheet(level)
-        if u >= u_datasheet and not failed:
-            text = "it keeps its datasheet, which an entry would not improve on"
-            notices.append(note("no-better", text).about(self.name))
-            return RangeEntry(self.name, self.unit, None, level, u, u_datasheet, notices=(*notices,))
+        compared = RangeEntry(
+            self.name, self.unit, None, level, line.expanded(level) / K, self._u_datasheet(level)
+        )
+        # Both limits are straight lines, so the smaller at the middle is the smaller on average.
+        middle = (max(map(abs, span)) + abs(min(max(span[0], 0.0), span[1]))) / 2
+        if not failed and line.expanded(middle) / K >= self._u_datasheet(middle):
+            text = "it keeps its datasheet, as an entry would be no better over most of the range"
+            return replace(compared, notices=(*notices, note("no-better", text).about(self.name)))
         if line.bent:
             text = "the errors do not lie on a line, which widens U. More points would narrow it"
             notices.append(warning("not-linear", text).about(self.name))
-        entry = self._entry(line, None if whole else span, failed)
-        drifts = self.drift is not None
-        return RangeEntry(self.name, self.unit, entry, level, u, u_datasheet, drifts, (*notices,))
+        least = self._least(span)
+        if span[0] <= 0 <= span[1] and not least:
+            at_zero = self._u_datasheet(0.0)
+            compared = replace(compared, u_zero=line.floor / K, u_datasheet_zero=at_zero)
+        return replace(
+            compared,
+            entry=self._entry(line, None if whole else span, least, failed),
+            includes_drift=self.drift is not None,
+            notices=tuple(notices),
+        )
 
     def _limits(self) -> tuple[float, float, bool]:
         """The floor, the stated linearity, and whether some point is outside the limit."""
@@ -293,12 +305,22 @@ class _Range:
             return (bottom, top), True
         return (_short(max(low, -top)), _short(min(high, top))), False
 
+    def _least(self, span: tuple[float, float]) -> float:
+        """The size below which neither the maker nor a point vouches for a reading; else 0."""
+        if not (self.range > 0 and span[0] <= 0 <= span[1]):
+            return 0.0
+        sizes = _FRACTIONS * self.range
+        spec = self.sheet.specify(self.function, self.unit, sizes, self.range, self.digit)
+        stated = sizes[np.broadcast_to(spec.known, sizes.shape)]
+        lowest = min(abs(point.nominal) for point in self.points) / _REACH
+        return _short(min(stated[0], lowest)) if len(stated) else 0.0
+
     def _u_datasheet(self, level: float) -> float:
         spec = self.sheet.specify(self.function, self.unit, level, self.range, self.digit)
         return float(spec.limit) / spec.distribution.divisor
 
     def _entry(
-        self, line: CorrectionLine, span: tuple[float, float] | None, failed: bool
+        self, line: CorrectionLine, span: tuple[float, float] | None, least: float, failed: bool
     ) -> dict[str, Any]:
         entry: dict[str, Any] = {"function": self.function}
         if self.range > 0:
@@ -307,9 +329,11 @@ class _Range:
         entry["uncertainty"] = _terms(line.proportional, line.floor, self.unit)
         if span:
             entry["span"] = [_quantity(end, self.unit) for end in span]
+        if least:
+            entry["least"] = _quantity(least, self.unit)
         if self.frequency:
             entry["frequency"] = _quantity(self.frequency, "Hz")
-        if failed and (span or self.frequency):
+        if failed and (span or least or self.frequency):
             entry["failed"] = True
         return entry
 
@@ -318,9 +342,7 @@ def _is_ac(point: CalibrationPoint) -> bool:
     return point.function.startswith("ac")
 
 
-def _drift(
-    history: CalibrationHistory | None, of: CalibrationPoint, years: float
-) -> Drift | None:
+def _drift(history: CalibrationHistory | None, of: CalibrationPoint, years: float) -> Drift | None:
     """What the range of a point may drift in some years, if its history is long enough to say."""
     moved = {
         point.nominal: math.hypot(point.drift.value, point.drift.u) * years
@@ -345,7 +367,7 @@ def _notices(found: Calibration, ranges: Sequence[RangeEntry], interval: str) ->
         text = "the calibration was simulated, so its entries must not be used for a real meter"
         yield warning("simulated", text)
     if absent := sum(point.status == "missing" for point in found.points):
-        text = f"the calibration is unfinished, with {counted(absent, 'point')} still to be measured"
+        text = f"the calibration is unfinished, with {counted(absent, 'point')} still to measure"
         yield warning("calibration-unfinished", text, points=absent)
     written = [each for each in ranges if each.entry]
     if not written:
@@ -353,7 +375,7 @@ def _notices(found: Calibration, ranges: Sequence[RangeEntry], interval: str) ->
         return
     without = [each.name for each in written if not each.includes_drift]
     if len(without) < len(written):
-        text = f"U allows for the drift that the meter's history gives over its interval, {interval}"
+        text = f"U allows for the drift over {interval} that the meter's history gives"
         yield note("drift-included", text)
     if without:
         where = "" if len(without) == len(written) else f" for {', '.join(without)}"
@@ -371,7 +393,8 @@ def _notices(found: Calibration, ranges: Sequence[RangeEntry], interval: str) ->
 
 def _rounded(line: CorrectionLine, top: float) -> CorrectionLine:
     """The line with few digits. U takes in what rounding does to the correction, and goes up."""
-    gain, offset = _at_place(line.gain, line.expanded(top) / top), _at_place(line.offset, line.floor)
+    gain = _at_place(line.gain, line.expanded(top) / top)
+    offset = _at_place(line.offset, line.floor)
     proportional = _up(line.proportional + abs(gain - line.gain))
     floor = _up(line.floor + abs(offset - line.offset))
     return CorrectionLine(gain, offset, proportional, floor, line.bent)
@@ -391,8 +414,9 @@ def _short(value: float) -> float:
 
 
 def _quantity(value: float, unit: str) -> str:
-    text = format_quantity(value, unit)
-    return f"{value:.12g} {unit}".strip() if "×" in text else text
+    """A quantity in ASCII, which survives any terminal and editor."""
+    text = format_quantity(value, unit).replace("µ", "u").replace(parse_unit("ohm").symbol, "ohm")
+    return text if text.isascii() else f"{value:.12g} {unit}".strip()
 
 
 def _terms(fraction: float, fixed: float, unit: str) -> str:

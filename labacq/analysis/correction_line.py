@@ -24,6 +24,7 @@ K = 2
 NEAR_ZERO = 0.2
 """A point below this part of the largest level shows the offset."""
 _FLOOR_WEIGHT = 4  # the datasheet's floor counts as much as this many residuals
+_SHARED = ("gain", "offset")
 _CELLS = 10  # points within one such part of the span show the same piece of the nonlinearity
 
 
@@ -52,7 +53,7 @@ class RangeFacts:
     linearity: float = math.inf
     floor_correlation: float = FLOOR_CORRELATION
     failed: bool = False
-    drift: Drift = Drift()
+    drift: Drift
 
 
 class CorrectionLine(NamedTuple):
@@ -96,7 +97,7 @@ class _Points:
         errors = [point.error for point in points if point.error is not None]
         self.x: Floats = np.array([each.value for each in readings])
         self.errors: Uncertain = np.stack([with_unit(each, "") for each in errors])  # type: ignore[assignment, misc]
-        self.unaveraged: Floats = np.array([systematic_u(each, but=("gain", "offset")) for each in errors])
+        self.unaveraged: Floats = np.array([systematic_u(each, but=_SHARED) for each in errors])
         """The standard's local error and the rounding, which may be the same at every point."""
         digit = max(point.resolution or 0.0 for point in points)
         self.one_reading = math.hypot(digit / math.sqrt(12), max(map(_scatter, readings)))

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from labacq.analysis.calibration_history import CalibrationHistory, CalibrationRun, history_of
 from labacq.analysis.certificate_entries import CertificateEntries, entries_of
+from labacq.dataset.stored import metadata_of
 from labacq.errors import InputError, LabacqError, unknown
+from labacq.experiments.procedure import own_options
 from labacq.notices import Notice, note, warning
 from labacq.runs.run import Run
 from labacq.store.runs import StoredRun
 from labacq.store.store import Store
+
+_TO_CONNECT = ("driver", "resource", "timeout", "visa_library", "link", "settings")
 
 
 def certificate_entries(store: Store, reference: int | str) -> CertificateEntries:
@@ -26,11 +30,12 @@ def certificate_entries(store: Store, reference: int | str) -> CertificateEntrie
     if found.meter.label:
         earlier = [
             each
-            for each in _labelled(store, _label(stored), skipped)
+            for each in _labelled(store, found.meter.label, skipped)
             if _meter(each) == _meter(own) and each.calibration.time_ns < found.time_ns
         ]
         history = history_of(found.meter.label, [*earlier, own])
-    return entries_of(own, history, _meter_table(stored), skipped)
+    table = {key: value for key, value in _meter_table(stored).items() if key in _TO_CONNECT}
+    return entries_of(own, history, table, skipped)
 
 
 def calibration_history(store: Store, label: str) -> CalibrationHistory:
@@ -70,13 +75,18 @@ def _calibration_in(stored: StoredRun) -> CalibrationRun:
     if run.findings.calibration is None:
         why = "; ".join(run.findings.failures.values()) or "it has no readings"
         raise InputError(f"the calibration in run {stored.id} has no result: {why}")
-    return CalibrationRun(stored.id, run.findings.calibration, run.instruments)
+    found, name = run.findings.calibration, run.findings.calibration.meter.name
+    meter = run.instruments[name]
+    instruments = run.instruments | {name: replace(meter, accuracy=own_options(meter.accuracy))}
+    models = run.channels[name].point_models
+    settings = {each.number: models[each.number - 1].info.settings for each in found.points}
+    return CalibrationRun(stored.id, found, instruments, settings)
 
 
 def _labelled(store: Store, label: str, notices: list[Notice]) -> Iterator[CalibrationRun]:
     """The calibrations of meters with this label. `notices` gains those that cannot be used."""
     for stored in _procedures(store, notices):
-        if label not in (_label(stored), _recorded_label(stored)):
+        if _label(stored) != label:
             continue
         if stored.status == "running":
             notices.append(note("still-running", f"run {stored.id} is going on, and is left out"))
@@ -102,32 +112,13 @@ def _left_out(run: int, error: LabacqError) -> Notice:
     return warning("run-left-out", f"run {run} is left out: {str(error).rstrip('.')}", run=run)
 
 
-def _procedure(stored: StoredRun) -> tuple[str, dict[str, Any]]:
-    """The meter's name in a run's procedure, and its table there. Both are empty for other runs."""
-    from labacq.experiments.calibration_schema import CalibrationEntry
-
-    if "calibration" not in (stored.experiment or ""):
-        return "", {}
-    try:
-        tables = tomllib.loads(stored.experiment or "")
-        name = tables["calibration"].get("meter", CalibrationEntry.model_fields["meter"].default)
-    except (tomllib.TOMLDecodeError, LookupError, AttributeError):
-        return "", {}
-    # The table as it was used has the instruments of a separate bench file too.
-    used = (stored.metadata.get("instruments") or {}).get(name, {})
-    return name, tables.get("instruments", {}).get(name, used)
-
-
-def _meter_table(stored: StoredRun) -> dict[str, Any]:
-    return _procedure(stored)[1]
+def _meter_table(stored: StoredRun) -> Mapping[str, Any]:
+    """The meter's table in a bench file, without accuracy options. Other runs have none."""
+    metadata = metadata_of(stored)
+    if metadata.procedure is None:
+        return {}
+    return (metadata.instruments or {}).get(metadata.procedure["meter"], {})
 
 
 def _label(stored: StoredRun) -> str:
-    """The meter's label as the user wrote it."""
-    return " ".join(_meter_table(stored).get("label", "").split())
-
-
-def _recorded_label(stored: StoredRun) -> str:
-    """The meter's name in results, to which a rehearsal adds its simulator's."""
-    info = stored.channels.get(_procedure(stored)[0])
-    return info.name if info else ""
+    return str(_meter_table(stored).get("label", ""))

@@ -31,6 +31,12 @@ def test_a_mean_follows_the_span(level, value):
     assert summary.estimate.value == pytest.approx(value)
 
 
+def test_readings_below_the_least_size_are_not_corrected():
+    entries = [ENTRY | {"least": "1 V"}]
+    read = lq.measured([-2.0, -0.5, 0.5, 1.0], "V", function="dcv", certificate=entries, **METER)
+    assert read.value == pytest.approx([-1.999, -0.5, 0.5, 0.9995])
+
+
 def test_a_failed_range_has_no_limit_outside_the_span():
     failed = [SPANNED | {"failed": True}]
     inside, outside = (
