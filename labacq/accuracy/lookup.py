@@ -26,6 +26,7 @@ from labacq.uncertainty.units import conversion, convert, parse_unit
 
 _TIMED = ("freq", "period", "interval", "timestamp")
 _A_TIME_BASE = option("time_base", "2 ppm")
+_LABORATORY = (18.0, 28.0)  # in °C, for a table that names no band
 _TABLE_ONLY = ("temperature", "frequency", "crest_factor")
 
 
@@ -159,6 +160,10 @@ class Datasheet:
             spec.source, spec.certified = "the calibration certificate", True
             spec.distribution = normal(certificate.get("k", 2))
             spec.add(parse_limit(certificate["uncertainty"]))
+            low, high = self.table.temperature or _LABORATORY
+            if not low <= self.options.get("temperature", low) <= high:
+                text = "the certificate's uncertainty is not widened for the temperature"
+                spec.cautions.append(warning("option-not-used", text))
             return
         if "accuracy" in self.options:
             self._fill_own(spec)

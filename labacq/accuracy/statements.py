@@ -110,6 +110,8 @@ def assumptions(sheet: Datasheet, shares: bool) -> Iterator[str]:
     elif any(row.linearity for row in rows):
         yield "The instrument is as linear as its maker states, on the ranges that have a figure."
     yield "Drift between calibrations is covered by the limit, and is not modelled."
+    if options.get("certificate"):
+        yield "A certificate's uncertainty covers drift only if an allowance was put into it."
     if "calibrated" in options:
         yield f"The instrument was calibrated on {options['calibrated']}."
     elif makers and any(own.intervals for own in table.functions.values()):

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import html
 import json
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from decimal import ROUND_UP
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from labacq.plurals import counted
 from labacq.presentable import Presentable
 from labacq.readings import InstrumentInfo
 from labacq.uncertainty.core import Uncertain, with_unit
-from labacq.uncertainty.estimate import coverage_factor
+from labacq.uncertainty.estimate import coverage_factor, with_notice_lines
 from labacq.uncertainty.leaves import leaf
 from labacq.uncertainty.notation import (
     column_unit,
@@ -172,10 +172,7 @@ class CalibrationHistory(Presentable):
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
-        from html import escape
-
-        lines = [str(self), *(f"{each.level}: {each}" for each in self.notices)]
-        return f"<pre>{escape(chr(10).join(lines))}</pre>"
+        return f"<pre>{html.escape(with_notice_lines(str(self), self.notices))}</pre>"
 
 
 def history_of(
@@ -323,7 +320,7 @@ def _cells(point: PointHistory) -> list[str]:
     cells = []
     for x in values:
         place = last_place(expanded(x) or size or 1.0, 2)
-        value, spread = rounded_at(x.value, place), rounded_at(expanded(x), place, ROUND_UP)
+        value, spread = rounded_at(x.value, place), rounded_at(expanded(x), place)
         both = f"{format_in_column(value, power)} ± {format_in_column(spread, power)}"
         cells.append(f"({both}) {symbol}" if symbol else both)
     return cells

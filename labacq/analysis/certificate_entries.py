@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import ROUND_CEILING, Context, Decimal
 from pathlib import Path
+from textwrap import wrap
 from typing import Any
 
 import numpy as np
@@ -101,8 +102,6 @@ class CertificateEntries:
 
     def to_toml(self) -> str:
         """A bench file of the meter, with the entries, and the notices as comments."""
-        from textwrap import wrap
-
         found = self.calibration
         number = f" {toml_value(found.number)}" if found.number else ""
         comments = [f"From the calibration{number} of {found.date}, run {self.run}. U has k = {K}."]

@@ -2,7 +2,7 @@
 
 The correction is a straight line through the points. A corrected reading is still wrong by the
 line's own error, by the meter's departure from a line, by its own rounding and scatter, and by any
-drift. `docs/error-model.md` gives the reasons for each part.
+drift. `docs/calibration.md` describes each part.
 """
 
 from __future__ import annotations

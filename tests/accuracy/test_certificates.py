@@ -37,6 +37,12 @@ def test_readings_below_the_least_size_are_not_corrected():
     assert read.value == pytest.approx([-1.999, -0.5, 0.5, 0.9995])
 
 
+@pytest.mark.parametrize(("temperature", "warned"), [(23, False), (40, True)])
+def test_a_certificate_warns_that_it_is_not_widened_for_a_hot_room(temperature, warned):
+    options = {"function": "dcv", "certificate": [ENTRY], "temperature": temperature}
+    assert ("option-not-used" in codes(lq.measured([2.0], "V", **options, **METER))) == warned
+
+
 def test_a_failed_range_has_no_limit_outside_the_span():
     failed = [SPANNED | {"failed": True}]
     inside, outside = (

@@ -8,6 +8,7 @@ import pytest
 
 from labacq.analysis.calibration_history import history_of
 from labacq.analysis.certificate_entries import entries_of
+from labacq.analysis.correction_line import Drift, RangeFacts, correction_line
 from labacq.bench.bench_file import read_bench_file
 from tests.analysis.calibrated_meters import (
     FLOOR,
@@ -130,6 +131,16 @@ def test_a_stated_linearity_and_more_points_each_lower_u():
 
     assert u(BOTH, linearity="0.1 mV") < 0.95 * u(BOTH)
     assert u(np.linspace(-5.4, 5.4, 11)) < u(BOTH)
+
+
+def test_rounding_never_shrinks_u():
+    rng, facts = np.random.default_rng(2), RangeFacts(span=(-6, 6), floor=FLOOR, drift=Drift())
+    levels = np.array([-6, -1, 0, 1, 6.0])
+    for _ in range(5):
+        run = calibrate(TrueMeter.drawn(rng, "offset", GAIN / 2), BOTH, rng=rng)
+        exact, read = correction_line(run.calibration.points, facts), later(levels, entries_of(run))
+        moved = np.abs(read.value - levels * (1 + exact.gain) - exact.offset)
+        assert (2 * read.u >= exact.expanded(levels) + moved).all()
 
 
 def test_a_later_readings_scatter_is_in_u():
