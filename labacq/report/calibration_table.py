@@ -25,7 +25,7 @@ _MOST_EXTRA_DIGITS = 15  # a float has no more
 
 @dataclass(frozen=True)
 class CalibrationTable:
-    """The `table`, and the `remarks` on particular points that belong under it."""
+    """The `table`, and the `remarks` on particular points that belong with it."""
 
     table: Table
     remarks: tuple[str, ...]

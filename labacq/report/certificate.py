@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
+from datetime import date
 from typing import TYPE_CHECKING
 
+from labacq.notices import distinct
 from labacq.report import calibration_text as words
 from labacq.report.calibration_table import calibration_table
 from labacq.report.calibration_text import NOT_STATED
@@ -18,7 +21,7 @@ from labacq.report.document import (
     Signatures,
     one_line,
 )
-from labacq.report.phrases import moment, setting, told
+from labacq.report.phrases import IN_JSON, moment, setting, told
 from labacq.report.sections import incidents, provenance
 from labacq.report.sections.verdicts import rule_in_words, tone_of
 from labacq.report.tables import bullets
@@ -29,6 +32,8 @@ if TYPE_CHECKING:
     from labacq.runs.run import Run
 
 _LONGEST_NUMBER = 40  # in the foot of a page
+_SOURCE = re.compile(r"source: ([^;]+)")
+_SAID_ELSEWHERE = ("points-missing", "calibration-overdue")
 _SCOPE = (
     "The results hold for this meter, at these points, at the time of the calibration. "
     "This certificate claims no accreditation."
@@ -48,8 +53,10 @@ def certificate(run: Run, calibration: Calibration) -> Document:
     signers = [("Calibrated by", calibration.operator), ("Approved by", "")]
     sections = [
         Section("Calibration", [_particulars(run, calibration), *map(Paragraph, notes)]),
-        Section("Meter under test", [_described("Model", calibration.meter, calibration.date)]),
-        Section("Standards", list(_standards(calibration))),
+        Section(
+            "Meter under test", [_described(run, "Model", calibration.meter, calibration.date)]
+        ),
+        Section("Standards", list(_standards(run, calibration))),
         Section("Uncertainty and decision rule", list(_method(calibration))),
         Section("Remarks", list(_remarks(run))),
         Section("Signatures", [Paragraph(_SCOPE), Signatures(signers)]),
@@ -72,6 +79,7 @@ def certificate(run: Run, calibration: Calibration) -> Document:
 def _users_words(calibration: Calibration) -> Iterator[str]:
     yield from (calibration.number, calibration.operator, calibration.customer)
     yield from calibration.conditions
+    yield from (value for value in calibration.conditions.values() if isinstance(value, str))
     for each in (calibration.meter, *calibration.standards):
         yield from (each.name, each.model, each.identity, each.label, each.idn)
 
@@ -81,7 +89,7 @@ def _particulars(run: Run, calibration: Calibration) -> Facts:
     started = moment(run.stored.started_ns)
     rows = {
         "Certificate number": calibration.number,
-        "Date of calibration": calibration.date,
+        "Date of calibration": _days(run, calibration.date),
         "Customer": calibration.customer,
         "Operator": calibration.operator,
         "Conditions": "; ".join(conditions),
@@ -90,21 +98,32 @@ def _particulars(run: Run, calibration: Calibration) -> Facts:
     return Facts([(name, value.strip() or NOT_STATED) for name, value in rows.items()])
 
 
-def _described(role: str, each: Equipment, day: str) -> Facts:
-    identity = "; ".join(dict.fromkeys(filter(None, [each.label, each.idn])))
-    return Facts(
-        [
-            (role, words.model_of(each)),
-            ("Identity", identity or NOT_STATED),
-            ("Last calibrated", words.calibrated(each, day)),
-        ]
-    )
+def _days(run: Run, first: str) -> str:
+    """The day of the calibration, or the first and the last if it took several."""
+    ended = run.stored.ended_ns
+    last = first if ended is None else date.fromtimestamp(ended // 10**9).isoformat()
+    return f"{first} to {last}" if last > first else first
 
 
-def _standards(calibration: Calibration) -> Iterator[Part]:
+def _described(run: Run, role: str, each: Equipment, day: str) -> Facts:
+    # Some meters answer with their model alone, which does not tell one from another.
+    own = "" if each.idn in each.model else each.idn
+    rows = [
+        (role, words.model_of(each)),
+        ("Identity", "; ".join(filter(None, [each.label, own])) or NOT_STATED),
+        ("Last calibrated", words.calibrated(each, day)),
+    ]
+    limits = run.channels[each.name].limits if each.name in run.channels else ()
+    sources = dict.fromkeys(source for limit in limits for source in _SOURCE.findall(limit))
+    if sources:
+        rows.append(("Specification", "; ".join(sources)))
+    return Facts(rows)
+
+
+def _standards(run: Run, calibration: Calibration) -> Iterator[Part]:
     standards = calibration.standards
     for each in standards:
-        yield _described(each.name if standards[1:] else "Model", each, calibration.date)
+        yield _described(run, each.name if standards[1:] else "Model", each, calibration.date)
         if not each.calibrated:
             text = "Nothing here shows that this standard was within its calibration interval."
             yield Notice("No calibration date.", text)
@@ -127,14 +146,14 @@ def _method(calibration: Calibration) -> Iterator[Part]:
 
 
 def _remarks(run: Run) -> Iterator[Part]:
-    yield from bullets([told(each) for each in run.warnings], "warnings")
+    warnings = [each for each in run.warnings if each.code not in _SAID_ELSEWHERE]
+    coarse = [each for each in run.notices if each.code == "low-test-uncertainty-ratio"]
+    yield from bullets([told(each) for each in distinct([*warnings, *coarse])], "remarks", IN_JSON)
     yield from incidents.amendments(run)
 
 
 def _results(calibration: Calibration) -> Iterator[Part]:
     found = calibration_table(calibration)
-    yield found.table
-    yield from map(Paragraph, found.remarks)
     limit = "Limit is the largest error that passes. " if "Limit" in found.table.header else ""
     yield Paragraph(
         "The figures of a row are in the unit of its nominal value. Reading is the meter's mean, "
@@ -143,4 +162,5 @@ def _results(calibration: Calibration) -> Iterator[Part]:
         f"{limit}Ratio, the test uncertainty ratio, is the tolerance over U, rounded down.",
         aside=True,
     )
-    yield Paragraph("End of the certificate.", aside=True)
+    yield from map(Paragraph, found.remarks)
+    yield found.table

@@ -23,6 +23,7 @@ from labacq.uncertainty.methods.monte_carlo import MonteCarlo
 from labacq.uncertainty.notation import format_uncertain
 
 if TYPE_CHECKING:
+    from labacq.analysis.calibration import CalibrationPoint
     from labacq.analysis.findings import PointTable
     from labacq.analysis.statistics import Statistics
     from labacq.dataset.decimation import Trace
@@ -133,10 +134,26 @@ def of_run(run: Run) -> Drawing | None:
 
 
 def of_readings(run: Run) -> Iterator[Drawing]:
-    """A run's figures other than its fits: of an x–y table, of a sweep, or of a log."""
+    """A run's figures other than its fits: of a calibration, an x–y table, a sweep or a log."""
+    if run.findings.calibration:
+        return _of_calibration(run.findings.calibration.points)
     if run.point_rows:
         return _of_rows(run.point_rows)
     return _of_sweep(run) if run.findings.points else _of_logs(run)
+
+
+def _of_calibration(points: Sequence[CalibrationPoint]) -> Iterator[Drawing]:
+    """Each error as a share of its tolerance, which puts all functions on one axis."""
+    numbers, shares, limits = [], [], []
+    for point in points:
+        if (judged := point.conformity) and point.error is not None:
+            scale = 100 / judged.upper
+            numbers.append(point.number)
+            shares.append(point.error.value * scale)
+            limits.append(dataclasses.replace(judged, lower=-100, upper=100, U=judged.U * scale))
+    if numbers:
+        errors = ("Error over tolerance", uncertain(shares, 0, "%"))
+        yield _of_points(("Point", uncertain(numbers, 0)), errors, limits)
 
 
 def _of_rows(table: PointTable) -> Iterator[Drawing]:
@@ -153,7 +170,7 @@ def _of_points(
     if len(values) > MOST_BARS:
         caption += ", which are too many for error bars"
     elif judged or np.any(values.u):
-        bars = "guard band and tolerance" if judged else "standard uncertainty"
+        bars = "expanded uncertainty and tolerance" if judged else "standard uncertainty"
         caption += f", each with its {bars}"
     panel = partial(draw_points, x=x, y=y, judged=judged)
     return Drawing([[panel]], [3.3], name, f"{caption}.", [x_name, name])

@@ -35,7 +35,7 @@ def draw_points(
     judged: Sequence[Conformity] = (),
     mean: Estimate | None = None,
 ) -> None:
-    """The points with their u; or, if each was `judged`, with its guard band and its tolerance."""
+    """The points with their u; or, if each was `judged`, with its U and its tolerance."""
     (x_name, across), (name, up) = x, y
     limits = np.array([[each.lower, each.upper] for each in judged]).ravel()
     x_axis = Axis.suiting(x_name, across.value, across.unit)
@@ -48,7 +48,7 @@ def draw_points(
     at, values = x_axis.at(across.value), y_axis.at(up.value)
     few = len(at) <= MOST_BARS
     barred = few and y_bars.size.any()
-    label = f"value ± {'guard band' if judged else 'u'}" if barred else "value"
+    label = f"value ± {'U' if judged else 'u'}" if barred else "value"
     mark_points(axes, at, values, x_axis.size(x_bars.size), y_axis.size(y_bars.size), label)
     notes = [x_bars.note, y_bars.note]
     if judged:
