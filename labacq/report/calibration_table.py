@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from decimal import ROUND_DOWN, Decimal
 from typing import TYPE_CHECKING, NamedTuple
 
+from labacq.report.calibration_text import coverage_factors
 from labacq.report.document import Cell, Row, Table
 from labacq.report.phrases import function_name, numbered_points
 from labacq.report.sections.verdicts import verdict_cell
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 _ABSENT = "–"
 _GOOD_RATIO = 4
+_ALIKE = 1.25  # coverage factors that differ by more get a column
 _MOST_EXTRA_DIGITS = 15  # a float has no more
 
 
@@ -49,7 +51,11 @@ def calibration_table(calibration: Calibration) -> CalibrationTable:
     # Under the other rules a reader can see the acceptance limit from the tolerance and U.
     with_limit = calibration.rule not in ("guarded", "simple")
     limit = ["Limit"] if with_limit else []
-    header = ["No.", "Nominal", "Reading", "Standard", "Error", "U", "Tolerance", *limit, "Ratio"]
+    factors = coverage_factors(calibration)
+    with_k = bool(factors) and max(factors.values()) > _ALIKE * min(factors.values())
+    expanded = ["U", "k"] if with_k else ["U"]
+    header = ["No.", "Nominal", "Reading", "Standard", "Error", *expanded, "Tolerance"]
+    header += [*limit, "Ratio"]
     rows: list[Row] = []
     groups, lengthened, coarse = [], [], []
     for _, alike in itertools.groupby(points, _setting):
@@ -62,6 +68,9 @@ def calibration_table(calibration: Calibration) -> CalibrationTable:
                 figures = _figures(point, judged)
                 ratio = _ratio(judged.tur)
                 cells += [*_texts(figures, power, with_limit), ratio]
+                if with_k:
+                    k = factors.get(point.number)
+                    cells.insert(header.index("k"), f"{k:.2f}" if k else _ABSENT)
                 if figures.lengthened:
                     lengthened.append(point.number)
                 if ratio.tone != "plain":

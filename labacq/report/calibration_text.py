@@ -48,15 +48,20 @@ def unjudged(calibration: Calibration) -> str:
     return f"There is no result at {listed(clauses)}." if clauses else ""
 
 
+def coverage_factors(calibration: Calibration) -> dict[int, float]:
+    """The k of each point that has an uncertainty, by the point's number."""
+    return {
+        point.number: point.conformity.U / point.error.u
+        for point in calibration.points
+        if point.conformity and point.error is not None and point.error.u
+    }
+
+
 def coverage(calibration: Calibration) -> str:
     """What U stands for."""
     if calibration.k is not None:
         return f"U is the expanded uncertainty of the error, with k = {calibration.k:g}."
-    factors = sorted(
-        point.conformity.U / point.error.u
-        for point in calibration.points
-        if point.conformity and point.error is not None and point.error.u
-    )
+    factors = sorted(coverage_factors(calibration).values())
     ends = " to ".join(dict.fromkeys(f"{k:.2f}" for k in factors[:1] + factors[-1:]))
     return (
         "U is the expanded uncertainty of the error, for a coverage probability of "
@@ -88,7 +93,7 @@ def equipment(calibration: Calibration) -> list[str]:
     """A line for the meter, and one for each standard."""
 
     def named(each: Equipment) -> str:
-        return ", ".join(filter(None, [model_of(each), each.label]))
+        return ", ".join(filter(None, [each.model or each.name, each.label]))
 
     standards = [
         f"Standard: {named(each)} (last calibrated: {calibrated(each, calibration.date)})"
@@ -99,6 +104,8 @@ def equipment(calibration: Calibration) -> list[str]:
 
 def model_of(equipment: Equipment) -> str:
     """The maker's name for it, or failing that the driver's."""
+    if equipment.driver == "manual":
+        return f"{NOT_STATED} (its readings were typed)"
     return equipment.model or equipment.driver or NOT_STATED
 
 

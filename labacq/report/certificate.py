@@ -1,4 +1,4 @@
-"""A calibration's certificate: a first page to sign, and then the table of its points."""
+"""A calibration's certificate: a first page to sign, and then its method and its points."""
 
 from __future__ import annotations
 
@@ -57,14 +57,14 @@ def certificate(run: Run, calibration: Calibration) -> Document:
             "Meter under test", [_described(run, "Model", calibration.meter, calibration.date)]
         ),
         Section("Standards", list(_standards(run, calibration))),
-        Section("Uncertainty and decision rule", list(_method(calibration))),
         Section("Remarks", list(_remarks(run))),
         Section("Signatures", [Paragraph(_SCOPE), Signatures(signers)]),
-        Section("Results", list(_results(calibration)), new_page=True),
+        Section("Uncertainty and decision rule", list(_method(calibration)), new_page=True),
+        Section("Results", list(_results(calibration))),
     ]
     return Document(
         title=f"Calibration certificate {number}".rstrip(),
-        subtitle=run.name.strip() or words.model_of(calibration.meter),
+        subtitle=run.name.strip() or f"Run {run.id}",
         footer=provenance.footer(source, cautions),
         opening=[
             *cautions,
@@ -93,6 +93,7 @@ def _particulars(run: Run, calibration: Calibration) -> Facts:
         "Customer": calibration.customer,
         "Operator": calibration.operator,
         "Conditions": "; ".join(conditions),
+        "Decision rule": f"{calibration.rule}, as explained before the results",
         "Record": f"run {run.id} ({run.stored.uid}), started {started} UTC, labacq {__version__}",
     }
     return Facts([(name, value.strip() or NOT_STATED) for name, value in rows.items()])

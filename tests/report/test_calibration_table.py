@@ -88,6 +88,14 @@ def test_a_ratio_is_never_rounded_up(ratio, shown):
     assert bool(found.remarks) == (ratio < 4)
 
 
+def test_coverage_factors_that_differ_widely_get_a_column():
+    usual = point(5, 5, 0.001, 0.03)
+    error = lq.uncertain(0, 0.001, "V", dof=2)
+    scattered = replace(usual, error=error, conformity=lq.conform(error, -0.03, 0.03))
+    assert [row["k"] for row in rows(usual, scattered)] == ["2.00", "4.30"]  # Student's t
+    assert "k" not in rows(usual, usual)[0]
+
+
 def test_an_error_just_outside_gets_the_digit_that_shows_it():
     close = point(5.028, 4.99996, 0.0012, 0.028, "simple")
     assert line(close).endswith("| 5.028 | 4.99996 | +0.02804 | 0.00120 | 0.02800 | 23.3 | fail")

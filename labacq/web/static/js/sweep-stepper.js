@@ -147,7 +147,8 @@ export function sweepStepper(uid, problem) {
       valueField.firstChild,
       step.text ? "Value set, if it differs" : `Value set${step.unit && ` (${step.unit})`}`,
     );
-    setText(go, done ? "Finish the sweep" : "Measure");
+    // A calibration's instruction may be a change of leads, after which nothing is measured yet.
+    setText(go, done ? "Finish the sweep" : told ? "Continue" : "Measure");
     valueField.hidden = done || sweep.counted;
     value.required = !valueField.hidden && !step.text;
     readingField.hidden = true;
