@@ -150,7 +150,10 @@ def test_a_changed_experiment_shows_both_files(carry_out, page, tmp_path):
     assert re.search(r're-analysed with this file.*"3\*V".*recorded with.*"2\*V"', report.text)
 
 
-@pytest.mark.parametrize("example", sorted(path.name for path in EXAMPLES.glob("*.toml")))
+# A calibration's report is its certificate, which has tests of its own.
+@pytest.mark.parametrize(
+    "example", sorted({path.name for path in EXAMPLES.glob("*.toml")} - {"calibration.toml"})
+)
 def test_each_example_has_its_results_first_and_all_the_rest(cli, store, page, example):
     shown = cli("run", EXAMPLES / example, "--json").json
     report = page(Run(store.run(shown["run"])))

@@ -4,12 +4,14 @@ from pathlib import Path
 
 from playwright.sync_api import expect
 
+from tests.cli.processes import wait_until
 from tests.report.support import Page
 from tests.web.support import serving
 from tests.web.test_page import (
     HOSTILE,
     PHONE,
     browser,  # noqa: F401
+    fits_the_screen,
     opened,
     press,
 )
@@ -28,9 +30,9 @@ standards.calibrator = {{ accuracy = "0.01% + 20 uV", model = "A calibrator" }}
 points = [
   {{ function = "dcv", range = "6 V", level = "1 V" }},
   {{ function = "dcv", range = "6 V", level = "5 V" }},
-  {{ function = "res", range = "6 kohm", level = "5 kohm", tolerance = "1%", standard = "resistor" }},
+  {{ function = "res", range = "6 kohm", level = "5 kohm", tolerance = "1%", standard = "R1" }},
 ]
-standards.resistor = {{ value = "5000.1 ± 0.1 ohm" }}
+standards.R1 = {{ value = "5000.1 ± 0.1 ohm" }}
 """
 
 
@@ -67,4 +69,4 @@ def test_a_calibration_from_its_start_to_its_certificate(browser):  # noqa: F811
         assert certificate.row("2")[1:5] == ["5 V", "5.100", "5.00000", "+0.10000"]
         assert certificate.row("3")[-1] == "skipped"
         page.set_viewport_size(PHONE)
-        page.wait_for_function("document.documentElement.scrollWidth <= innerWidth")
+        wait_until(lambda: fits_the_screen(page))

@@ -32,7 +32,7 @@ def _points(run: Run, found: PointTable) -> Iterator[Part]:
     names = sorted(found.listed, key=lambda name: name != run.sweep)
     columns = {name: found.columns[name] for name in names}
     yield from points(found.numbers, columns, list(_legend(run, names)))
-    if run.sweep in found.columns:
+    if run.sweep and run.sweep in found.columns:
         yield from verdicts.point_by_point(run.findings.checks, found, run.sweep)
 
 
