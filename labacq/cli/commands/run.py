@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from labacq.cli.decision_options import InTolerance, OtherRule, Strict, exit_unless_passed
 from labacq.cli.options import Db, Details, Json, RunName, RunNote
-from labacq.cli.output import say, say_json
+from labacq.cli.output import say, say_json, say_notices
 from labacq.cli.run_output import say_run
 from labacq.errors import InputError, LabacqError
 
@@ -54,7 +54,11 @@ def command(
         raise InputError("--seed chooses simulated instruments, and these are real: add --simulate")
     if check:
         described = outline(loaded)
-        return say_json(described) if as_json else say(str(described))
+        if as_json:
+            say_json(described)
+        else:
+            say(str(described))
+        return say_notices(described.notices, details, as_json)
     if resume is not None and (name or note):
         raise InputError("a resumed run keeps its name and its note")
     with Store(db) as store:

@@ -12,12 +12,7 @@ const FIRST = {
   compare: "",
   trials: true,
 };
-const RULES = [
-  ["guarded", "guarded: inside by U"],
-  ["simple", "simple: inside at all"],
-  ["rss", "rss: within √(T² − U²)"],
-  ["pfa=2%", "pfa=2%: at most 2 % falsely accepted"],
-];
+const RULES = ["guarded", "simple", "rss", "pfa=2%"].map((rule) => [rule, rule]);
 const WAYS = [
   ["U = 15.24 +- 0.06 V", "a standard uncertainty"],
   ["U = 15.24 V ± 0.4 %", "a relative one"],
@@ -61,8 +56,10 @@ export function calculatorView(main, signal) {
       .filter(Boolean);
     const method = trials.checked ? "gum,mc" : "gum";
     if (!definitions.length) return null;
+    // A tolerance without a name is that of the first line.
+    const name = tolerance.value.includes("=") ? "" : `${definitions[0].split("=")[0]} = `;
     const judged = tolerance.value.trim() && {
-      tolerance: byName(tolerance.value),
+      tolerance: byName(name + tolerance.value),
       rule: rule.value,
       in_tolerance: share.value.trim() || null,
     };
