@@ -77,7 +77,9 @@ def draft_procedure(
     ...
     """
     draft = _Draft(_entry(meter), _entry(standard), _listed(max_level))
-    chosen = draft.functions([name.strip() for each in _listed(functions) for name in each.split(",")])
+    chosen = draft.functions(
+        [name.strip() for each in _listed(functions) for name in each.split(",")]
+    )
     points = [point for function in chosen for point in draft.points(function)]
     if not points:
         reasons = "; ".join(next(draft.reasons(name)) for name in draft.left_out)
@@ -95,7 +97,9 @@ def _listed(given: str | Sequence[str]) -> list[str]:
 def _entry(driver: str | os.PathLike[str]) -> InstrumentEntry:
     name = os.fspath(driver)
     # A driver's file must be found from wherever the draft is kept.
-    entry = InstrumentEntry(driver=str(Path(name).resolve()) if name.lower().endswith(".toml") else name)
+    entry = InstrumentEntry(
+        driver=str(Path(name).resolve()) if name.lower().endswith(".toml") else name
+    )
     if entry.is_supply:
         raise InputError(
             f"the {model_name(load_definition(name))} is a supply, and reads only its own output. "
@@ -123,6 +127,8 @@ class _Draft:
             raise InputError(
                 f"the driver of the {self.model} has no accuracy table to draft from. {_BY_HAND}"
             )
+        if not any(self._meter["functions"][name].get("ranges") for name in self._specified):
+            raise InputError(f"the {self.model} has no ranges to choose levels from. {_BY_HAND}")
 
     def functions(self, asked: Sequence[str]) -> list[str]:
         """Those that were `asked` for, or else the usual ones."""
@@ -170,7 +176,8 @@ class _Draft:
             yield 'label = "" # its serial number or your own name for it'
         yield "# calibrated = 2026-01-31 # the date of the standard's own calibration"
         yield "\n# You set each level when asked. A [source] table would set the DC levels for you."
-        yield "\n[plan]\nn = 3 # readings at each point"
+        typed = not all(entry.needs_link for entry in self._entries.values())
+        yield f"\n[plan]\nn = {3 if typed else 10} # readings at each point"
         yield '\n[analysis]\nrule = "guarded" # or "simple", "rss" or "pfa=2%"'
         yield '# in_tolerance = "95%" # the share of such meters that are good, for the risks'
         yield '\n[calibration]\nmeter = "meter"\nstandard = "reference"'
@@ -204,7 +211,9 @@ class _Draft:
     def _levels(self, function: str, unit: str) -> Iterator[tuple[float, list[float]]]:
         """Each range of the meter with its levels. A function without ranges has the range 0."""
         plain, dimension = split_mode(function)[0], parse_unit(unit).dimension
-        caps = [convert(*cap, unit) for cap in self._caps if parse_unit(cap[1]).dimension == dimension]
+        caps = [
+            convert(*cap, unit) for cap in self._caps if parse_unit(cap[1]).dimension == dimension
+        ]
         cap = min(caps, default=math.inf)
         if not self._meter["functions"][function].get("ranges"):
             levels = [level for level in _WITHOUT_RANGES.get(plain, ()) if level <= cap]
@@ -212,7 +221,9 @@ class _Draft:
                 self._leave_out(function, "", "it has no range to choose levels from")
             yield 0.0, levels
             return
-        reach = max((each.nominal for each in Datasheet(self._standard).ranges(plain)), default=math.inf)
+        reach = max(
+            (each.nominal for each in Datasheet(self._standard).ranges(plain)), default=math.inf
+        )
         for place, own in enumerate(Datasheet(self._meter).ranges(function)):
             span = min(own.nominal, own.top)
             high = _rounded(_HIGH * min(span, reach), cap)

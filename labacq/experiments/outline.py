@@ -14,7 +14,13 @@ from labacq.experiments.schema import AnalysisEntry, ExperimentFile
 from labacq.experiments.worksheet import Worksheet
 from labacq.notices import Notice, as_json, distinct, note
 from labacq.plurals import counted
-from labacq.uncertainty.decisions.rules import LEAST_RATIO, is_low, parse_rule, ratio_text, risk_text
+from labacq.uncertainty.decisions.rules import (
+    LEAST_RATIO,
+    is_low,
+    parse_rule,
+    ratio_text,
+    risk_text,
+)
 from labacq.uncertainty.notation import format_quantity
 from labacq.uncertainty.tables import text_table
 
@@ -154,7 +160,7 @@ def _on_ratios(points: tuple[ExpectedPoint, ...]) -> Iterator[Notice]:
             f"{counted(len(points), 'point')}. The standard, or the meter's last digit, is coarse "
             "for the tolerance there"
         )
-        if hopeless := sum(point.U >= point.tolerance for point in low):
+        if hopeless := sum(point.tolerance <= point.U for point in low):
             text += f", and at {hopeless} U is as large as the tolerance"
         yield note("low-test-uncertainty-ratio", text, points=[point.number for point in low])
 
@@ -163,7 +169,9 @@ def _plan(file: ExperimentFile, typed: bool) -> str:
     schedule, targets = file.plan.schedule(typed), file.plan.target
     most = "up to " if targets or schedule.duration else ""
     parts = [f"{most}{counted(schedule.n, 'reading')}" if schedule.n else "readings"]
-    parts += ["at each point"] * bool(file.sweep or file.calibration) + ["in a burst"] * schedule.burst
+    parts += ["at each point"] * bool(file.sweep or file.calibration) + [
+        "in a burst"
+    ] * schedule.burst
     parts += [f"every {schedule.every:g} s"] if schedule.every else []
     parts += [f"for {schedule.duration:g} s"] if schedule.duration else []
     aims = " and ".join(f"u({name}): {target}" for name, target in targets.items())

@@ -34,7 +34,9 @@ def test_each_range_has_levels_that_tell_its_gain_from_its_offset():
 
 
 def test_the_highest_level_holds_and_the_file_says_what_it_cost():
-    text = lq.draft_procedure("fluke-179", STANDARD, functions="dcv,aci", max_level=["8 V", "0.3 A"])
+    text = lq.draft_procedure(
+        "fluke-179", STANDARD, functions="dcv,aci", max_level=["8 V", "0.3 A"]
+    )
     assert levels_of(text, "60 V") == ["4 V", "8 V", "-8 V"]
     assert levels_of(text, "400 mA") == ["40 mA", "300 mA"]
     assert "DANGER" not in text
@@ -52,18 +54,21 @@ def test_four_wires_are_asked_for_where_the_leads_would_count():
 
 
 def test_every_table_gives_a_sound_draft_or_a_reason():
-    refused = set()
+    refused, caps = set(), ["0.1 V", "2 nA"]
     for each in (each for each in describe_all()[0] if each.specified):
         function = "dcv" if "dcv" in each.specified else each.specified[0]
         try:
-            text = lq.draft_procedure(each.driver, STANDARD, functions=function, max_level="50 mV")
+            text = lq.draft_procedure(each.driver, STANDARD, functions=function, max_level=caps)
         except InputError as error:
             assert "`" not in str(error)
-            refused.add((each.driver, function))
+            refused.add(each.driver)
         else:
             assert all(point.tur > 0 for point in outline(read_experiment(written(text))).points)
-    # The supplies, and a meter whose lowest range begins above that level.
-    print(refused)
+    supplies = {"keithley-2400", "rigol-dp832"}
+    counters = {
+        name for name in refused if name.startswith(("keysight-53", "alge", "tapr", "stopwatch"))
+    }
+    assert refused == supplies | counters
 
 
 @pytest.mark.parametrize(
@@ -71,7 +76,8 @@ def test_every_table_gives_a_sound_draft_or_a_reason():
     [
         ("manual", {}, "no accuracy table"),
         ("rigol-dp832", {}, "is a supply"),
-        ("keysight-53131a", {}, "depends on the gate time"),
+        ("keysight-53131a", {}, "no ranges"),
+        ("fluke-179", {"functions": "cap"}, "no limit is known for the standard"),
         ("fluke-179", {"functions": "dvc"}, "dcv"),
         ("fluke-179", {"max_level": "30"}, "in the unit"),
         ("fluke-179", {"max_level": "-3 V"}, "above 0"),
@@ -97,8 +103,8 @@ def test_the_expected_ratio_follows_from_the_datasheets_and_is_that_of_the_run(c
     text = lq.draft_procedure("fluke-179", STANDARD, functions="dcv", max_level="6 V")
     checked = cli("run", written(text), "--check", "--json").json
     expected = next(point for point in checked["points"] if point["nominal"] == 5.4)
-    # 0.09 % + 2 counts of 1 mV, against 0.0030 % + 0.0004 % of 10 V and half a count.
-    tolerance, u = 0.0009 * 5.4 + 0.002, math.hypot(3e-5 * 5.4 + 4e-5, 0.0005) / math.sqrt(3)
+    # 0.09 % + 2 counts of 1 mV, against 0.0030 % + 0.0004 % of 10 V at k = 2, and half a count.
+    tolerance, u = 0.0009 * 5.4 + 0.002, math.hypot((3e-5 * 5.4 + 4e-5) / 2, 0.0005 / math.sqrt(3))
     assert (expected["tolerance"], expected["U"]) == pytest.approx((tolerance, 1.959964 * u))
     assert expected["tur"] == pytest.approx(tolerance / (1.959964 * u))
     run = carry_out(text.replace("n = 3", "n = 1"))

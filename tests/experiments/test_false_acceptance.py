@@ -1,7 +1,7 @@
 """The stated risks against meters whose true errors are drawn here, outside the error model.
 
 Each point of one typed calibration stands for another Fluke 179 on another standard, whose error is
-rectangular within its limit. The ratio is near 1 and many meters are bad, so that 1000 are enough.
+rectangular within its limit. The ratio is below 1 and many meters are bad, so that 1000 are enough.
 """
 
 import math
@@ -14,9 +14,9 @@ from labacq.experiments.calibration_evaluation import judge
 from labacq.experiments.schema import AnalysisEntry
 from tests.experiments.support import carry_out
 
-METERS, GOOD = 1000, 0.6
+METERS, GOOD = 1000, 0.55
 TOLERANCE = 0.0009 * 5 + 0.002  # 0.09 % + 2 counts of 1 mV, at 5 V
-STANDARD_LIMIT = 0.005
+STANDARD_LIMIT = 0.007
 POINT = '{ function = "dcv", range = "6 V", level = "5 V" },'
 PROCEDURE = f"""
 [instruments.meter]
@@ -52,7 +52,7 @@ def test_the_share_that_is_wrongly_accepted_is_the_stated_risk():
     points = carry_out(PROCEDURE, ["", *typed]).findings.calibration.points
     assert [point.error.value for point in points] == pytest.approx(shown - standard, abs=1e-9)
 
-    guarded = AnalysisEntry(rule="pfa=6%", in_tolerance=GOOD)
+    guarded = AnalysisEntry(rule="pfa=8%", in_tolerance=GOOD)
     many_bad, many_shown, many_standard = draw(1_000_000, seed=2)
     for judged in (
         [point.conformity for point in points],
@@ -61,7 +61,6 @@ def test_the_share_that_is_wrongly_accepted_is_the_stated_risk():
         passed = np.array([each.verdict == "pass" for each in judged])
         accept = np.mean([each.false_accept for each in judged])
         reject = np.mean([each.false_reject for each in judged])
-        print(judged[0].tur, accept, (bad & passed).mean(), reject, (~bad & ~passed).mean())
         assert deviations(bad & passed, accept) < 3
         assert deviations(~bad & ~passed, reject) < 3
         assert min(deviations(bad & passed, accept * factor) for factor in (0.5, 2)) > 3
@@ -69,6 +68,5 @@ def test_the_share_that_is_wrongly_accepted_is_the_stated_risk():
         # A million tell the standard's rectangular error from a normal one of the same u.
         limit = np.mean([each.acceptance[1] for each in judged])
         many_passed = abs(many_shown - many_standard) <= limit
-        print((many_bad & many_passed).mean(), (~many_bad & ~many_passed).mean())
         assert deviations(many_bad & many_passed, accept) < 3
         assert deviations(~many_bad & ~many_passed, reject) < 3

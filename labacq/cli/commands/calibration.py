@@ -1,12 +1,56 @@
 """`labacq calibration`: what comes before and after the run of a procedure."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from labacq.cli.options import Db, Json, RunReference
 from labacq.cli.output import say, say_as_it_is, say_json, say_notices, tell
+from labacq.errors import InputError
+
+
+def draft(
+    meter: Annotated[str, Argument(metavar="DRIVER", help="The driver of the meter under test.")],
+    standard: Annotated[str, Option(metavar="DRIVER", help="The better meter to compare it with.")],
+    function: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Repeatable [default: dcv, acv, dci, aci and res]."),
+    ] = None,
+    max_level: Annotated[
+        list[str] | None,
+        Option(metavar="LEVEL", help='The most to apply, such as "30 V". Give one for each unit.'),
+    ] = None,
+    output: Annotated[
+        str | None, Option("--output", "-o", metavar="FILE", help="A new file [default: print it].")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Write a calibration procedure from a driver's own ranges and accuracy table.
+
+    \b
+    labacq calibration draft fluke-179 --standard keysight-34465a -o f179.toml
+    labacq calibration draft fluke-179 --standard hp-3458a --function dcv --max-level "30 V"
+    """
+    from labacq.atomicfile import write_text
+    from labacq.experiments.drafting import draft_procedure
+
+    file = None if output == "-" else output
+    if file is not None and Path(file).is_file():
+        raise InputError(f'"{file}" exists, and may hold your own changes. Choose another name')
+    text = draft_procedure(meter, standard, functions=function or (), max_level=max_level or ())
+    if file is not None:
+        write_text(file, text)
+    if as_json:
+        say_json({"file": file, "procedure": text})
+    elif file is None:
+        say_as_it_is(text.rstrip())
+    else:
+        say_as_it_is(
+            f"Wrote {file}. Read it before you connect anything: it marks dangerous levels."
+        )
+        say_as_it_is(f'"labacq run {file} --check" gives each point\'s expected ratio.')
 
 
 def entries(
@@ -70,7 +114,11 @@ def history(
     say_notices(found.notices, details=True, as_json=as_json)
 
 
-SUBCOMMANDS: dict[str, Callable[..., None]] = {"entries": entries, "history": history}
+SUBCOMMANDS: dict[str, Callable[..., None]] = {
+    "draft": draft,
+    "entries": entries,
+    "history": history,
+}
 
 
 def command() -> None:
