@@ -19,7 +19,6 @@ from labacq.tomlfile import read_toml, validate
 from labacq.uncertainty.numbers import quantity_in
 
 SIMULATED = "sim"
-_NOT_SET_UP: dict[str, Any] = {"function": None, "range": None, "settings": {}}
 _COMMON_SETTINGS = ("unit", "nplc", "periods")
 
 
@@ -161,8 +160,10 @@ def located(bench: BenchFile, folder: Path) -> BenchFile:
         try:
             if not name.strip():
                 raise InputError("an instrument needs a name")
-            # A procedure checks the settings against the function of each point.
-            (entry if bench.set_up_on_connecting else entry.model_copy(update=_NOT_SET_UP)).check()
+            if bench.set_up_on_connecting:
+                entry.check()
+            else:  # a procedure checks the set-up of each point
+                LinkSettings.of(entry.link)
             if entry.needs_link and entry.resource not in ("", SIMULATED):
                 other = addresses.setdefault(parse_resource(entry.resource), name)
                 if other != name and not (entry.is_supply and instruments[other].is_supply):

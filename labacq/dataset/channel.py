@@ -238,11 +238,14 @@ class Channel:
 
     def u(self, block: Block, offset: int) -> Floats:
         """The standard uncertainty of each of some readings, the first of which is at `offset`."""
-        model, spans = self.model, self.spans
         if self.point_models:
-            for point in spans.point[(spans.start <= offset) & (offset < spans.stop)].tolist():
-                model = self.point_models.get(point, model)
-        u = model.u(block)
+            u, spans = np.full(len(block), math.nan), self.spans
+            spans = spans.take((spans.start < offset + len(block)) & (offset < spans.stop))
+            for point, start, stop in np.transpose(spans[1:4]).tolist():
+                rows = slice(max(start - offset, 0), stop - offset)
+                u[rows] = self.point_models.get(point, self.model).u(block[rows])
+            return u
+        u = self.model.u(block)
         if self.own_u is None:
             return u
         own = np.full(len(block), math.nan)  # the last readings may be discarded ones

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from labacq.accuracy.limits import parse_limit
 from labacq.accuracy.model import ErrorModel
 from labacq.dataset.metadata import RunMetadata
 from labacq.readings import InstrumentInfo
@@ -20,7 +21,9 @@ def info_at(
     frequency: float | None,
 ) -> InstrumentInfo:
     """An instrument on a function and a range, which is 0 if there is none."""
-    accuracy = dict(info.accuracy) | ({"frequency": frequency} if frequency else {})
+    accuracy = dict(info.accuracy)
+    if frequency and not ("accuracy" in accuracy and parse_limit(accuracy["accuracy"]).parts):
+        accuracy["frequency"] = frequency  # only the maker's table depends on it
     if info.definition.get("protocol") == "manual":
         # Whoever types 5 for 5.000 has not made the display any coarser.
         for row in info.definition.get("functions", {}).get(function, {}).get("ranges", ()):

@@ -39,6 +39,8 @@ if TYPE_CHECKING:
 
 Settings = dict[str, dict[str, dict[str, Any]]]
 """By channel and function, the settings that were read back."""
+_SETTLES = 2.0
+_FRAMES_ARRIVE = 0.1
 _LOOKS = 4  # at a dial, since the first frames may be from before it was turned
 
 
@@ -96,6 +98,15 @@ class Calibrating:
             self.close()
             raise
 
+    @property
+    def settling(self) -> float:
+        """The seconds to wait once a level is applied, unless the file says otherwise."""
+        linked = {name: each for name, each in self._instruments.items() if each.needs_link}
+        if linked.keys() - self._simulators:
+            return _SETTLES
+        # A simulator follows at once, but frames of the last level may still be on their way.
+        return _FRAMES_ARRIVE if any(each.streams for each in linked.values()) else 0.0
+
     def stages(self, index: int) -> list[Stage]:
         """What it takes to get from the present state of the bench to a point's readings."""
         point, meter = self.points[index], self._meter
@@ -107,16 +118,23 @@ class Calibrating:
         steps = list(self._dials(point))
         if point.function in PASSIVE:
             steps = [*self._clearing(point, rewired), *steps]
-            part = f"{point.standard} ({level})" if point.stated else f"a part of {level}"
+            kind = {"F": "capacitor", "V": "diode"}.get(point.unit, "resistor")
+            part = f"{point.standard} ({level})" if point.stated else f"a {kind} of about {level}"
             if point.stated:
                 return [Stage(_sentence([*steps, f"connect {part} to {meter} alone"]), both)]
-            first = _sentence([*steps, f"connect {part} to {point.standard} alone"])
-            second = f"move that part from {point.standard} to {meter}"
+            wires = ", with four wires" if point.standard_function == "fres" else ""
+            first = _sentence([*steps, f"connect {part} to {point.standard} alone{wires}"])
+            second = f"move the {kind} from {point.standard} to {meter}"
             return [Stage(first, (point.standard,)), Stage(second, (meter,))]
         origin = _origin(point)
         if rewired:
             how = "in series with" if point.unit == "A" else "across"
-            jacks = f", by their sockets for {level}" if point.unit == "A" else ""
+            jacks = ""
+            if point.unit == "A":
+                ranges = (
+                    format_quantity(r, "A") if r else level for _, r in self._wanted(point).values()
+                )
+                jacks = f", by the sockets for {' and '.join(ranges)}"
             steps.append(f"connect {' and '.join(both)} {how} {origin}{jacks}")
         steps = [*self._clearing(point, rewired), *steps]
         if point.sourced:

@@ -203,7 +203,9 @@ def tolerance_of(
     meter: InstrumentInfo, given: str | None, unit: str, value: float, resolution: float = math.nan
 ) -> Specification:
     """The limit of a meter as it is set up, or else the `given` one, for a reading of `value`."""
-    options = own_options(meter.accuracy) | ({"accuracy": given} if given else {})
+    options = own_options(meter.accuracy)
+    if given:
+        options = dict(as_displayed(meter).accuracy, accuracy=given)
     sheet = Datasheet(meter.definition, meter.settings, options)
     nominal = meter.settings.get("range") or math.nan
     return sheet.specify(meter.settings["function"], unit, value, nominal, resolution)

@@ -379,6 +379,7 @@ class Runner:
         table = self._file.sweep or self._file.calibration
         given = table.settle if table else None
         usual = _SOURCE_SETTLES if self._file.source and not self._stimulus.simulated else 0.0
+        usual = self._procedure.settling if self._procedure else usual
         end = time.monotonic() + (usual if given is None else given)
         while (left := end - time.monotonic()) > 0:
             if self._stop.wait(min(left, _TICK)):

@@ -135,7 +135,7 @@ def _omissions(stored: StoredRun, dataset: Dataset, wide: bool) -> Iterator[Noti
         text = f"{count} readings of discarded points are left out. An archive keeps them"
         yield note("discarded-readings", text, readings=count)
     for name, channel in dataset.channels.items():
-        yield from channel.omissions() if wide else ()
+        yield from channel.omissions() if wide and not dataset.metadata.procedure else ()
         entries = (channel.info.accuracy, *channel.info.accuracy.get("certificate", ()))
         if any(entry.get("correction") for entry in entries) and not (wide and dataset.swept):
             text = f"the values of {name} are as read, without its calibration correction"

@@ -231,6 +231,7 @@ class Run(Presentable):
 
     def select(self, meters: ColumnMeters, repeats: Repeats) -> Selection:
         """The run as data to describe or fit, with what the user now says of its meters."""
+        self._refuse_calibration()
         if self.metadata.imported is not None and not self.experiment:
             return Selection(self.dataset, meters, repeats)
         if settled := sorted(meters.keys - {*OPTION_NAMES, "unit"}):
@@ -264,6 +265,7 @@ class Run(Presentable):
         from labacq.analysis.fit_request import FitRequest
         from labacq.analysis.fits import fit_selection
 
+        self._refuse_calibration()
         return fit_selection(Selection(self.dataset), FitRequest.of(x, y, model, **options)).fit
 
     def to_frame(self, wide: bool = False) -> Any:
@@ -345,6 +347,13 @@ class Run(Presentable):
             "amendments": [each.to_dict() for each in self.stored.amendments],
             **as_json(self.notices),
         }
+
+    def _refuse_calibration(self) -> None:
+        if self.metadata.procedure:
+            raise InputError(
+                f"run {self.id} is a calibration, whose points are of different functions and "
+                f"ranges. To analyse some of them, export it with {option('wide')}"
+            )
 
     def __repr__(self) -> str:
         return f"<{self.stored}>"

@@ -91,7 +91,9 @@ def test_the_example_passes_a_good_meter_and_knows_the_true_levels(cli):
     assert (points[4].error + points[5].error).u < 0.95 * math.hypot(
         points[4].error.u, points[5].error.u
     )
-    assert cli("export", 1, "--wide", "-o", "points.csv").status == 0
+    assert "is a calibration" in cli("stats", 1).err
+    exported = cli("export", 1, "--wide", "-o", "points.csv")
+    assert exported.status == 0 and "warning" not in exported.err
     rows = list(csv.DictReader(Path("points.csv").read_text(encoding="utf-8-sig").splitlines()))
     assert [float(row["error"]) for row in rows] == pytest.approx([p.error.value for p in points])
     assert [row["unit"] for row in rows] == [each.unit for each in points]
@@ -143,14 +145,20 @@ def test_typed_readings_get_the_catalogue_s_resolution_and_limit():
 
 def test_each_function_has_its_own_settings_and_table():
     ac = 'function = "acv", range = "6 V", level = "5 V", frequency = "{}"'
-    settings = 'settings = { nplc = 10, ac_filter = "medium" }\ninterval = "90d"\ncalibrated = 2001-01-01'
-    run = carry_out(procedure(VOLTS, ac.format("60 Hz"), reference=settings))
+    settings = (
+        'settings = { nplc = 10, ac_filter = "medium" }\ninterval = "90d"\ncalibrated = 2001-01-01'
+    )
+    points = VOLTS, ac.format("60 Hz"), ac.format("80 kHz") + ', tolerance = "5%"'
+    run = carry_out(procedure(*points, reference=settings))
     kept = run.metadata.settings["reference"]
     assert kept["dcv"]["nplc"] == 10 and "nplc" not in kept["acv"]
-    volts, alternating = points_of(run)
+    volts, alternating, high = points_of(run)
     # Keysight 34465A, 90 days, 10 V: 0.0020 % of reading + 0.0004 % of range.
     assert volts.standard.u == pytest.approx((1e-4 + 4e-5) / 3**0.5, rel=0.02)
     assert alternating.standard.u > 10 * volts.standard.u
+    assert high.standard.u > 3 * alternating.standard.u
+    exported = run.to_frame().query("channel == 'reference'").groupby("point")["u"].mean()
+    assert list(exported) == pytest.approx([p.standard.u for p in points_of(run)], rel=0.02)
     assert codes(run) == {"calibration-overdue"}
     assert run.findings.calibration.standards[0].due == "2001-04-01"
 
@@ -212,7 +220,9 @@ def test_a_mistake_is_found_before_anything_is_connected(point, more, complaint)
 def test_a_meter_without_a_limit_needs_a_tolerance():
     with pytest.raises(InputError, match="no limit is known for the meter"):
         read_experiment(written(procedure(VOLTS, meter="uni-t-ut61d")))
-    run = carry_out(procedure(f'{VOLTS}, tolerance = "1%"', meter="uni-t-ut61d"))
+    ac = 'function = "acv", range = 6, level = 5, frequency = 50'
+    points = [f'{each}, tolerance = "1%"' for each in (VOLTS, ac, OHMS)]
+    run = carry_out(procedure(*points, meter="uni-t-ut61d"))
     assert (run.findings.verdict, run.warnings) == ("pass", ())
 
 
