@@ -67,7 +67,7 @@ class CalibrationPoint:
 
     def to_dict(self) -> dict[str, Any]:
         """The point as JSON has it. An uncertain figure is its `value`, `u` and `dof`."""
-        document = dict(vars(self), verdict=self.verdict)
+        document: dict[str, Any] = dict(vars(self), verdict=self.verdict)
         for key in ("reading", "standard", "error"):
             if (x := document[key]) is not None:
                 document[key] = {"value": x.value, "u": x.u, "dof": x.dof}

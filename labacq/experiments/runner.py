@@ -21,10 +21,10 @@ from labacq.dataset.running import Progress
 from labacq.dataset.stored import metadata_of
 from labacq.errors import InputError
 from labacq.experiments import resuming
-from labacq.experiments.calibrating import Calibrating, SourceCut, WrongSetUp
 from labacq.experiments.loading import Experiment
 from labacq.experiments.operator import Move, Step, parse_step
 from labacq.experiments.procedure import NOMINAL
+from labacq.experiments.procedure_steps import ProcedureSteps, SourceCut, WrongSetUp
 from labacq.experiments.stimulus import Stimulus
 from labacq.experiments.targets import Outcome, TargetMonitor
 from labacq.experiments.worksheet import Values, Worksheet
@@ -105,7 +105,7 @@ class Runner:
         self._declined: Move | None = None
         """What the operator chose at a prompt in the middle of a point."""
         self._cuts = 0
-        self._procedure = Calibrating(experiment, bench) if file.calibration else None
+        self._procedure = ProcedureSteps(experiment, bench) if file.calibration else None
         self._stimulus = self._procedure or Stimulus(file, bench)
         try:
             if resume is None:
@@ -339,7 +339,7 @@ class Runner:
             output = before
         return _Taken(value, output, self._stimulus.true_values())
 
-    def _take_in_stages(self, procedure: Calibrating, step: Step, value: float) -> _Taken | None:
+    def _take_in_stages(self, procedure: ProcedureSteps, step: Step, value: float) -> _Taken | None:
         """A calibration's point, whose first instruction the operator has followed already."""
         taken = None
         try:

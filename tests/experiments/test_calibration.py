@@ -153,8 +153,8 @@ def test_each_function_has_its_own_settings_and_table():
     kept = run.metadata.settings["reference"]
     assert kept["dcv"]["nplc"] == 10 and "nplc" not in kept["acv"]
     volts, alternating, high = points_of(run)
-    # Keysight 34465A, 90 days, 10 V: 0.0020 % of reading + 0.0004 % of range.
-    assert volts.standard.u == pytest.approx((1e-4 + 4e-5) / 3**0.5, rel=0.02)
+    # Keysight 34465A, 90 days, 10 V: 0.0020 % of reading + 0.0004 % of range, stated at k = 2.
+    assert volts.standard.u == pytest.approx((1e-4 + 4e-5) / 2, rel=0.02)
     assert alternating.standard.u > 10 * volts.standard.u
     assert high.standard.u > 3 * alternating.standard.u
     exported = run.to_frame().query("channel == 'reference'").groupby("point")["u"].mean()

@@ -59,7 +59,7 @@ class Stage(NamedTuple):
     reads: tuple[str, ...]
 
 
-class Calibrating:
+class ProcedureSteps:
     """Making one connects to the source, with its output off. `close` switches it off again."""
 
     def __init__(self, experiment: Experiment, bench: Bench) -> None:
