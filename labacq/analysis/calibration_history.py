@@ -282,9 +282,8 @@ def _standards_drift(run: CalibrationRun, point: CalibrationPoint) -> Uncertain:
 def _notices(runs: Sequence[CalibrationRun], points: Sequence[PointHistory]) -> Iterator[Notice]:
     for run in runs:
         own = run.calibration.points
-        for point in own:
-            doubts = () if point.error is None else point.error.warnings
-            yield from (each.about(f"run {run.run}") for each in doubts)
+        for error in (each.error for each in own if each.error is not None):
+            yield from (each.about(f"run {run.run}") for each in error.warnings)
         if absent := sum(point.error is None for point in own):
             text = f"run {run.run} has no result at {absent} of its {counted(len(own), 'point')}"
             yield note("points-without-result", text, run=run.run, points=absent)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from decimal import ROUND_CEILING, Context, Decimal
 from pathlib import Path
 from textwrap import wrap
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,8 @@ from labacq.analysis.calibration import Calibration, CalibrationPoint
 from labacq.analysis.calibration_history import (
     CalibrationHistory,
     CalibrationRun,
+    PastError,
+    expanded,
     lacks_standard,
 )
 from labacq.analysis.correction_line import (
@@ -37,6 +39,7 @@ from labacq.notices import Notice, as_json, distinct, note, warning, warnings_in
 from labacq.plurals import counted
 from labacq.readings.functions import split_mode
 from labacq.tomlfile import toml_key, toml_value
+from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.notation import format_quantity
 from labacq.uncertainty.tables import text_table
 from labacq.uncertainty.units import parse_unit
@@ -176,8 +179,8 @@ def entries_of(
     for (_, _, frequency), points in groups.items():
         settings = run.settings.get(points[0].number)
         sheet = Datasheet(info.definition, settings, options | {"frequency": frequency})
-        drift = _drift(history, points[0], interval_days(interval) / 365.25)
-        ranges.append(_Range(points, sheet, drift).result())
+        outlooks = _drifting(history, points[0], interval_days(interval) / 365.25)
+        ranges.append(_Range(points, sheet, outlooks).result())
     of_ranges = [notice for each in ranges for notice in each.notices]
     notices = [*_notices(found, ranges, interval), *notices, *of_ranges]
     # The calibration's room and signal are not those of later readings.
@@ -186,15 +189,31 @@ def entries_of(
     return CertificateEntries(run.run, found, tuple(ranges), distinct(notices), table)
 
 
+class _Outlook(NamedTuple):
+    """The `last` error at a `level`, and its expected `change` until the next calibration."""
+
+    level: float
+    last: PastError
+    change: Uncertain
+
+    @property
+    def leaves_tolerance(self) -> bool:
+        """Whether a drift that is beyond doubt will take the error out of its tolerance."""
+        certain = abs(self.change.value) > expanded(self.change)
+        ahead = abs(self.last.error.value + self.change.value)
+        return bool(certain and ahead > (self.last.tolerance or math.inf))
+
+
 class _Range:
     """The points of one function and range, and for AC of one frequency."""
 
     def __init__(
-        self, planned: Sequence[CalibrationPoint], sheet: Datasheet, drift: Drift | None
+        self, planned: Sequence[CalibrationPoint], sheet: Datasheet, outlooks: Sequence[_Outlook]
     ) -> None:
         first = planned[0]
         self.function, self.range, self.unit = first.function, first.range, first.unit
-        self.planned, self.sheet, self.drift = planned, sheet, drift
+        self.planned, self.sheet, self.drift = planned, sheet, _allowance(outlooks)
+        self.leaving = any(each.leaves_tolerance for each in outlooks)
         self.points = [point for point in planned if point.error is not None]
         self.frequency = sheet.options.get("frequency")
         self.name = self.function
@@ -217,6 +236,9 @@ class _Range:
         if failed:
             text = "the meter is outside its limit, so it may be faulty or unstable: have it mended"
             notices.append(warning("range-failed", text).about(self.name))
+        elif self.leaving:
+            text = "at its drift, the meter will be outside its limit before the next calibration"
+            notices.append(warning("drifting-out", text).about(self.name))
         if why := self._obstacle(floor):
             notices.append(warning("no-entry", f"there is no entry, as {why}").about(self.name))
             return RangeEntry(self.name, self.unit, notices=tuple(notices))
@@ -236,7 +258,8 @@ class _Range:
         )
         # Both limits are straight lines, so the smaller at the middle is the smaller on average.
         middle = (max(map(abs, span)) + abs(min(max(span[0], 0.0), span[1]))) / 2
-        if not failed and line.expanded(middle) / K >= self._u_datasheet(middle):
+        datasheet_holds = not (failed or self.leaving)
+        if datasheet_holds and line.expanded(middle) / K >= self._u_datasheet(middle):
             text = "it keeps its datasheet, as an entry would be no better over most of the range"
             return replace(compared, notices=(*notices, note("no-better", text).about(self.name)))
         if line.bent:
@@ -341,16 +364,23 @@ def _is_ac(point: CalibrationPoint) -> bool:
     return point.function.startswith("ac")
 
 
-def _drift(history: CalibrationHistory | None, of: CalibrationPoint, years: float) -> Drift | None:
-    """What the range of a point may drift in some years, if its history is long enough to say."""
-    moved = {
-        point.nominal: math.hypot(point.drift.value, point.drift.u) * years
+def _drifting(
+    history: CalibrationHistory | None, of: CalibrationPoint, years: float
+) -> list[_Outlook]:
+    """The points on the range `of` a point whose history is long enough to look `years` ahead."""
+    return [
+        _Outlook(point.nominal, point.errors[-1], point.drift * years)
         for point in (history.points if history else ())
         if (point.function, point.frequency) == (of.function, of.frequency)
-        and f"{point.range:.7g}" == f"{of.range:.7g}"
+        and same(point.range, of.range)
         and point.drift is not None
         and point.years >= _SHORTEST_HISTORY * years
-    }
+    ]
+
+
+def _allowance(outlooks: Sequence[_Outlook]) -> Drift | None:
+    """A standard uncertainty that holds each point's drift, and the uncertainty of that."""
+    moved = {each.level: math.hypot(each.change.value, each.change.u) for each in outlooks}
     top = max(map(abs, moved), default=0.0)
     if not top:
         return None
@@ -399,9 +429,9 @@ def _rounded(line: CorrectionLine, top: float) -> CorrectionLine:
     return CorrectionLine(gain, offset, proportional, floor, line.bent)
 
 
-def _at_place(value: float, expanded: float) -> float:
+def _at_place(value: float, uncertainty: float) -> float:
     """`value`, to the place of the third digit of its uncertainty."""
-    return round(value, 2 - math.floor(math.log10(expanded))) + 0.0
+    return round(value, 2 - math.floor(math.log10(uncertainty))) + 0.0
 
 
 def _up(value: float) -> float:

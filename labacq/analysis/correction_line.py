@@ -96,7 +96,7 @@ class _Points:
         readings = [point.reading for point in points if point.reading is not None]
         errors = [point.error for point in points if point.error is not None]
         self.x: Floats = np.array([each.value for each in readings])
-        self.errors: Uncertain = np.stack([with_unit(each, "") for each in errors])  # type: ignore[assignment, misc]
+        self.errors: Uncertain = np.stack([with_unit(each, "") for each in errors])  # type: ignore[assignment]
         self.unaveraged: Floats = np.array([systematic_u(each, but=_SHARED) for each in errors])
         """The standard's local error and the rounding, which may be the same at every point."""
         digit = max(point.resolution or 0.0 for point in points)

@@ -78,6 +78,7 @@ def calibrate(
         value = lq.summarise(standard.read(applied, rng), where["unit"], **said).uncertain
         found = {"reading": reading, "standard": value, "error": reading - value}
         found |= {"resolution": meter.digit, "standard_name": "reference", "status": "measured"}
+        found["tolerance"] = GAIN * abs(level) + FLOOR
         points.append(CalibrationPoint(number, nominal=level, **where, **found))
     time_ns = START_NS + int(years * YEAR_NS)
     calibration = Calibration(

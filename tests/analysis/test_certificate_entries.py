@@ -200,6 +200,13 @@ def test_the_history_gives_an_allowance_that_covers_the_next_year():
     assert not holds(later(values, alone), truth).any()
 
 
+def test_a_meter_that_is_drifting_out_does_not_fall_back_on_its_datasheet():
+    runs = [calibrate(TrueMeter(gain), BOTH, years=y) for y, gain in enumerate([-8e-4, 8e-4])]
+    entries = entries_of(runs[-1], history_of("DMM-7", runs))
+    assert "drifting-out" in {each.code for each in entries.warnings}
+    assert holds(later([5 * 1.0024], entries), 5).all()
+
+
 def test_a_history_of_a_week_gives_no_allowance():
     runs = [calibrate(TrueMeter(), BOTH, years=years) for years in (0, 0.02)]
     assert "drift-not-included" in codes(entries_of(runs[-1], history_of("DMM-7", runs)))
