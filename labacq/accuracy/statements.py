@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from calendar import monthrange
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, timedelta
 
@@ -35,6 +36,17 @@ def missing(name: str, why: str) -> Notice:
     return warning("no-accuracy", text, name or None)
 
 
+def due_date(calibrated: date, interval: str) -> date:
+    """The last day of a calibration's interval. Months and years are the calendar's."""
+    if interval[-1] not in "my":
+        return calibrated + timedelta(days=interval_days(interval))
+    months = calibrated.month - 1 + int(interval[:-1]) * (12 if interval[-1] == "y" else 1)
+    year, month = calibrated.year + months // 12, months % 12 + 1
+    if year > date.max.year:
+        return date.max
+    return date(year, month, min(calibrated.day, monthrange(year, month)[1]))
+
+
 def calibration_warnings(sheet: Datasheet, time_ns: int) -> Iterator[Notice]:
     """What is wrong with the calibration date, as of the time of the run."""
     if "calibrated" not in sheet.options or not time_ns:
@@ -42,8 +54,7 @@ def calibration_warnings(sheet: Datasheet, time_ns: int) -> Iterator[Notice]:
     calibrated = date.fromisoformat(sheet.options["calibrated"])
     interval = sheet.options.get("interval", USUAL_INTERVAL)
     day = datetime.fromtimestamp(time_ns // 10**9, UTC).date()
-    # Leap days and time zones leave a day of doubt, which is given to the user.
-    if day - calibrated >= timedelta(days=interval_days(interval) + 1):
+    if day > due_date(calibrated, interval):
         yield warning(
             "calibration-overdue",
             f"the calibration of {calibrated} was overdue on {day} (its interval is {interval}), "

@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from typing import Any
 
 import numpy as np
 
-from labacq.accuracy.fields import interval_days
 from labacq.accuracy.model import ErrorModel
 from labacq.accuracy.rows import USUAL_INTERVAL
+from labacq.accuracy.statements import due_date
 from labacq.analysis.calibration import Calibration, CalibrationPoint, Equipment
 from labacq.analysis.checks import Check
 from labacq.analysis.findings import Findings
@@ -248,8 +248,8 @@ class _Evaluation:
             )
         info, due = self._dataset.channels[name].info, ""
         if calibrated := info.accuracy.get("calibrated", ""):
-            days = interval_days(info.accuracy.get("interval", USUAL_INTERVAL))
-            due = (date.fromisoformat(calibrated) + timedelta(days=days)).isoformat()
+            interval = info.accuracy.get("interval", USUAL_INTERVAL)
+            due = due_date(date.fromisoformat(calibrated), interval).isoformat()
         return Equipment(
             name,
             driver=info.driver,

@@ -146,7 +146,7 @@ def test_typed_readings_get_the_catalogue_s_resolution_and_limit():
 def test_each_function_has_its_own_settings_and_table():
     ac = 'function = "acv", range = "6 V", level = "5 V", frequency = "{}"'
     settings = (
-        'settings = { nplc = 10, ac_filter = "medium" }\ninterval = "90d"\ncalibrated = 2001-01-01'
+        'settings = { nplc = 10, ac_filter = "slow" }\ninterval = "90d"\ncalibrated = 2001-01-01'
     )
     points = VOLTS, ac.format("60 Hz"), ac.format("80 kHz") + ', tolerance = "5%"'
     run = carry_out(procedure(*points, reference=settings))
@@ -161,6 +161,11 @@ def test_each_function_has_its_own_settings_and_table():
     assert list(exported) == pytest.approx([p.standard.u for p in points_of(run)], rel=0.02)
     assert codes(run) == {"calibration-overdue"}
     assert run.findings.calibration.standards[0].due == "2001-04-01"
+
+
+def test_a_standard_is_due_by_the_calendar():
+    run = carry_out(procedure(VOLTS, reference="calibrated = 2020-01-01"))
+    assert run.findings.calibration.standards[0].due == "2021-01-01"
 
 
 def test_a_resistor_goes_to_one_meter_at_a_time_and_skipped_points_are_no_pass():
