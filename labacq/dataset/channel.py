@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from labacq.accuracy.model import ErrorModel
+from labacq.dataset.decimation import Trace
 from labacq.dataset.points import NO_POINT, Floats, Index, Points, count_flags
 from labacq.dataset.stated_u import mean_of_uncertain, with_own_u
 from labacq.errors import InputError
@@ -238,19 +239,27 @@ class Channel:
 
     def u(self, block: Block, offset: int) -> Floats:
         """The standard uncertainty of each of some readings, the first of which is at `offset`."""
+        return self._u_at(block, offset + np.arange(len(block)))
+
+    def with_full_u(self, trace: Trace) -> Trace:
+        """A trace of this channel, whose u takes in stated ones and each point's own model."""
+        return replace(trace, u=self._u_at(trace.readings, trace.offset))
+
+    def _u_at(self, block: Block, offsets: Index) -> Floats:
+        """`offsets` ascend."""
         if self.point_models:
             u, spans = np.full(len(block), math.nan), self.spans
-            spans = spans.take((spans.start < offset + len(block)) & (offset < spans.stop))
-            for point, start, stop in np.transpose(spans[1:4]).tolist():
-                rows = slice(max(start - offset, 0), stop - offset)
-                u[rows] = self.point_models.get(point, self.model).u(block[rows])
+            starts, stops = np.searchsorted(offsets, [spans.start, spans.stop])
+            for each in np.flatnonzero(starts < stops):
+                rows = slice(starts[each], stops[each])
+                u[rows] = self.point_models.get(int(spans.point[each]), self.model).u(block[rows])
             return u
         u = self.model.u(block)
         if self.own_u is None:
             return u
-        own = np.full(len(block), math.nan)  # the last readings may be discarded ones
-        stated = self.own_u[offset : offset + len(block)]
-        own[: len(stated)] = stated
+        own = np.full(len(block), math.nan)
+        stated = offsets < len(self.own_u)  # the last readings may be discarded ones
+        own[stated] = self.own_u[offsets[stated]]
         return np.where(np.isnan(own), u, np.hypot(u if self.described else 0.0, own))
 
     def at(self, point: int) -> Channel:

@@ -39,6 +39,8 @@ class Trace:
     u: NDArray[np.float64]
     flagged_offset: Index
     flagged_ns: Index
+    readings: Block
+    """The readings behind `value`, with their ranges."""
 
     @property
     def decimated(self) -> bool:
@@ -52,13 +54,32 @@ def decimate(chunks: Iterable[Chunk], model: ErrorModel, most: int = 2000) -> li
     Discarded series are left out. Memory does not grow with the readings, and the result does not
     depend on how they were cut into chunks.
     """
-    if most < FEWEST:
-        raise InputError(f"a trace needs at least {FEWEST} points, not {most}")
-    sieves: dict[tuple[str, str], _Sieve] = {}
+    decimator = Decimator(model, most)
     for chunk in chunks:
+        decimator.add(chunk)
+    return decimator.traces()
+
+
+class Decimator:
+    """`decimate` for readings that keep coming. Its traces may be asked for at any time."""
+
+    def __init__(self, model: ErrorModel, most: int) -> None:
+        if most < FEWEST:
+            raise InputError(f"a trace needs at least {FEWEST} points, not {most}")
+        self._model = model
+        self._most = most
+        self._sieves: dict[tuple[str, str], _Sieve] = {}
+
+    def add(self, chunk: Chunk) -> None:
+        """Take the next readings."""
         if len(chunk.block) and not chunk.series.discarded:
-            sieves.setdefault((chunk.block.function, chunk.block.unit), _Sieve(most)).add(chunk)
-    return sorted((sieve.trace(model) for sieve in sieves.values()), key=lambda trace: -trace.n)
+            kind = chunk.block.function, chunk.block.unit
+            self._sieves.setdefault(kind, _Sieve(self._most)).add(chunk)
+
+    def traces(self) -> list[Trace]:
+        """A trace for each function and unit so far, the longest first."""
+        traces = (sieve.trace(self._model) for sieve in self._sieves.values())
+        return sorted(traces, key=lambda trace: -trace.n)
 
 
 class _Sieve:
@@ -92,6 +113,7 @@ class _Sieve:
             *(offset[valid], shown.time_ns, series[valid]),
             *(shown.value, model.u(shown)),
             *(offset[~valid], block.time_ns[~valid]),
+            shown,
         )
 
     def _sift(self) -> tuple[Block, Index]:

@@ -46,8 +46,6 @@ class Histogram:
 
 def histogram_of(values: Floats, mean: float, sd: float, bins: int | None = None) -> Histogram:
     """The histogram of valid readings, in `bins` equal bins from the lowest to the highest."""
-    from scipy.special import ndtr
-
     if bins is not None and not (isinstance(bins, int | np.integer) and 1 <= bins <= _MOST_BINS):
         raise InputError(f"bins must be a whole number from 1 to {_MOST_BINS}, not {bins!r}")
     low, high = float(values.min()), float(values.max())
@@ -59,7 +57,9 @@ def histogram_of(values: Floats, mean: float, sd: float, bins: int | None = None
     edges[0], edges[-1] = min(edges[0], low), max(edges[-1], high)
     edges = np.unique(edges)
     counts, _ = np.histogram(values, edges)
-    gaussian = len(values) * np.diff(ndtr((edges - mean) / (sd or math.nan)))
+    # Importing SciPy for this alone would take as long as the rest of a week's plots.
+    below = [math.erfc(-z / math.sqrt(2)) / 2 for z in (edges - mean) / (sd or math.nan)]
+    gaussian = len(values) * np.diff(below)
     return Histogram(edges, counts, gaussian, math.sqrt(8 * math.log(2)) * sd)
 
 

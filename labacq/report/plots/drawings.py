@@ -197,8 +197,9 @@ def _of_logs(run: Run) -> Iterator[Drawing]:
     """Each channel's readings in order, with a drawing for each function that it was set to."""
     from labacq.dataset.decimation import decimate
 
-    for name in run.channels:
-        for trace in decimate(run.stored.read(name), run.models[name], _MOST_DRAWN):
+    for name, channel in run.channels.items():
+        traces = decimate(run.stored.read(name), run.models[name], _MOST_DRAWN)
+        for trace in map(channel.with_full_u, traces):
             if len(trace.value):
                 plot = readings_plot(run, name, trace)
                 panel = partial(draw_readings, plot=plot, level=_level(run, name, trace))

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 NUMBERS = Axis("Reading number", "")
 _LONGEST_PAUSE = 20  # in usual intervals between the readings that are drawn
+_SLOWEST = 3  # times the usual interval, up to which readings have merely slowed down
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +68,13 @@ class ReadingsPlot:
         steps = np.diff(self.across(trace.offset, trace.time_ns))
         usual = np.quantile(steps, 0.9, method="lower") if len(steps) else 0
         outages = np.searchsorted(sorted(self.outages_ns), trace.time_ns)
-        breaks = (np.diff(trace.series + outages) != 0) | (
-            (steps > _LONGEST_PAUSE * usual) & (usual > 0)
-        )
+        breaks = np.diff(trace.series + outages) != 0
+        if usual > 0:
+            breaks |= steps > _LONGEST_PAUSE * usual
+            # A drawn step may stand for many readings, which say how long it ought to have taken.
+            readings = np.diff(trace.offset)
+            pace = np.quantile(steps / readings, 0.9, method="lower")
+            breaks |= steps > np.maximum(pace * (_SLOWEST * readings + _LONGEST_PAUSE), usual)
         return np.cumsum(np.append(False, breaks))[: len(trace.value)]
 
     def to_dict(self) -> dict[str, Any]:
