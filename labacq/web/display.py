@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from labacq.accuracy.model import ErrorModel
-from labacq.dataset.decimation import decimate
+from labacq.dataset.decimation import Decimator, decimate
 from labacq.dataset.recent import Recent
 from labacq.readings import Block, Flag, Reading, flag_names
 from labacq.readings.text import value_text
@@ -21,7 +21,7 @@ from labacq.stats.histogram import histogram_of
 from labacq.stats.summary import Summary
 from labacq.uncertainty.notation import Notation, format_quantity, format_uncertain
 
-_PLOTTED = 400
+PLOTTED = 400
 _AS_ON_A_METER = Notation(scale="prefix")
 _IN_THE_VALUE = int(Flag.OVERLOAD | Flag.UNDERLOAD | Flag.NEGATIVE | Flag.NO_VALUE)
 _NEGLIGIBLE = 0.3  # of the instrument's part: removing such scatter would lower u by 4 %
@@ -34,8 +34,12 @@ def channel_display(
     summary: Summary | None,
     every: float | None,
     outages_ns: Sequence[int] = (),
+    history: Decimator | None = None,
 ) -> dict[str, Any] | None:
-    """The readout, plot, histogram and mean; None before the first reading."""
+    """The readout, plot, histogram and mean; None before the first reading.
+
+    The plot is of the recent readings, or of all that `history` has of the present function.
+    """
     if (chunk := recent.chunk) is None:
         return None
     block, valid = chunk.block, chunk.block[chunk.block.valid]
@@ -44,7 +48,9 @@ def channel_display(
         latest = latest._replace(resolution=recent.last_place())
     known = bool(np.isfinite(model.u(valid[-1:])).all())
     kept = chunk._replace(series=dataclasses.replace(chunk.series, discarded=False))
-    trace = decimate([kept], model, _PLOTTED)[0]
+    traces = history.traces() if history else []
+    whole = next((t for t in traces if (t.function, t.unit) == (block.function, block.unit)), None)
+    trace = whole or decimate([kept], model, PLOTTED)[0]
     axis = Axis.suiting("", trace.value, trace.unit, shift=False)
     return {
         "readout": _readout(latest, float(model.u(block[-1:])[0])),
@@ -52,6 +58,7 @@ def channel_display(
         "age": max(time.time_ns() - latest.time_ns, 0) / 1e9,
         "patience": recent.patience(every),
         "plot": ReadingsPlot.of("", trace, latest.time_ns, outages_ns, axis).to_dict(),
+        "whole": whole and ("The whole run" if len(traces) == 1 else f"All in {whole.function}"),
         "histogram": _histogram(valid, latest.resolution) if len(valid) else None,
         "mean": summary and _mean(summary, known),
     }

@@ -9,6 +9,7 @@ from typing import Any
 
 from labacq.bench.clock import offset_after
 from labacq.bench.logs import Paces
+from labacq.dataset.decimation import Decimator
 from labacq.dataset.recent import Recent
 from labacq.dataset.replay import at_pace
 from labacq.dataset.running import RunningSummaries
@@ -16,7 +17,7 @@ from labacq.dataset.stored import metadata_of
 from labacq.readings import Event
 from labacq.store.runs import Chunk, StoredRun
 from labacq.store.store import Store
-from labacq.web.display import channel_display
+from labacq.web.display import PLOTTED, channel_display
 
 TICK = 0.25
 """Seconds from one picture to the next. All who watch one thing share each picture."""
@@ -25,12 +26,14 @@ TICK = 0.25
 class _Panel:
     """The displays of a run's channels, given its readings in order."""
 
-    def __init__(self, stored: StoredRun, paces: Paces) -> None:
+    def __init__(self, stored: StoredRun, paces: Paces, whole: bool = False) -> None:
         self._paces = paces
         self.counts = dict.fromkeys(stored.channels, 0)
         self._stored = stored
         self._running = RunningSummaries(stored.uid, stored.started_ns, stored.channels)
         self._recent = {name: Recent() for name in stored.channels}
+        models = self._running.models if whole else {}
+        self._histories = {name: Decimator(model, PLOTTED) for name, model in models.items()}
         self._outages_ns: dict[str, list[int]] = {name: [] for name in stored.channels}
         self.problems = dict.fromkeys(stored.channels, "")
         """Why each channel has no readings just now."""
@@ -52,6 +55,9 @@ class _Panel:
             name = chunk.series.channel
             self._running.add(chunk.series, chunk.block)
             self._recent[name].add(chunk)
+            # A sweep has a graph of its own, so its cards keep to the present point.
+            if name in self._histories and chunk.series.point is None:
+                self._histories[name].add(chunk)
             self.counts[name] += len(chunk.block)
 
     def channels(self) -> list[dict[str, Any]]:
@@ -67,6 +73,7 @@ class _Panel:
                     summary,
                     paces.get(name) or every,
                     self._outages_ns[name],
+                    self._histories.get(name),
                 ),
             }
             for name, _, _, summary in self._running.progress()
@@ -75,9 +82,15 @@ class _Panel:
 
 
 class Follower:
-    """A run that is being written, by this process or any other. Any thread may look."""
+    """A run that is being written, by this process or any other. Any thread may look.
 
-    def __init__(self, store: Store, uid: str, paces: Paces | None = None) -> None:
+    With `whole`, a log's plots are of all its readings, and not of the latest alone.
+    """
+
+    def __init__(
+        self, store: Store, uid: str, paces: Paces | None = None, whole: bool = False
+    ) -> None:
+        self._whole = whole
         self._paces = paces or {}
         self._store = store
         self._uid = uid
@@ -98,7 +111,7 @@ class Follower:
 
     def _take(self) -> dict[str, Any]:
         stored = self._store.run(self._uid)
-        panel = self._panel = self._panel or _Panel(stored, self._paces)
+        panel = self._panel = self._panel or _Panel(stored, self._paces, self._whole)
         for name, count in panel.counts.items():
             if stored.counts[name] > count:
                 panel.add(stored.read(name, count))

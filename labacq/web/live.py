@@ -16,8 +16,9 @@ from labacq.web.jobs import Job
 from labacq.web.responses import message
 from labacq.web.station import Station
 
-_LIST_EVERY = 1.0
+_LIST_EVERY = 0.5
 _MOST_LISTED = 8
+_MOST_CHANNELS = 8  # of each such run; its own page has them all
 
 
 class LiveBench:
@@ -29,7 +30,9 @@ class LiveBench:
         self._lock = threading.Lock()
         self._watches: dict[Job, Follower] = {}
         self._message, self._taken = b"", 0.0
-        self._running: tuple[RunInfo, ...] = ()
+        self._others: dict[str, Follower] = {}
+        self._seen: list[tuple[RunInfo, list[dict[str, Any]], float]] = []
+        """Each run of another program, with its channels and when they were looked at."""
         self._own: set[str] = set()
         self._list_due = 0.0
 
@@ -50,7 +53,9 @@ class LiveBench:
             preview, stored = monitor.display() if monitor else None, recorded.get(name)
             newer = stored and (not preview or stored["time_ns"] > preview["time_ns"])
             instrument |= {"display": stored if newer else preview, "recorded": bool(newer)}
-            instrument["busy"] = station.holder(name) is not None
+            holder = station.holder(name)
+            instrument["busy"] = holder is not None
+            instrument["run"] = holder and holder[0].recorder.writer.id
         last = station.last_ended
         ended = last and last.to_dict() | {"can_redo": last.can_redo}
         return picture | {"ended": ended, "elsewhere": self._elsewhere(jobs)}
@@ -69,20 +74,43 @@ class LiveBench:
     def _watch(self, job: Job) -> Follower:
         entries = self._station.config.bench.instruments
         paces = {channel: entries[name].every for channel, name in job.channels.items()}
-        return Follower(self._store, job.recorder.writer.uid, paces)
+        return Follower(self._store, job.recorder.writer.uid, paces, whole=True)
 
     def _elsewhere(self, jobs: tuple[Job, ...]) -> list[dict[str, Any]]:
         """The runs that other programs are writing. A slow database must not hold up the meters."""
+        self._own |= {job.recorder.writer.uid for job in jobs}
         if time.monotonic() >= self._list_due:
             self._list_due = math.inf
             threading.Thread(target=self._list, daemon=True).start()
-        self._own |= {job.recorder.writer.uid for job in jobs}
-        return [run.to_dict() for run in self._running if run.uid not in self._own]
+        return [
+            run.to_dict() | {"channels": [_aged(each, seen) for each in channels]}
+            for run, channels, seen in self._seen
+            if run.uid not in self._own
+        ]
 
     def _list(self) -> None:
         try:
-            self._running = self._store.runs(status="running", limit=_MOST_LISTED).runs
+            listed = self._store.runs(status="running", limit=_MOST_LISTED).runs
+            others = [run for run in listed if run.uid not in self._own]
+            self._others = {
+                run.uid: self._others.get(run.uid) or Follower(self._store, run.uid, whole=True)
+                for run in others
+            }
+            self._seen = [(run, self._channels(run), time.monotonic()) for run in others]
         except LabacqError:  # the list of runs is where a database that is away is reported
-            self._running = ()
+            self._seen = []
         finally:
             self._list_due = time.monotonic() + _LIST_EVERY
+
+    def _channels(self, run: RunInfo) -> list[dict[str, Any]]:
+        try:
+            return list(self._others[run.uid].look()["channels"][:_MOST_CHANNELS])
+        except LabacqError:  # one damaged run must not hide the others; its own page says why
+            return []
+
+
+def _aged(channel: dict[str, Any], seen: float) -> dict[str, Any]:
+    """A channel as old as it is now, so that a database that hangs keeps no value fresh."""
+    if not (display := channel["display"]):
+        return channel
+    return channel | {"display": display | {"age": display["age"] + time.monotonic() - seen}}

@@ -10,6 +10,7 @@ from labacq.runs.run import Run
 from labacq.store.runs import RunInfo, StoredRun
 from labacq.store.store import DeletedRun, Store
 from labacq.web.refusals import NotFound
+from labacq.web.stretches import Tallies
 
 _KEPT = 4
 
@@ -19,6 +20,8 @@ class OpenRuns:
 
     def __init__(self, store: Store) -> None:
         self.store = store
+        self.tallies = Tallies()
+        """For a worker alone, which has one thread."""
         self._lock = threading.Lock()
         self._runs: dict[tuple[Any, ...], Run] = {}
 

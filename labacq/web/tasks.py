@@ -16,6 +16,7 @@ from labacq.store.runs import StoredRun
 from labacq.uncertainty.methods import calculation
 from labacq.web import bodies, limits, traces, views
 from labacq.web.open_runs import OpenRuns
+from labacq.web.stretches import Stretch
 
 
 def calc(_: OpenRuns, body: bodies.Calc) -> calculation.Calculation:
@@ -79,9 +80,9 @@ def trace_view(
     overlay: str | None,
 ) -> dict[str, Any]:
     """A stretch of a channel as the page plots it, with that of the run `overlay` laid over it."""
-    stretch = traces.Stretch(start, stop, since, until)
+    stretch = Stretch(start, stop, since, until)
     other = runs.analysed(overlay) if overlay else None
-    return traces.trace_view(runs.analysed(uid), channel, stretch, other)
+    return traces.trace_view(runs.tallies, runs.analysed(uid), channel, stretch, other)
 
 
 def fit_view(runs: OpenRuns, body: bodies.Fit) -> dict[str, Any]:

@@ -16,16 +16,35 @@ export function liveState({ display, problem }, inContact, live) {
   return { label: live, tone: "good", since: display.age > FRESH ? since : "" };
 }
 
+/** A channel in one line: its latest reading, and whether that is live. */
+export function channelLine(name) {
+  const figure = h("span.latest");
+  const label = h("span.chip");
+  const element = h("p.row.channel-line", h("span.muted", name), figure, label);
+
+  function update({ display, state }) {
+    setText(figure, display ? `${display.readout.number} ${display.readout.unit}` : "");
+    setText(label, state.label);
+    label.className = `chip ${state.tone}`;
+    element.classList.toggle("stale", Boolean(state.stale));
+    element.classList.toggle("invalid", Boolean(display) && !display.readout.valid);
+  }
+
+  return { element, update };
+}
+
 export function channelCard(name, ...extras) {
   const model = h("span.muted.small.model");
   const since = h("span.muted.small.since");
   const label = h("span.chip", { role: "status" });
   const problem = h("p.notice.bad", { role: "alert" });
   const readout = h("div.readout");
-  const about = `The latest readings of ${name}, within their uncertainty`;
-  const plot = h("div.live-plot", { role: "img", "aria-label": about });
+  const plot = h("div.live-plot", { role: "img", "aria-label": `${name} against time` });
+  const span = h("span.muted");
+  const link = h("a", "Zoom and statistics");
+  const history = h("div", plot, h("p.small.plot-caption", span, link));
   const averaging = h("div.averaging");
-  const body = h("div.channel-body", readout, plot, averaging);
+  const body = h("div.channel-body", readout, history, averaging);
   const head = h("header.channel-head", h("h2", name), model, since, label);
   const element = h(
     "section.card.stack.channel",
@@ -37,7 +56,8 @@ export function channelCard(name, ...extras) {
   );
   let drawn;
 
-  function update({ model: modelName, display, problem: why, state }) {
+  /** `run` is the number of the run whose page the card should lead to, if any. */
+  function update({ model: modelName, display, problem: why, state, run }) {
     setText(model, modelName);
     setText(since, state.since ?? "");
     setText(label, state.label);
@@ -48,6 +68,9 @@ export function channelCard(name, ...extras) {
     body.hidden = !display;
     if (!display) return;
     refill(readout, display.readout, () => readoutOf(display.readout));
+    setText(span, `${display.whole ? `${display.whole}:` : "The last"} ${readings(display.plot.n)}`);
+    link.hidden = !(run && display.whole);
+    if (run) link.setAttribute("href", `#/runs/${run}`);
     const key = `${display.time_ns} ${display.plot.n} ${display.mean?.n}`;
     if (key === drawn) return;
     drawn = key;
@@ -75,12 +98,15 @@ function readoutOf({ number, unit, uncertainty, valid, range, flags, function: k
 }
 
 function figureOf(plot) {
-  const start = Math.min(plot.t[0] ?? 0, plot.flagged_t[0] ?? 0, -1);
+  // Times count back from the latest reading.
+  const { factor, unit } = plot.clock?.factor < 1 ? plot.clock : { factor: 1, unit: "s" };
+  const [t, flagged] = [plot.t, plot.flagged_t].map((times) => times.map((each) => each * factor));
+  const start = Math.min(t[0] ?? 0, flagged[0] ?? 0, -1);
   const range = [start * 1.02, -start * 0.02];
   return {
-    data: readingLines(plot, plot.t, plot.flagged_t),
+    data: readingLines(plot, t, flagged),
     layout: {
-      xaxis: axis("", "", { range, ticksuffix: " s", showgrid: false, tickangle: 0 }),
+      xaxis: axis("", "", { range, ticksuffix: ` ${unit}`, showgrid: false, tickangle: 0 }),
       yaxis: axis("", "", { nticks: 5, ticksuffix: ` ${literal(plot.unit)} ` }),
       yaxis2: { ...FLAG_AXIS },
       margin: { l: 84, r: 12, t: 6, b: 20 },

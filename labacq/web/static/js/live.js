@@ -39,16 +39,18 @@ export function liveView(main, signal) {
   const form = runForm();
   const connect = connectPanel();
   const showCards = keyed(cards, instrumentCard);
+  const others = h("div.stack.loose");
+  const showOthers = keyed(others, otherRun);
   const showActive = keyed(active, activeRun);
   const side = h("div.stack.loose.side", active, news, form.element, connect.element);
   const invitation = noBench();
-  const view = h("div.bench", h("div.stack.loose", sweeps, invitation, cards), side);
+  const view = h("div.bench", h("div.stack.loose", sweeps, others, invitation, cards), side);
   let underWay = [];
 
   follow("/page/live", signal, (picture, inContact) => {
     const instruments = Object.entries(picture.instruments);
     if (!view.isConnected) fill(main, h("h1.unseen", "Live bench"), view);
-    invitation.hidden = instruments.length > 0;
+    invitation.hidden = instruments.length > 0 || picture.elsewhere.length > 0;
     connect.update(picture);
     const swept = picture.runs.flatMap((run) => (run.sweep ? Object.values(run.channels) : []));
     showCards(
@@ -56,11 +58,8 @@ export function liveView(main, signal) {
     );
     showActive(picture.runs.map((run) => [run.uid, run]));
     const ended = picture.runs.length ? null : picture.ended;
-    const elsewhere = picture.elsewhere.map(({ id, name }) => ({ id, name }));
-    refill(news, [ended, elsewhere], () => [
-      ended && endedNotice(ended),
-      elsewhere.map(elsewhereNotice),
-    ]);
+    showOthers(picture.elsewhere.map((run) => [run.uid, { ...run, inContact }]));
+    refill(news, ended, () => ended && endedNotice(ended));
     const recent = ended ? [{ ...ended, ended: true }] : picture.runs;
     showSweeps(recent.filter((run) => run.sweep).map((run) => [run.uid, run]));
     // The focus was in the sweep's form, which has gone.
@@ -99,14 +98,23 @@ function endedNotice({ run, name, uid, failure, spooling, alarms, sweep, unfinis
   return [notice, offer && !spooling && [offer(uid, problem), problem]];
 }
 
-function elsewhereNotice({ id, name }) {
-  const link = h("a", { href: `#/runs/${id}` }, "Watch it");
-  return h(
-    "p.notice.info",
-    h("b", runTitle(id, name)),
-    " is being recorded by another program. ",
-    link,
-  );
+/** A run that another program is recording, with a card for each of its channels. */
+function otherRun() {
+  const notice = h("p.notice.info");
+  const cards = h("div.stack.loose");
+  const showCards = keyed(cards, channelCard);
+
+  function update({ id, name, channels, inContact }) {
+    refill(notice, [id, name], () => [
+      h("b", runTitle(id, name)),
+      " is being recorded by another program. ",
+      h("a", { href: `#/runs/${id}` }, "Watch it"),
+    ]);
+    const state = (channel) => liveState(channel, inContact, "Recording");
+    showCards(channels.map((each) => [each.name, { ...each, state: state(each), run: id }]));
+  }
+
+  return { element: h("div.stack", notice, cards), update, close: () => forgetPlots(cards) };
 }
 
 function instrumentCard(name) {

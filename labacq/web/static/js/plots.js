@@ -2,6 +2,11 @@
 
 const MOST_MARKED = 60; // readings in a piece, on average
 const drawings = new WeakMap();
+// Plotly takes half a second to start, in which the service can already work on the first answers.
+const plotlyStarted = new Promise((onload) => {
+  const src = "/static/plotly.min.js";
+  document.head.append(Object.assign(document.createElement("script"), { src, onload }));
+});
 const resizing = new ResizeObserver((entries) => {
   for (const { target, contentRect } of entries) {
     if (contentRect.width && target.layout?.width !== target.clientWidth) redraw(target);
@@ -62,7 +67,7 @@ export function readingLines(plot, x, flaggedX, [hue, bandHue] = ["accent", "ban
   const color = colour(hue);
   const look = {
     marker: { size: 5, color },
-    hovertemplate: `%{y:.10~g} ${literal(plot.unit)}<extra></extra>`,
+    hovertemplate: `%{y:.10~g} ${literal(plot.unit)} at %{x}<extra></extra>`,
   };
   return [
     band(x, plot.low, plot.high, colour(bandHue), pieces),
@@ -111,6 +116,7 @@ export function draw(element, make, config = {}) {
 }
 
 function redraw(element) {
+  if (!window.Plotly) return plotlyStarted.then(() => redraw(element));
   if (!element.clientWidth) return null;
   const { make, config } = drawings.get(element);
   const { data, layout } = make();

@@ -2,7 +2,7 @@
 
 import { download, follow, get, post } from "./api.js";
 import { calibrationTable } from "./calibration.js";
-import { channelCard, liveState } from "./channel.js";
+import { channelCard, channelLine, liveState } from "./channel.js";
 import {
   action,
   button,
@@ -57,6 +57,8 @@ export async function runView(main, signal, reference, reload) {
 function running(run, count, signal, reload) {
   const cards = h("div.stack.loose");
   const showCards = keyed(cards, channelCard);
+  const lines = h("div.row.channel-lines");
+  const showLines = keyed(lines, channelLine);
   const problem = problemLine();
   const stop = button(
     ".danger",
@@ -65,12 +67,12 @@ function running(run, count, signal, reload) {
   );
   const show = (picture, inContact) => {
     setText(count, readings(picture.count));
-    showCards(
-      picture.channels.map((each) => [
-        each.name,
-        { ...each, state: liveState(each, inContact, "Recording") },
-      ]),
-    );
+    const channels = picture.channels.map((each) => [
+      each.name,
+      { ...each, state: liveState(each, inContact, "Recording") },
+    ]);
+    showLines(channels);
+    showCards(channels);
   };
   follow(`/page/runs/${run.id}/live`, signal, show, reload);
   const control = run.controlled
@@ -79,7 +81,7 @@ function running(run, count, signal, reload) {
         "p.notice.info",
         "Another program is recording this run. Its results appear here when it ends.",
       );
-  return [control, problem, cards, traces(run, signal)];
+  return [control, problem, lines, traces(run, signal), cards];
 }
 
 function finished(run, signal) {

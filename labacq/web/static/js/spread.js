@@ -11,6 +11,7 @@ export function spreadPanel() {
     return { plot, element: h("figure", h("figcaption.muted.small", title), plot) };
   });
   const element = h("div.spread", h("div.stack", figures, notes), histogram.element, allan.element);
+  let drawn;
 
   function update(spread, unit) {
     element.hidden = !spread;
@@ -21,6 +22,9 @@ export function spreadPanel() {
     refill(notes, spread.notes, () => spread.notes.map((note) => h("p", note)));
     histogram.element.hidden = !spread.histogram;
     allan.element.hidden = !spread.allan?.tau.length;
+    const key = JSON.stringify([spread.histogram, spread.allan, unit]);
+    if (key === drawn) return;
+    drawn = key;
     if (spread.histogram) draw(histogram.plot, () => histogramFigure(spread.histogram, unit));
     if (spread.allan?.tau.length) draw(allan.plot, () => allanFigure(spread.allan));
   }
@@ -41,10 +45,12 @@ function histogramFigure({ middle, width, counts }, unit) {
 
 function allanFigure({ tau, tau_unit, deviation, unit }) {
   const look = { mode: "lines+markers", line: { color: colour("accent"), width: 1.3 } };
+  // Left to find the range, Plotly labels the axes for another range when it draws them again.
   const logarithmic = (values) => {
-    const decades = Math.max(...values) > 100 * Math.min(...values);
-    const ticks = { dtick: decades ? 1 : "D2", minorloglabels: "complete" };
-    return { type: "log", fixedrange: true, ...ticks };
+    const [low, high] = [Math.min(...values), Math.max(...values)].map(Math.log10);
+    const spare = Math.max(0.06 * (high - low), 0.35 - (high - low) / 2);
+    const ticks = { dtick: high - low > 2 ? 1 : "D2", tickformat: "~g", tickangle: 0 };
+    return { type: "log", fixedrange: true, range: [low - spare, high + spare], ...ticks };
   };
   return {
     data: [{ x: tau, y: deviation, ...look, hoverinfo: "x+y" }],

@@ -17,7 +17,7 @@ export function abscissa(scale, view, originMs) {
   const { name, unit, at, from, type = "linear" } = timed ? times : NUMBERS;
   const range = () => view.ranges[key];
   const places = (t, offsets) => (timed ? t.map(at) : offsets.map((each) => each + 1));
-  const limits = () => (range() ? { range: range().map(at) } : { autorange: true });
+  const limits = (shown) => (shown ? { range: shown.map(at) } : { autorange: true });
   const within = (each) => Math.min(Math.max(each, -FURTHEST), FURTHEST);
 
   function query() {
@@ -37,7 +37,7 @@ export function abscissa(scale, view, originMs) {
     zoom: (wanted) => (view.ranges[key] = wanted?.map(within).sort((a, b) => a - b)),
     of: (plot) => places(plot.t, plot.offset),
     flagged: (plot) => places(plot.flagged_t, plot.flagged_offset),
-    axis: () => axis(name, unit, { type, tickangle: 0, ...limits() }),
+    axis: (whole) => axis(name, unit, { type, tickangle: 0, ...limits(range() ?? whole) }),
   };
 }
 

@@ -11,6 +11,11 @@ import { number, readings, runTitle } from "./words.js";
 const REFRESH = 1500; // ms between two looks at a running run, at least
 const REST = 5; // times as long as a look took, so that a long log leaves the computer mostly idle
 const OFFERED_RUNS = 100;
+const MOST_STEMS = 20; // of one kind of mark
+const LABEL_WIDTH = 170; // px, of the text beside a note's mark
+const LABEL_LENGTH = 26;
+// Equal margins put one moment at the same place in every channel.
+const MARGIN = { l: 88, r: 12, t: 6, b: 24 };
 const MARK_COLOURS = { note: "ink", alarm: "bad", cleared: "good" };
 
 // It outlasts the page's being made anew, as when the run gets a note or ends.
@@ -21,7 +26,13 @@ export function traces(run, signal) {
   if (!run.channels.length) return null;
   if (kept.uid !== run.uid) kept = { uid: run.uid, ranges: {}, clock: false, band: false };
   const view = kept;
-  const loadAll = () => Promise.all(cards.map((card) => card.load()));
+  let round = 0;
+  // One channel after another, so that one worker does them all and knows what it has read.
+  async function loadAll() {
+    const own = ++round;
+    for (const card of cards) card.outdate();
+    for (const card of cards) if (own === round) await card.load();
+  }
   const cards = run.channels.map((channel) => traceCard(run, channel, view, loadAll, signal));
   const choose = (changes) => {
     Object.assign(view, changes);
@@ -129,7 +140,7 @@ function traceCard(run, { name, model, limits }, view, loadAll, signal) {
     showPlots(
       [...wholes].map(([kind, whole]) => [
         kind,
-        { whole, shown: shown(kind), x, marks: x.timed ? sheet.marks : [] },
+        { whole, shown: shown(kind), x, span: sheet.span, marks: x.timed ? sheet.marks : [] },
       ]),
     );
     const lines = sheet.marks.map(({ t, kind, text }) => `${x.moment(t)} · ${kind}: ${text}`);
@@ -146,35 +157,72 @@ function traceCard(run, { name, model, limits }, view, loadAll, signal) {
     marks,
     limits.map((limit) => h("p.muted.small", limit)),
   );
-  return { element, load, show, loaded: () => Boolean(sheet) };
+  return { element, load, show, outdate: () => ++latest, loaded: () => Boolean(sheet) };
 }
 
 /** The marks in words, for those who cannot point at them. */
 function markList(lines, count, parent) {
-  const some = count > lines.length ? `the last ${lines.length} of ` : "";
+  const some = count > lines.length ? `${number(lines.length)} of ` : "";
   const open = parent.firstChild?.open ?? lines.length <= 5;
   const summary = h("summary", `Notes, gaps and alarms in view: ${some}${number(count)}`);
   const items = lines.map((line) => h("li", line));
   return count > 0 && h("details.small.marks", { open }, summary, h("ul", items));
 }
 
-function markLines(marks, x) {
-  const colours = marks.map(({ kind }) => colour(MARK_COLOURS[kind] ?? "warn"));
-  const places = marks.map(({ t }) => x.at(t));
-  const heads = {
-    x: places,
-    y: marks.map(() => 0.97),
-    yaxis: "y2",
-    mode: "markers",
-    marker: { symbol: "triangle-down", size: 10, color: colours },
-    text: marks.map(({ kind, text }) => literal(`${kind}: ${text.slice(0, 80)}`)),
-    hoverinfo: "text",
-  };
-  const shapes = places.map((place, i) => ({
-    ...{ type: "line", x0: place, x1: place, yref: "paper", y0: 0, y1: 0.97 },
-    line: { color: colours[i], width: 1, dash: "dot" },
-  }));
-  return { heads, shapes };
+/** A dotted line for each mark, and the text of the notes that there is room for. */
+function markLines(marks, x, range, width) {
+  const lines = [...new Set(marks.map(({ kind }) => kind))].flatMap((kind) => {
+    const alike = marks.filter((each) => each.kind === kind);
+    const color = colour(MARK_COLOURS[kind] ?? "warn");
+    const stems = {
+      x: alike.flatMap(({ t }) => [x.at(t), x.at(t), null]),
+      y: alike.flatMap(() => [0, 0.97, null]),
+      mode: "lines",
+      line: { color, width: 1, dash: "dot" },
+      hoverinfo: "skip",
+    };
+    const heads = {
+      x: alike.map(({ t }) => x.at(t)),
+      y: alike.map(() => 0.97),
+      mode: "markers",
+      marker: { symbol: "triangle-down", size: 10, color },
+      text: alike.map(({ text }) => literal(`${kind}: ${shortened(text, 80)}`)),
+      hoverinfo: "text",
+    };
+    // A crowd of lines would cover the readings.
+    const drawn = alike.length > MOST_STEMS ? [heads] : [stems, heads];
+    return drawn.map((each) => ({ ...each, yaxis: "y2" }));
+  });
+  const room = width - MARGIN.l - MARGIN.r;
+  const annotations = [];
+  let taken = 0; // px from the left
+  for (const { t, text } of marks.filter(({ kind }) => kind === "note")) {
+    const place = (room * (t - range[0])) / (range[1] - range[0]);
+    const leftwards = place + LABEL_WIDTH > room;
+    const start = leftwards ? place - LABEL_WIDTH : place;
+    if (!(start >= taken)) continue;
+    taken = start + LABEL_WIDTH;
+    annotations.push({
+      ...{ x: x.at(t), xanchor: leftwards ? "right" : "left", xshift: leftwards ? -6 : 6 },
+      ...{ y: 1, yref: "paper", yanchor: "top", showarrow: false, bgcolor: colour("card") },
+      text: literal(shortened(text, LABEL_LENGTH)),
+      font: { color: colour("ink") },
+    });
+  }
+  return { lines, annotations };
+}
+
+function padded(times) {
+  const [first, last] = [Math.min(...times), Math.max(...times)];
+  const spare = 0.01 * (last - first);
+  return [first - spare, last + spare];
+}
+
+const faint = (line) => ({ ...line, opacity: 0.7 });
+
+function shortened(text, most) {
+  const letters = [...text.replace(/\s+/g, " ")];
+  return letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : letters.join("");
 }
 
 function zoomable(run, name, view, loadAll) {
@@ -197,30 +245,32 @@ function zoomable(run, name, view, loadAll) {
   function figure() {
     // Only the first drawing of an element that is on the page gives it Plotly's events.
     queueMicrotask(listen);
-    const { whole, shown, x, marks } = now;
+    const { whole, shown, x, span, marks } = now;
     const lines = (each, label, colours) => {
       const bare = view.band ? {} : { u: [], low: [], high: [] };
       const found = readingLines({ ...each, ...bare }, x.of(each), x.flagged(each), colours);
-      Object.assign(found[1], { name: literal(label.slice(0, 40)), showlegend: true });
+      Object.assign(found[1], { name: literal(shortened(label, 40)), showlegend: true });
       return found;
     };
     const other = overlay();
-    const { heads, shapes } = markLines(marks, x);
+    // Every channel shows the time of the whole run, even if its own readings end sooner.
+    const ends = [...span, other?.t[0], other?.t.at(-1), marks[0]?.t, marks.at(-1)?.t];
+    const all = x.timed ? padded(ends.filter(Number.isFinite)) : null;
+    const { lines: marked, annotations } = markLines(marks, x, x.range() ?? all, plot.clientWidth);
     const data = [
       ...(shown ? lines(shown, runTitle(run.id, run.name)) : []),
-      ...(other ? lines(other, view.overlay.title, ["second", "second-band"]) : []),
-      heads,
+      ...(other ? lines(other, view.overlay.title, ["second", "second-band"]).map(faint) : []),
+      ...marked,
     ];
     const height = values?.unit === unit() ? { range: [...values.range] } : { autorange: true };
     return {
       data: data.map((each) => ({ showlegend: false, ...each })),
       layout: {
-        xaxis: x.axis(),
+        xaxis: x.axis(all),
         yaxis: axis(whole.function === "other" ? "" : whole.function, unit(), height),
         yaxis2: { ...FLAG_AXIS },
-        shapes,
-        // Equal margins put one moment at the same place in every channel.
-        margin: { l: 88, r: 12, t: 6, b: 24 },
+        annotations,
+        margin: { ...MARGIN },
         showlegend: Boolean(other),
         legend: { ...LEGEND },
       },
@@ -239,7 +289,8 @@ function zoomable(run, name, view, loadAll) {
   }
 
   // Drawing anew would take the box that is being dragged from under the pointer.
-  plot.addEventListener("pointerdown", () => {
+  plot.addEventListener("pointerdown", (event) => {
+    if (event.button) return; // a menu may open, and then no release follows
     dragging = true;
     const ended = new AbortController();
     const release = () => {
@@ -260,12 +311,12 @@ function zoomable(run, name, view, loadAll) {
     const sentences = [
       `${readings(shown?.n ?? 0)}${x.query() ? " in view" : ""}${thinned}.`,
       view.band && shown?.note,
-      shown?.flagged_t.length && "A cross marks a reading that is not valid.",
+      shown?.flagged_t.length && "A cross marks readings that are not valid or are set aside.",
       view.overlay &&
         shown &&
         (overlay()
           ? `The other run's ${overlay().channel} is drawn from the same start.`
-          : "The other run has no such readings here."),
+          : "The other run has no readings of this quantity here."),
     ];
     setText(caption, sentences.filter(Boolean).join(" "));
     plot.ariaLabel = `${name} against ${x.timed ? "time" : "the reading's number"}`;
@@ -293,8 +344,10 @@ function zoomable(run, name, view, loadAll) {
     values = { unit: unit(), range: moved(plot.layout.yaxis.range, below, above) };
     update();
   };
-  const control = (symbol, label, onclick) =>
-    h("button", { type: "button", "aria-label": label, title: label, onclick }, symbol);
+  const control = (symbol, label, move) => {
+    const onclick = () => plot.layout && move(); // nothing can move before it is drawn
+    return h("button", { type: "button", "aria-label": label, title: label, onclick }, symbol);
+  };
   const group = (label, ...buttons) => h("div.zoom", h("span.muted.small", label), buttons);
   const controls = h(
     "div.row.push",
