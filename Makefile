@@ -60,5 +60,5 @@ $(VENV)/dev: pyproject.toml | $(BIN)/python
 
 .venv-bench/peers: pyproject.toml benchmarks/requirements.txt
 	$(PYTHON) -m venv .venv-bench
-	.venv-bench/bin/pip install --quiet --editable ".[web]" --requirement benchmarks/requirements.txt
+	.venv-bench/bin/pip install --quiet --editable ".[web]" playwright --requirement benchmarks/requirements.txt
 	touch $@

@@ -32,6 +32,7 @@ GROUPS = {
         "streaming": "streaming.streaming",
         "heavy-work": "heavy_work.heavy_work",
         "long-log": "long_log.long_log",
+        "page-memory": "long_log.page_memory",
         "tables": "tables.tables",
     },
 }
