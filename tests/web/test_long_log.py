@@ -104,17 +104,18 @@ def test_overloads_and_readings_set_aside_stay_out_of_the_spread(archive):
     assert figures() == ([1, 2], ["1.00000 V", "30.0000 V"])
 
 
-def test_thinning_hides_neither_a_pause_nor_an_alarm(runs):
+def test_thinning_hides_no_pause_overload_or_alarm(runs):
     noise = np.random.default_rng(3).normal(5, 1e-4, 50_000)
     with runs.store.create_run({"v": METER}, started_ns=START_NS) as writer:
         writer.extend("v", volts(noise, every=1))
+        noise[20_000:20_500] = math.nan
         writer.extend("v", volts(noise, first=50_600, every=1))
         writer.add_event(Event(START_NS + 10**9, "alarm", "early", "v"))
         for second in range(90_000, 91_000):
             writer.add_event(Event(START_NS + second * 10**9, "gap", "missed", "v"))
     view = looked_at(runs)
     (plot,) = view["plots"]
-    assert plot["piece"] == [int(t > 50_000) for t in plot["t"]]
+    assert plot["piece"] == [(t > 50_000) + (t > 70_600) for t in plot["t"]]
     assert (view["marks"][0]["text"], view["mark_count"]) == ("early", 1001)
     assert limits.MARKS / 2 < len(view["marks"]) <= limits.MARKS + 1
 
@@ -203,6 +204,16 @@ def test_a_small_drift_fills_the_plot_with_its_marks_and_another_run(browser, ar
         press(page, "Zoom in in y")
         assert height() == pytest.approx(whole / 2)
         press(page, "Show all")
+        plot.scroll_into_view_if_needed()
+        box, caption = plot.bounding_box(), card(page, "Readings of v").get_by_role("status")
+        page.mouse.move(box["x"] + 150, box["y"] + 80)
+        page.mouse.down()
+        page.mouse.move(box["x"] + 220, box["y"] + 180, steps=3)
+        page.mouse.up()
+        expect(caption).to_contain_text("in view")
+        assert height() < whole / 2
+        plot.dblclick(position={"x": 180, "y": 120})
+        expect(caption).not_to_contain_text("in view")
         page.get_by_label("Show ± u").check()
         wait_until(lambda: height() > 2 * 0.01 / math.sqrt(3))
         page.get_by_label("Show ± u").uncheck()

@@ -69,6 +69,8 @@ class ReadingsPlot:
         usual = np.quantile(steps, 0.9, method="lower") if len(steps) else 0
         outages = np.searchsorted(sorted(self.outages_ns), trace.time_ns)
         breaks = np.diff(trace.series + outages) != 0
+        # A line may pass one reading that is not valid, but not a stretch of overloads.
+        breaks |= np.diff(np.searchsorted(trace.flagged_offset, trace.offset)) > 1
         if usual > 0:
             breaks |= steps > _LONGEST_PAUSE * usual
             # A drawn step may stand for many readings, which say how long it ought to have taken.

@@ -204,7 +204,7 @@ function markLines(marks, x, range, width) {
     taken = start + LABEL_WIDTH;
     annotations.push({
       ...{ x: x.at(t), xanchor: leftwards ? "right" : "left", xshift: leftwards ? -6 : 6 },
-      ...{ y: 1, yref: "paper", yanchor: "top", showarrow: false, bgcolor: colour("card") },
+      ...{ y: 0.94, yref: "paper", yanchor: "top", showarrow: false, bgcolor: colour("card") },
       text: literal(shortened(text, LABEL_LENGTH)),
       font: { color: colour("ink") },
     });
