@@ -71,7 +71,8 @@ def test_a_token_guards_every_route_and_is_never_shown(capfd, caplog):
         client = served.client
         bearer = {"authorization": f"Bearer {TOKEN}"}
         paths = client.get("/api/openapi.json", headers=bearer).json()["paths"]
-        for path in [*paths, "/api/openapi.json", "/page/live", "/page/runs/1", "/page/fit"]:
+        pages = ["/page/live", "/page/runs/1", "/page/runs/1/trace?channel=v", "/page/fit"]
+        for path in [*paths, "/api/openapi.json", *pages]:
             for method in ("GET", "POST"):
                 assert client.request(method, re.sub("{.*}", "1", path)).status_code == 401
         for wrong in (f"Bearer {TOKEN}x", f"Bearer {TOKEN[:-1]}", f"Basic {TOKEN}", b"Bearer \xe9"):
