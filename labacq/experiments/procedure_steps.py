@@ -178,6 +178,8 @@ class ProcedureSteps:
             described = self._drive(point.function)
             level = level_of(value, point.unit, described)
             value = float(f"{convert(level, described.unit, point.unit):.15g}")
+        if circuit:
+            circuit.set_frequency(point.frequency)
         if circuit and point.stated:
             x = stated_value(point.standard, point.stated, point.function, point.unit, value)
             circuit.connect_standard(point.standard, point.function, point.unit, x.value, x.u)

@@ -6,13 +6,14 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from decimal import ROUND_DOWN, Decimal
+from decimal import Decimal
 from typing import TYPE_CHECKING, NamedTuple
 
 from labacq.report.calibration_text import coverage_factors
 from labacq.report.document import Cell, Row, Table
 from labacq.report.phrases import function_name, numbered_points
 from labacq.report.sections.verdicts import verdict_cell
+from labacq.uncertainty.decisions.rules import LEAST_RATIO, is_low, ratio_text
 from labacq.uncertainty.notation import column_unit, format_in_column, last_place, rounded_at
 
 if TYPE_CHECKING:
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
     from labacq.uncertainty.decisions.conformity import Conformity
 
 _ABSENT = "–"
-_GOOD_RATIO = 4
 _ALIKE = 1.25  # coverage factors that differ by more get a column
 _MOST_EXTRA_DIGITS = 15  # a float has no more
 
@@ -80,7 +80,7 @@ def calibration_table(calibration: Calibration) -> CalibrationTable:
             rows.append([*cells, verdict_cell(point.verdict)])
     remarks = []
     if coarse:
-        remarks.append(f"The ratio is below {_GOOD_RATIO} at {numbered_points(coarse)}.")
+        remarks.append(f"The ratio is below {LEAST_RATIO} at {numbered_points(coarse)}.")
     if lengthened:
         remarks.append(
             f"More digits are given at {numbered_points(lengthened)}, where rounding would hide "
@@ -181,7 +181,5 @@ def _ratio(ratio: float | None) -> Cell:
     """Rounded down, so that it never seems to reach 4 when it does not."""
     if ratio is None:
         return Cell(_ABSENT)
-    place = 0 if ratio >= 100 else -1 if ratio >= 10 else -2
-    shown = rounded_at(ratio + 1e-9, place, ROUND_DOWN)  # 3.9999999999999996 means 4
-    low = shown < _GOOD_RATIO
-    return Cell(format_in_column(shown), strong=low, tone="doubtful" if low else "plain")
+    low = is_low(ratio)
+    return Cell(ratio_text(ratio), strong=low, tone="doubtful" if low else "plain")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from labacq.plurals import counted
 from labacq.report.phrases import listed, numbered_points
+from labacq.uncertainty.decisions.rules import risk_text
 
 if TYPE_CHECKING:
     from labacq.analysis.calibration import Calibration, Equipment
@@ -78,8 +79,8 @@ def risks(calibration: Calibration) -> str:
     reject = max(each.false_reject or 0 for each in judged)
     return (
         f"If {100 * calibration.in_tolerance:g} % of such meters are within tolerance at a point, "
-        f"the risk of false acceptance at any one point is up to {100 * accept:.3g} %, and that "
-        f"of false rejection up to {100 * reject:.3g} %."
+        f"the risk of false acceptance at the worst point is {risk_text(accept)}, and that "
+        f"of false rejection {risk_text(reject)}."
     )
 
 

@@ -76,6 +76,11 @@ class CalibrationBench:
         if range:
             meter.fix_range(range)
 
+    def set_frequency(self, frequency: float | None) -> None:
+        """Give the signal a frequency, on which the meters' errors depend."""
+        for meter in self._meters.values():
+            meter.set_frequency(frequency)
+
     def connect_source(self, function: str, unit: str) -> None:
         """Put the source's output at the terminals."""
         assert self.source is not None
@@ -94,6 +99,7 @@ class CalibrationBench:
 
     def close(self) -> None:
         """Give the meters their earlier inputs back, and stop the source."""
+        self.set_frequency(None)
         for name, meter in self._meters.items():
             meter.value = self._before[name]
         if self.source:

@@ -110,6 +110,14 @@ class Meter:
         self._imperfections: dict[tuple[str, float], Imperfection] = {}
         self.function = function or self.functions[0]
 
+    def set_frequency(self, frequency: float | None) -> None:
+        """From now on, have the errors of that band. None is the band that its options give."""
+        options = without_conditions(self.datasheet.options)
+        options |= {"frequency": frequency} if frequency else {}
+        if options.get("frequency") != self._limits.options.get("frequency"):
+            self._limits = Datasheet(self.definition, options=options)
+            self._imperfections = {}
+
     @property
     def serial_number(self) -> str:
         """Seven digits that go with the label."""

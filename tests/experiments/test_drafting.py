@@ -120,3 +120,11 @@ def test_a_check_states_the_rule_and_notes_a_poor_standard(cli):
     assert [each["code"] for each in notices] == ["low-test-uncertainty-ratio"]
     sweep = cli("run", ROOT / "examples" / "meter-check.toml", "--check")
     assert "judge by the rule guarded" in sweep.out
+
+
+def test_a_good_simulated_meter_keeps_the_limit_of_the_drafted_frequency():
+    text = lq.draft_procedure("fluke-179", STANDARD, functions="acv", max_level="6 V")
+    points = carry_out(text.replace("n = 3", "n = 1")).findings.calibration.points
+    # Its limit is 1 % at 400 Hz, and 2 % in the band that is assumed without a frequency.
+    assert {point.frequency for point in points} == {400}
+    assert max(abs(point.error.value) / point.tolerance for point in points) < 1.1

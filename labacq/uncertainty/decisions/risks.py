@@ -74,7 +74,7 @@ def first_order_law(u: float, dof: float, rectangular: float) -> ErrorLaw:
         peak = math.exp(math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2)) / math.sqrt(nu * math.pi)
         return w * stdtr(nu, w) + peak * nu / (nu - 1) * (1 + w * w / nu) ** ((1 - nu) / 2)
 
-    def cdf(e: Floats) -> Floats:
+    def cdf(e: Floats) -> Any:
         # From the lower tail, where a small probability keeps its digits.
         upper, lower = integral(np.add.outer([limit, -limit], -np.abs(e)) / rest)
         tail = np.maximum(upper - lower, 0) * (rest / (2 * limit))
