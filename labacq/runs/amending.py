@@ -10,6 +10,7 @@ import numpy as np
 
 from labacq.accuracy.options import OPTION_NAMES, check_options
 from labacq.analysis.findings import PointTable
+from labacq.dataset.channel import Channel
 from labacq.dataset.column_meters import ColumnMeters
 from labacq.dataset.stored import from_stored, metadata_of
 from labacq.errors import InputError
@@ -80,7 +81,17 @@ def copy_with_meters(store: Store, stored: StoredRun, table: SavedTable) -> Stor
     kept = table.but(version=0, columns=[], originals={})
     with_table(stored, kept)  # refuses rows that the run lacks before anything is stored
     meters = {each.name: each.keywords for each in table.columns if each.keywords}
-    dataset = ColumnMeters({}, meters).apply(from_stored(replace(stored, overlays={})), [*meters])
+    dataset = from_stored(replace(stored, overlays={}))
+    if (clock := dataset.metadata.clock) and clock.name in meters:
+        # A column "t" was taken for the readings' times. With a meter it is measured, as they are.
+        dataset = dataset.with_clocks([clock.name])
+        timings = dataset.channels[clock.name]
+        measured = Channel.of_block(clock.name, timings.model, timings.raw()[0])
+        channels = {**dataset.channels, clock.name: measured}
+        dataset = replace(
+            dataset, channels=channels, metadata=replace(dataset.metadata, clock=None)
+        )
+    dataset = ColumnMeters({}, meters).apply(dataset, [*meters])
     return save_table(store, store_dataset(store, dataset, stored.name, stored.note), kept)
 
 

@@ -87,7 +87,7 @@ def opened(runs: OpenRuns, uid: str) -> dict[str, Any]:
     if table.rows or stored.status == "running":
         return document
     run, grid = Run(stored), grid_of(stored)
-    imported = run.metadata.imported is not None
+    imported, clock = run.metadata.imported is not None, run.metadata.clock
     described = {column.name: column for column in table.columns}
     columns = [described.get(column.name, column) for column in grid.columns]
     infos = [stored.channels.get(column.name) for column in columns]
@@ -101,6 +101,7 @@ def opened(runs: OpenRuns, uid: str) -> dict[str, Any]:
             "simulated": bool(run.simulated),
             "fit": _own_fit(run),
             "imported": imported,
+            "clock": clock and {"name": clock.name, "unit": clock.unit},
             "copyable": grid.correctable and len(columns) <= MOST_COLUMNS,
             "most_rows": MOST_ROWS,
             "meters": [
