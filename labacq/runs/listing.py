@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -71,6 +71,10 @@ def with_results(store: Store, page: RunPage) -> RunPage:
     """The page with the results that `missing_results` adds, which are kept for the next time."""
     found = missing_results(store, page.runs, SECONDS, MOST_READINGS)
     store.remember_results(found)
-    texts = {uid: text for uid, _, text in found}
+    return showing(page, {uid: text for uid, _, text in found})
+
+
+def showing(page: RunPage, texts: Mapping[str, str]) -> RunPage:
+    """The page with these main results, which are given by uid."""
     runs = tuple(replace(run, result=texts.get(run.uid, run.result)) for run in page.runs)
     return replace(page, runs=runs)

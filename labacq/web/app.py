@@ -76,7 +76,8 @@ def _add_files(app: FastAPI) -> None:
 
 async def _known_parameters(request: Request) -> None:
     """One that was passed over, such as `page=2`, would give a script the wrong rows."""
-    known = [each.alias for each in request.scope["route"].dependant.query_params]
+    route = request.scope["route"].dependant
+    known = [each.alias for part in (route, *route.dependencies) for each in part.query_params]
     for name in request.query_params:
         if name not in known:
             raise unknown("parameter", name, known)

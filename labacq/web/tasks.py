@@ -1,5 +1,6 @@
 """The heavy work of the routes, which worker processes carry out. `heavy` says how."""
 
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -46,8 +47,10 @@ def results(runs: OpenRuns, uid: str) -> dict[str, Any]:
 
 def main_results(runs: OpenRuns, uids: list[str]) -> list[Found]:
     """The main results of those runs that a list does not know yet."""
-    listed = map(runs.store.info, uids)
-    return missing_results(runs.store, listed, limits.RESULT_SECONDS, limits.RESULT_READINGS)
+    listed = [runs.store.info(uid) for uid in uids]
+    found = missing_results(runs.store, listed, limits.RESULT_SECONDS, limits.RESULT_READINGS)
+    # A very long run has a request to itself, so that no other is lost with it at the time limit.
+    return found or missing_results(runs.store, listed, 0.0, sys.maxsize)
 
 
 def report(runs: OpenRuns, path: Path, uid: str) -> None:

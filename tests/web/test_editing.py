@@ -1,10 +1,11 @@
 """Importing, editing and deleting over HTTP."""
 
 import base64
+from pathlib import Path
 
 import pytest
 
-from labacq.web import limits
+from labacq.web import limits, tasks
 from tests.web.support import METER, TOKEN, serving, stored_run
 
 TABLE = "I (mA)\tU (V)\n4,0\t1,02\n7,9\t2,01\n11,8\t3,00\n"
@@ -79,3 +80,69 @@ def test_the_new_routes_need_the_token_and_the_own_origin():
             assert served.client.request(method, path, json={}).status_code == 401
             assert served.client.request(method, path, json={}, headers=foreign).status_code == 403
         assert served.service.store.runs().total == 1
+
+
+def long_table(header, row):
+    return "\n".join([header, *map(row, range(1100)), ""])
+
+
+@pytest.mark.parametrize(
+    ("text", "meters", "analysis", "command"),
+    [
+        (
+            long_table(
+                "time,channel,value,unit",
+                lambda i: (
+                    f"2024-01-01T00:{i // 60:02}:{i % 60:02}Z,U,{5 + i % 5 / 1000:.3f},V\n"
+                    f"2024-01-01T00:{i // 60:02}:{i % 60:02}Z,I,{20 + i % 7 / 100:.2f},mA"
+                ),
+            ),
+            {"U": {"driver": "fluke-179"}, "I": {"accuracy": "1%"}},
+            {"x": "I", "y": "U", "model": "proportional", "results": [{"formula": "a = 2*slope"}]},
+            ["--driver=U=fluke-179", "--accuracy=I=1%"],
+        ),
+        *(
+            (
+                long_table(
+                    f"L (m),{name} (s)",
+                    lambda i: f"{(1 + i % 3) ** 2 / 4:.3f},{10.03 * (1 + i % 3) + i % 11 / 50:.2f}",
+                ),
+                {name: {"driver": "stopwatch", "periods": "10"}},
+                {
+                    "x": "L",
+                    "y": f"{name}^2",
+                    "model": "proportional",
+                    "results": [{"formula": "a = 4*pi^2/slope"}],
+                },
+                [f"--driver={name}=stopwatch", "--periods=10"],
+            )
+            for name in ("period", "t")
+        ),
+    ],
+    ids=["long format", "stopwatch", "timings that are named as a clock"],
+)
+def test_a_copy_with_meters_gives_what_the_file_gives(
+    archive, cli, text, meters, analysis, command
+):
+    Path("table.csv").write_text(text, encoding="utf-8")
+    flags = [f"--{key}={analysis[key]}" for key in ("x", "y", "model")]
+    flags += ["--derive", analysis["results"][0]["formula"], *command]
+    expected = cli("fit", "table.csv", *flags, "--json").json["results"]["a"]
+    archive.post("/api/import", text=text)
+    opened = archive.get("/page/runs/1/table")
+    offered = [*opened["table"]["columns"], *filter(None, [opened["recorded"]["clock"]])]
+    columns = [{"name": each["name"], "meter": meters.get(each["name"], {})} for each in offered]
+    table = opened["table"] | {"columns": columns, "analysis": analysis}
+    assert archive.post("/page/runs/1/copy", table=table) == {"id": 2}
+    found = archive.get("/api/runs/2/results")["results"]["a"]
+    assert (found["value"], found["u"]) == pytest.approx((expected["value"], expected["u"]))
+
+
+def test_a_very_long_run_gets_its_main_result_after_the_others(archive, monkeypatch):
+    monkeypatch.setattr(limits, "RESULT_READINGS", 3)
+    store = archive.service.store
+    long, short = (store.run(stored_run(store, [1.0, 3.0] * n)).uid for n in (2, 1))
+    for expected in (short, long):
+        found = tasks.main_results(archive.service.runs, [long, short])
+        assert [(uid, text[:8]) for uid, _, text in found] == [(expected, "v = (2.0")]
+        store.remember_results(found)

@@ -28,8 +28,7 @@ def test_the_json_is_the_command_line_s_and_as_openapi_describes_it(archive, cli
     by_command = cli("runs", "--json").json
     (entry,) = by_command["runs"]
     assert entry["result"].startswith("v = (5.000")
-    assert listed == by_command | {"runs": [entry | {"result": None}]}  # the route works out none
-    assert archive.get("/api/runs") == by_command
+    assert listed == by_command
     results = archive.get("/api/runs/last/results")
     assert results["results"]["v"]["u"] == pytest.approx(math.hypot(0.005, 0.01) / 3**0.5)
 

@@ -1,17 +1,15 @@
 """What the page asks for beyond the API: text and numbers ready to show. None of it is public."""
 
-import json
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request
-from starlette.concurrency import run_in_threadpool
 from starlette.responses import Response
 
 from labacq.web import bodies, limits, tasks
 from labacq.web.follow import TICK, replayed
 from labacq.web.guard import SIGN_IN, cookie_name
 from labacq.web.responses import EventStream, Json, message, refusal
-from labacq.web.routes.runs import Offset
+from labacq.web.routes.runs import Listing, Offset, main_results
 from labacq.web.service import REPLAY_PLACE, STREAM_PLACE, Heavy, Served, Stored
 
 router = APIRouter(include_in_schema=False)
@@ -41,12 +39,16 @@ async def live(service: Served) -> EventStream:
     return service.stream(lambda: (service.live.look(), TICK))
 
 
+@router.get("/page/runs")
+async def runs_at_once(page: Listing) -> Json:
+    """The list as the database has it. The page asks for the missing results afterwards."""
+    return Json(page)
+
+
 @router.post("/page/results")
-async def main_results(service: Served, heavy: Heavy, body: bodies.Listed) -> Json:
+async def missing_results(service: Served, heavy: Heavy, body: bodies.Listed) -> Json:
     """Work out and keep the main results that a list lacks. Answers with them by uid."""
-    found = json.loads(bytes((await heavy.json(tasks.main_results, body.uids)).body))
-    await run_in_threadpool(service.store.remember_results, found)
-    return Json({uid: text for uid, _, text in found})
+    return Json(await main_results(service, heavy, body.uids))
 
 
 @router.get("/page/runs/{run}")

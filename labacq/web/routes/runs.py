@@ -1,39 +1,66 @@
 """The routes that read stored runs."""
 
+import asyncio
+import json
+from contextlib import suppress
 from typing import Annotated
 
-from fastapi import APIRouter, Header, Query, Response
+from fastapi import APIRouter, Depends, Header, Query, Response
+from starlette.concurrency import run_in_threadpool
 
-from labacq.errors import InputError, unknown
+from labacq.errors import InputError, LabacqError, unknown
+from labacq.runs import listing
 from labacq.store.batch import Status
+from labacq.store.runs import RunPage
 from labacq.web import documents, limits, tasks
 from labacq.web.feed import POLL, listed_readings, parse_cursor
+from labacq.web.heavy import HeavyWork
 from labacq.web.responses import EventStream, Json
-from labacq.web.service import STREAM_PLACE, Heavy, Served, Stored
+from labacq.web.service import STREAM_PLACE, Heavy, Served, Service, Stored
 
 router = APIRouter(prefix="/runs", tags=["runs"])
 
+_RESULTS_WAIT = 10.0  # seconds, with those that a worker takes to start
 Offset = Annotated[int, Query(ge=0, le=10**15)]
 
 
-@router.get("", response_model=documents.Runs)
-def list_runs(
+def _listing(
     service: Served,
     search: Annotated[str, Query(max_length=limits.TEXT)] = "",
     status: Status | None = None,
     limit: Annotated[int, Query(ge=1, le=limits.LISTED_RUNS)] = 50,
     offset: Offset = 0,
     deleted: Annotated[bool, Query(description="The runs that can be restored.")] = False,
-) -> Json:
+) -> RunPage:
+    return service.store.runs(
+        search=search, status=status, limit=limit, offset=offset, deleted=deleted
+    )
+
+
+Listing = Annotated[RunPage, Depends(_listing)]
+
+
+async def main_results(service: Service, heavy: HeavyWork, uids: list[str]) -> dict[str, str]:
+    """Work out and keep as many main results as one request allows. They are given by uid."""
+    answer = await heavy.json(tasks.main_results, uids)
+    found = json.loads(bytes(answer.body))
+    await run_in_threadpool(service.store.remember_results, found)
+    return {uid: text for uid, _, text in found}
+
+
+@router.get("", response_model=documents.Runs)
+async def list_runs(service: Served, heavy: Heavy, page: Listing) -> Json:
     """A page of runs, newest first, as `labacq runs --json` gives them.
 
-    A `result` is null until that command or the page has worked it out.
+    Results that are not known yet are worked out for two seconds, and kept. One is null if its turn
+    has not come, or if its run has over 200 000 readings and has never been listed in the page.
     """
-    return Json(
-        service.store.runs(
-            search=search, status=status, limit=limit, offset=offset, deleted=deleted
-        )
-    )
+    found = {}
+    if due := [run.uid for run in page.runs if listing.is_due(run, listing.MOST_READINGS)]:
+        with suppress(LabacqError, TimeoutError):  # a busy service still lists its runs
+            async with asyncio.timeout(_RESULTS_WAIT):
+                found = await main_results(service, heavy, due)
+    return Json(listing.showing(page, found))
 
 
 @router.get("/{run}", response_model=documents.Run)

@@ -39,7 +39,7 @@ async function route() {
 async function firstView() {
   const { instruments } = await get("/api/instruments");
   if (Object.keys(instruments).length) return location.replace("#/live");
-  const { total } = await get("/api/runs?limit=1");
+  const { total } = await get("/page/runs?limit=1");
   location.replace(total ? "#/runs" : "#/table");
 }
 

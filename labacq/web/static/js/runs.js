@@ -19,6 +19,7 @@ import { moment, number, readings, runTitle, statusChip, total } from "./words.j
 
 const PAGE = 25;
 const REFRESH = 2000;
+const MOST_TRIES = 3;
 const STATUSES = ["running", "complete", "stopped", "interrupted", "failed"];
 const query = { search: "", status: "", offset: 0 }; // kept while a run is being looked at
 
@@ -42,7 +43,7 @@ export function runsView(main, signal) {
   );
   const trouble = problemLine();
   const undo = h("div.stack");
-  const tried = new Set(); // the runs whose main result has been asked for
+  const failures = {}; // how often a run's main result has been asked for in vain
   const results = {}; // those that came, which a read-only database cannot keep
   let working = false;
   let latest = 0;
@@ -60,7 +61,7 @@ export function runsView(main, signal) {
     const parameters = Object.entries({ ...query, ...shelf, limit: PAGE }).filter(
       ([, value]) => value,
     );
-    const page = await get(`/api/runs?${new URLSearchParams(parameters)}`, signal).catch(
+    const page = await get(`/page/runs?${new URLSearchParams(parameters)}`, signal).catch(
       (error) => error,
     );
     if (asked !== latest || signal.aborted) return;
@@ -75,14 +76,16 @@ export function runsView(main, signal) {
     const due = runs.filter(
       (run) => run.result === null && run.status !== "running" && !run.deleted,
     );
-    const uids = due.map((run) => run.uid).filter((uid) => !tried.has(uid));
+    const uids = due
+      .map((run) => run.uid)
+      .filter((uid) => !(uid in results || failures[uid] >= MOST_TRIES));
     if (!uids.length) return;
     working = true;
     const found = await post("/page/results", { uids }, signal).catch(() => ({}));
-    for (const uid of Object.keys(found).length ? Object.keys(found) : uids) tried.add(uid);
     Object.assign(results, found);
     working = false;
-    if (!signal.aborted) load(query.offset);
+    if (!Object.keys(found).length) for (const uid of uids) failures[uid] = (failures[uid] ?? 0) + 1;
+    else if (!signal.aborted) load(query.offset);
   }
 
   const change = (work) =>
@@ -124,6 +127,8 @@ export function runsView(main, signal) {
   function show({ runs, total: matches }) {
     const filtered = Boolean(query.search || query.status);
     const focused = list.contains(document.activeElement) && document.activeElement.hash;
+    // Once the database has a result, it alone knows when a change has outdated it.
+    for (const { uid, result } of runs) if (result !== null) delete results[uid];
     runs = runs.map((run) => ({ ...run, result: run.result ?? results[run.uid] }));
     refill(list, [runs, filtered], () =>
       runs.length

@@ -77,7 +77,7 @@ function overlayChoice(run, view, loadAll, signal) {
     loadAll();
   };
   const select = h("select", { onchange }, options([["", "No other run"]]));
-  get(`/api/runs?limit=${OFFERED_RUNS}`, signal).then(
+  get(`/page/runs?limit=${OFFERED_RUNS}`, signal).then(
     ({ runs }) => {
       const title = ({ id, name }) => (name ? `${name} (run ${id})` : runTitle(id, name));
       const others = runs.filter((each) => each.uid !== run.uid);
