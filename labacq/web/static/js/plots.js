@@ -13,9 +13,11 @@ const resizing = new ResizeObserver((entries) => {
   }
 });
 
-matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => {
-  document.querySelectorAll(".js-plotly-plot").forEach(redraw);
-});
+for (const query of ["(prefers-color-scheme: dark)", "print"]) {
+  matchMedia(query).addEventListener("change", () => {
+    document.querySelectorAll(".js-plotly-plot").forEach(redraw);
+  });
+}
 
 export function colour(name) {
   return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
