@@ -1,6 +1,7 @@
 """Sweeps by hand: without a set value, ending by themselves, resumed, and typed in the page."""
 
 import re
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
@@ -181,3 +182,21 @@ def test_a_typist_who_is_ahead_of_the_service_loses_no_key(browser, quantity):  
         page.keyboard.type("\n12.5\n22.5\n")
         expect(page.get_by_role("link", name="See its results")).to_be_focused()
         expect(card(page, "Points so far").locator("tbody tr").last).to_contain_text("(22.5")
+
+
+def test_a_fit_of_several_data_sets_has_a_legend_that_hides_nothing(browser, archive, cli):  # noqa: F811
+    meter = 'driver = "keysight-34401a"\nresource = "sim"\nfunction = "dcv"\n'
+    Path("two.toml").write_text(
+        f"[instruments.near]\n{meter}[instruments.far]\n{meter}[plan]\nn = 3\n"
+        '[sweep]\nname = "d"\nunit = "mm"\nvalues = [1, 2, 3, 4]\nu = 0\n'
+        '[fit]\nx = "d"\ny = ["near", "far"]\nmodel = "line"\n',
+        encoding="utf-8",
+    )
+    assert cli("run", "two.toml", "--simulate").status == 0
+    with opened(browser, f"{archive.url}#/runs/1", viewport=PHONE) as page:
+        plot = page.locator(".fit-plot")
+        expect(plot.locator(".legendtext")).to_have_text(["near", "far"])
+        assert fits_the_screen(page)
+        plot.locator(".legendtoggle").first.click()
+        page.wait_for_timeout(400)  # Plotly acts on a click once it cannot become a double one
+        expect(plot.locator(".scatterlayer .point")).to_have_count(16)  # points and residuals

@@ -52,15 +52,15 @@ def by_the_command_line(cli, table, name, *flags):
 
 
 def test_eight_pasted_pairs_become_a_report_of_r_in_eight_actions(browser, archive, cli):  # noqa: F811
-    limits = {"I": "±(1 % + 2 digits)", "U": "±(0,5 % + 3 digits)"}
+    printed = {"I": "±(1 % + 2 digits)", "U": "±(0,5 % + 3 digits)"}
     flags = ["--x", "I", "--y", "U", "--derive", "R = slope", "--unit", "R=ohm"]
-    flags += [f"--accuracy={name}={limit}" for name, limit in limits.items()]
+    flags += [f"--accuracy={name}={limit}" for name, limit in printed.items()]
     figure = by_the_command_line(cli, PAIRS, "R", *flags)
     with opened(browser, archive.url) as page:
         expect(card(page, "Data")).to_be_visible()
         page.evaluate(PASTE, PAIRS)
         expect(card(page, "Result")).to_contain_text("No meter is given for I or U")
-        for name, limit in limits.items():
+        for name, limit in printed.items():
             labelled(page, f"Meter of {name}").select_option("limit")
             labelled(page, f"Limit of {name}").fill(limit)
         labelled(page, "Formula 1").fill("R = slope")
@@ -227,3 +227,61 @@ def test_a_table_that_cannot_be_saved_still_has_a_report(browser, archive, monke
         labelled(page, "Use row 2").uncheck()
         assert "row 2 was set aside" in words_of(downloaded(page, "Download report"))
     assert not archive.service.store.run(1).amendments
+
+
+def test_a_meter_that_is_chosen_while_a_paste_is_read_is_kept(browser, archive):  # noqa: F811
+    with opened(browser, archive.url) as page:
+        held = []
+        page.route("**/page/table/read", lambda route: held.append(route))
+        expect(card(page, "Data")).to_be_visible()
+        page.evaluate(PASTE, PAIRS)
+        labelled(page, "Meter of x").select_option("u")
+        labelled(page, "Meter of y").select_option("limit")
+        labelled(page, "Limit of y").fill("0,5 %")
+        held[0].continue_()
+        expect(labelled(page, "Limit of U")).to_be_focused()
+        page.keyboard.type(" + 3 digits")
+        expect(labelled(page, "Limit of U")).to_have_value("0,5 % + 3 digits")
+        expect(labelled(page, "Meter of I")).to_have_value("u")
+        expect(card(page, "Result")).to_contain_text("No meter is given for I, so")
+
+
+def test_a_table_is_typed_by_rows_fitted_with_known_values_and_printed(browser, archive):  # noqa: F811
+    with opened(browser, archive.url, color_scheme="dark") as page:
+        labelled(page, "x, row 1").focus()
+        for x, y in [("1", "3.1"), ("2", "4.9"), ("3", "7.0")]:
+            page.keyboard.type(x)
+            page.keyboard.press("Tab")
+            page.keyboard.type(f"{y}\n")
+        expect(labelled(page, "x, row 4")).to_be_focused()
+        page.get_by_role("combobox", name="Model").select_option("formula")
+        labelled(page, "Formula in x").fill("a*x + b + c")
+        page.get_by_text("More options").click()
+        labelled(page, "Known values").fill("b = 0,5, c = 0,5")
+        # Through (0, 1) the slope is (2.1 + 2·3.9 + 3·6)/14 = 1.993.
+        expect(page.locator(".headline").first).to_contain_text("a = 1.993")
+        labelled(page, "Known values").fill("b = 1; c 0")
+        expect(card(page, "Graph").get_by_role("alert")).to_contain_text("c 0")
+        labelled(page, "Known values").fill("b = 1; c = 0")
+        expect(page.locator(".fit-plot")).to_be_visible()
+
+        page.emulate_media(media="print")
+        expect(page.locator("body")).to_have_css("color", "rgb(23, 32, 43)")
+        expect(page.locator(".fit-plot .xtitle")).to_have_css("fill", "rgb(90, 102, 116)")
+        expect(page.get_by_role("button")).to_have_count(0)
+        expect(labelled(page, "Compare with 1")).to_be_hidden()  # its example is no reference
+
+
+def test_a_long_list_ends_up_with_every_result_and_follows_a_change(browser, archive):  # noqa: F811
+    store = archive.service.store
+    for number in range(1, 56):
+        stored_run(store, [number - 1.0, number + 1.0] * (2 if number == 55 else 1))
+    with opened(browser, f"{archive.url}#/calculator", tolerated="503") as page:
+        page.route("**/page/results", lambda route: route.fulfill(status=503), times=1)
+        page.goto(f"{archive.url}#/runs")
+        results = page.locator(".run-list .result")
+        expect(results).to_contain_text([f"v = ({number}.0" for number in range(55, 30, -1)])
+        archive.client.patch("/api/runs/55", json={"set_aside": [1, 3]})
+        expect(results.first).to_contain_text("v = (56.0")
+    listed = archive.get("/api/runs", offset=50)["runs"]
+    assert [run["result"][:8] for run in listed] == [f"v = ({n}.0" for n in range(5, 0, -1)]

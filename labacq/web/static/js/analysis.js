@@ -19,12 +19,14 @@ export const newAnalysis = () => ({
   results: [],
 });
 
+/** An entry without a value is kept, so that the service refuses it and it is not just ignored. */
 const asPairs = (text) =>
   Object.fromEntries(
     text
-      .split(";")
-      .map((each) => each.split("=").map((part) => part.trim()))
-      .filter(([name, value]) => name && value),
+      .split(/;|,(?=[^,;=]*=)/)
+      .map((each) => each.split(/=(.*)/).map((part) => part.trim()))
+      .filter(([name]) => name)
+      .map(([name, value = ""]) => [name, value]),
   );
 const asText = (pairs) =>
   Object.entries(pairs)

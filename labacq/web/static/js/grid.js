@@ -36,6 +36,7 @@ export function grid(sheet, changed) {
   const body = h("tbody");
   const said = h("p.muted.small", { role: "status" });
   let at = null; // the cell that last had the focus
+  let tabbed = null; // the line that is being typed with Tab, and the column in which it began
 
   const typed = () => !sheet.recorded;
   const word = () => (sheet.recorded?.swept ? "point" : "row");
@@ -200,6 +201,9 @@ export function grid(sheet, changed) {
   });
   body.addEventListener("focusout", () => sheet.typing && changed("cells"));
   body.addEventListener("keydown", (event) => {
+    const [number, column] = placeOf(event);
+    if (event.key === "Tab" && !event.shiftKey && sheet.typing && tabbed?.[0] !== number)
+      tabbed = [number, column];
     if (event.key === "Escape") return (asideCell.hidden ? said.parentNode : asideCell).focus();
     const step = STEPS[event.key];
     if (!step || event.altKey || event.ctrlKey || event.metaKey) return;
@@ -207,11 +211,12 @@ export function grid(sheet, changed) {
     const withinText = start !== null && (step[1] < 0 ? start > 0 : end < value.length);
     if (step[1] && (withinText || event.shiftKey)) return;
     event.preventDefault();
-    const [number, column] = placeOf(event);
-    const next =
-      body.rows[number + (event.shiftKey ? -step[0] : step[0])]?.cells[
-        column + 1 + step[1]
-      ]?.querySelector("input");
+    // As in a spreadsheet, Enter after a line that was typed with Tab goes back to its beginning.
+    const returns = event.key === "Enter" && !event.shiftKey && tabbed?.[0] === number;
+    const across = returns ? tabbed[1] : column + step[1];
+    const down = number + (event.shiftKey ? -step[0] : step[0]);
+    const next = body.rows[down]?.cells[across + 1]?.querySelector("input");
+    tabbed = null;
     if (sheet.typing) changed("cells");
     next?.focus();
     next?.select();

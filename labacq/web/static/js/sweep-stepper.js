@@ -94,8 +94,9 @@ export function sweepStepper(uid, problem) {
 
   function answerFromAhead() {
     if (!ahead.length || !isAsking()) return;
-    if (awaiting === go && ahead[0]) {
-      return setText(problem, `Press Enter to measure, and then type.${dropLinesAhead()}`);
+    // An instruction, such as a change of leads, must be seen before it is confirmed.
+    if (run.step?.instruction || (awaiting === go && ahead[0])) {
+      return setText(problem, `Set up the point first, and press Enter.${dropLinesAhead()}`);
     }
     const [begun, control] = [takeTyped(), awaiting === reading ? reading : value];
     control.value = ahead.shift();

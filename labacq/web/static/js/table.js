@@ -160,11 +160,23 @@ export async function tableView(main, signal, reference, reload) {
       location.hash = "#/table";
       return;
     }
-    Object.assign(table, { columns, rows });
+    const controls = () => [...meterPlace.querySelectorAll("select, input:not([type=checkbox])")];
+    const focused = controls().indexOf(document.activeElement);
+    Object.assign(table, { columns: columns.map(withChosenMeter), rows });
     name.value ||= title;
     fill(remarks, noteList(said, true));
     cells.draw();
     changed("columns");
+    const control = controls()[focused];
+    control?.focus();
+    control?.setSelectionRange?.(control.value.length, control.value.length);
+  }
+
+  /** A meter that was chosen before the cells came stays with the column in its place. */
+  function withChosenMeter(column, number) {
+    const blank = table.columns[number];
+    if (!blank || Object.keys(column.meter).length || column.u) return column;
+    return Object.assign(blank, column, { meter: blank.meter, u: blank.u });
   }
 
   const cells = grid(sheet, changed);
@@ -258,6 +270,8 @@ export async function tableView(main, signal, reference, reload) {
 /** A file that is too large for the grid gets such meters by being stored anew with them. */
 function metersOfCopy(run, sheet, drivers) {
   const columns = structuredClone(sheet.table.columns);
+  const { clock } = run.recorded; // a column "t" of timings is imported as the readings' times
+  if (clock) columns.push({ ...newColumn(clock.name), unit: clock.unit });
   const copying = { ...sheet, table: { ...sheet.table, columns }, copying: true };
   const meters = columnMeters(copying, drivers, () => {});
   const problem = problemLine();
