@@ -104,11 +104,13 @@ def _goes_on_as_formula(text: str, names: Container[str]) -> bool:
         parse_statement(text)
         return False
     try:
-        used = parse_formula(text).names
+        formula = parse_formula(text)
     except InputError:
         return False
+    if not formula.quantities:  # "10 +- sigma" is a faulty input, and no sum
+        return False
     # Without a space, an unknown word is more likely a misspelt unit, as in "3 m/sek".
-    return bool(_SPACED_OPERATOR.search(text)) or all(name in names for name in used)
+    return bool(_SPACED_OPERATOR.search(text)) or all(name in names for name in formula.names)
 
 
 def _has_limits(text: str) -> bool:

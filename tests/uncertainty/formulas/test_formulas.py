@@ -159,6 +159,12 @@ def test_a_unit_that_may_mean_something_else_is_refused(text, message):
         lq.calc(f"y = {text}", "v = 3 ± 0.1 m/s", "m = 2 kg", "L = 1 cm")
 
 
+@pytest.mark.parametrize("text", ["10 +- s", "9,81 +- sqrt(s)", "10 +- 0.5 * s", "10 +- 1 +- 2"])
+def test_a_faulty_input_is_not_worked_out_as_a_difference(text):
+    with pytest.raises(InputError):
+        lq.calc(f"y = {text}", "s = 0.3 ± 0.01")
+
+
 def test_what_can_be_read_as_an_input_stays_one():
     found = lq.calc("y = 2*E", "E = 2 V / L", "L = 1 cm")
     assert found.quantities["y"].to("V/L").value == pytest.approx(4)
