@@ -98,6 +98,8 @@ class InstrumentEntry(WithAccuracy):
 
     def check(self) -> None:
         """Refuse an unknown driver, function, range or setting, without touching the instrument."""
+        for key in sorted(self.settings.keys() & {"driver", "function", "range"}):
+            raise InputError(f"{key} is a key of the instrument itself, and none of its settings")
         check_setup(self.driver, self.function, self.range, **self.settings)
         LinkSettings.of(self.link)
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from labacq.analysis.checks import Check, checks_of
 from labacq.analysis.statistics import Statistics, StatisticsByColumn
 from labacq.errors import InputError
+from labacq.notices import Notice
 from labacq.runs.run import Run
 from labacq.uncertainty.methods.calculation import Calculation
 
@@ -14,8 +15,8 @@ from labacq.uncertainty.methods.calculation import Calculation
 def not_passed(result: Run | Calculation | Statistics | StatisticsByColumn) -> list[str]:
     """All that is no pass in a result, each with its verdict. `--strict` exits with 3 on any.
 
-    A conditional pass, a comparison that disagrees, a rejected fit and a missing point or result
-    are no pass.
+    A conditional pass, a comparison that disagrees, a rejected fit or weighted mean, an overload,
+    and a missing point or result are no pass.
 
     Args:
         result: A run, or what `calc` or `describe` gave.
@@ -30,7 +31,7 @@ def not_passed(result: Run | Calculation | Statistics | StatisticsByColumn) -> l
     if isinstance(result, Statistics):
         test = result.fit.test if result.fit else result.chi2_test
         rejected = [f"{result.name} (rejected)"] if test and not test.agrees else []
-        return _unmet(result.checks) + rejected
+        return _unmet(result.checks) + rejected + _unsound(result.notices)
     if not isinstance(result, Run):
         raise InputError(
             f"give a run, a calculation or statistics to judge, not a {type(result).__name__}"
@@ -44,7 +45,19 @@ def not_passed(result: Run | Calculation | Statistics | StatisticsByColumn) -> l
         *(["the run (incomplete)"] if lacking else []),
         *(f"{what} (no result)" for what in found.failures),
         *_unmet(found.checks),
+        *_unsound(result.notices),
     ]
+
+
+def _unsound(notices: Iterable[Notice]) -> list[str]:
+    """Means that cannot be trusted. One without its overloads lacks just the largest readings."""
+    found = []
+    for each in notices:
+        if each.code == "values-disagree":
+            found.append(f"{each.subject or 'the weighted mean'} (values disagree)")
+        elif each.code == "readings-left-out" and each.figures.get("overloads"):
+            found.append(f"{each.subject or 'the readings'} (overload)")
+    return list(dict.fromkeys(found))
 
 
 def _unmet(checks: Iterable[Check]) -> list[str]:

@@ -282,7 +282,10 @@ class Accumulator:
             causes = (name for name in flag_names(-1) if name not in _HARMLESS)
             why = ", ".join(name.replace("_", " ") for name in causes if self._flags[name])
             text = f"{left_out} of {self.total} readings left out ({why or 'no value'})"
-            yield warning("readings-left-out", text, left_out=left_out, total=self.total)
+            counts = {"left_out": left_out, "total": self.total}
+            if overloads := self._flags["overload"]:
+                counts["overloads"] = int(overloads)
+            yield warning("readings-left-out", text, None, **counts)
         if low := self._flags["low_battery"]:
             text = f"the battery was low for {low} of the readings, so their limits may not hold"
             yield warning("low-battery", text, readings=low)

@@ -30,6 +30,31 @@ def test_stats_is_strict(cli):
     assert "rss" in found.out
 
 
+def test_a_weighted_mean_of_values_that_disagree_is_no_strict_pass(cli):
+    Path("x.csv").write_text("x\n1.0\n1.1\n0.9\n")
+    assert cli("stats", "x.csv", "--u", "0.1", "--strict").status == 0
+    assert cli("stats", "x.csv", "--u", "0.01", "--tolerance", "0..2", "--strict").status == 3
+
+
+def test_a_mean_without_its_overloads_is_no_strict_pass(cli):
+    Path("x.csv").write_text("x\n1.0\n1.1\nOL\n0.9\n")
+    found = cli("stats", "x.csv", "--tolerance", "0..2", "--strict")
+    assert (found.status, found.err.splitlines()[-1]) == (3, "Not passed: x (overload).")
+
+
+def test_an_overloaded_point_is_no_strict_pass(cli):
+    assert (
+        cli("run", written(QUICK.replace('range = "10 V"', 'range = "1 V"')), "--strict").status
+        == 3
+    )
+
+
+def test_a_range_among_the_settings_is_refused(cli):
+    found = cli("run", written(QUICK.replace('range = "10 V"', "settings = { range = 10 }")))
+    assert found.status == 2
+    assert "none of its settings" in found.err
+
+
 def test_describe_takes_the_rule():
     # The mean is 1 with U = 4.3 × 0.1/√3 = 0.25, which is more than its distance from the limit.
     verdicts = [

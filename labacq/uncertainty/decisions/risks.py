@@ -24,6 +24,7 @@ _STEPS = (-512, -64, -16, -6, -3, -1.5, 0, 1.5, 3, 6, 16, 64, 512)
 _NORMAL_DOF = 1e5
 _SLIGHT = 0.01  # of the variance; a rectangular part below it does not change the shape
 _MOST_ELEMENTS = 1000
+_FLAT = ("rectangular", "arcsine")  # an arcsine error is nearer to a rectangle than to a bell
 
 
 class ErrorLaw(NamedTuple):
@@ -44,7 +45,7 @@ def rectangular_share(x: Uncertain) -> Any:
         shape = x.shape or leaf.shape
         # One value is held against each element of an input, which takes n² steps.
         affordable = bool(x.shape) or math.prod(shape) <= _MOST_ELEMENTS
-        if leaf.distribution.name == "rectangular" and leaf.shape in (shape, ()) and affordable:
+        if leaf.distribution.name in _FLAT and leaf.shape in (shape, ()) and affordable:
             own: Terms = {}
             its: Terms = {}
             add_scaled(own, x.components, x.shape, 1.0, shape)

@@ -115,6 +115,15 @@ def test_monte_carlo_gives_the_risks_of_a_skewed_error(rule):
     assert (found.false_accept, found.false_reject) == pytest.approx(expected, rel=0.03)
 
 
+def test_an_arcsine_error_has_nearly_its_own_risk():
+    x = lq.calc("x = 0 ± 0.5 arcsine").quantities["x"]
+    spread, errors = 1 / special.ndtri(0.975), 0.5 * np.sin(np.linspace(0, np.pi, 2001)[1:])
+    # An item beyond 1 passes if its error is negative and large enough; likewise below -1.
+    exact = np.mean(special.ndtr((1 + errors) / spread) - 0.975)
+    found = lq.conform(x, -1, 1, rule="simple", in_tolerance=0.95)
+    assert found.false_accept == pytest.approx(exact, rel=0.08)
+
+
 def test_an_asymmetric_tolerance_is_judged_about_its_centre():
     x = lq.uncertain(102.7, 0.5, "ohm")
     found = lq.conform(x, tolerance="99..103 ohm", k=2, rule="rss", in_tolerance=0.95)
