@@ -154,10 +154,11 @@ def test_a_table_is_typed_renamed_deleted_and_restored_and_its_text_stays_text(b
         expect(page.locator(".shares")).to_contain_text("64 %")
         expect(page.locator(".trials-plot .point").first).to_be_attached()
         page.get_by_label("Tolerance", exact=True).fill("P = 1..5 W")
-        page.get_by_label("Decision rule").select_option("pfa=2%")
+        page.get_by_label("Decision rule").select_option("pfa")
+        page.get_by_label("Risk of false acceptance").fill("0.5%")
         expect(page.get_by_role("alert").filter(has_text="Share in tolerance")).to_be_visible()
         page.get_by_label("Share in tolerance").fill("95%")
-        expect(page.locator(".estimate .notice.good")).to_contain_text("The rule is pfa=2%")
+        expect(page.locator(".estimate .notice.good")).to_contain_text("The rule is pfa=0.5%")
     assert archive.service.store.run(1).amendments[0].kind == "name"  # typing corrected nothing
 
 

@@ -12,7 +12,7 @@ const FIRST = {
   compare: "",
   trials: true,
 };
-const RULES = ["guarded", "simple", "rss", "pfa=2%"].map((rule) => [rule, rule]);
+const RULES = ["guarded", "simple", "rss", "pfa"].map((rule) => [rule, rule]);
 const WAYS = [
   ["U = 15.24 +- 0.06 V", "a standard uncertainty"],
   ["U = 15.24 V ± 0.4 %", "a relative one"],
@@ -40,9 +40,12 @@ export function calculatorView(main, signal) {
   const rule = h("select", options(RULES));
   rule.value = kept.rule ?? "guarded";
   const share = input({ value: kept.share ?? "", placeholder: "95%", maxlength: 20 });
+  const risk = input({ value: kept.risk ?? "2%", maxlength: 20 });
+  const riskField = field("Risk of false acceptance", risk);
   const decision = h(
     "div.fields.wrapping",
     field("Decision rule", rule),
+    riskField,
     field("Share in tolerance", share),
   );
   const trials = input({ type: "checkbox", checked: kept.trials });
@@ -60,7 +63,7 @@ export function calculatorView(main, signal) {
     const name = tolerance.value.includes("=") ? "" : `${definitions[0].split("=")[0]} = `;
     const judged = tolerance.value.trim() && {
       tolerance: byName(name + tolerance.value),
-      rule: rule.value,
+      rule: rule.value === "pfa" ? `pfa=${risk.value}` : rule.value,
       in_tolerance: share.value.trim() || null,
     };
     return {
@@ -91,9 +94,11 @@ export function calculatorView(main, signal) {
       compare: compare.value,
       tolerance: tolerance.value,
       rule: rule.value,
+      risk: risk.value,
       share: share.value,
       trials: trials.checked,
     };
+    riskField.hidden = rule.value !== "pfa";
     decision.hidden = !tolerance.value.trim();
     sessionStorage.setItem(KEY, JSON.stringify(now));
     report.disabled = !body();
