@@ -20,14 +20,18 @@ from labacq.uncertainty.numbers import quantity_in
 
 Entry = Mapping[str, Any]
 
+FAILED = "its range failed its calibration"
+"""How the reason begins for which such a range has no limit."""
+_CONDITIONS = ("span", "min_magnitude", "frequency")
 _NEAR_FREQUENCY = 0.05
 _SINE = math.sqrt(2)  # its crest factor
 
 
 def entry_for(spec: Specification, options: Mapping[str, Any]) -> Entry:
     """The entry that holds for all the readings and names them most closely; else an empty one."""
-    holding = [entry for entry in _naming(spec, options) if not _unmet(entry, spec, options)]
-    return max(holding, key=lambda entry: ("range" in entry, "function" in entry), default={})
+    named = _naming(spec, options)
+    holding = [each for each in named if "uncertainty" in each and not _unmet(each, spec, options)]
+    return max(holding, key=_closeness, default={})
 
 
 def explain_absence(spec: Specification, options: Mapping[str, Any]) -> None:
@@ -37,10 +41,10 @@ def explain_absence(spec: Specification, options: Mapping[str, Any]) -> None:
     """
     if not (entries := _naming(spec, options)):
         return
-    unmet = " or ".join(dict.fromkeys(_unmet(entry, spec, options) for entry in entries))
-    why = f"the certificate holds only {unmet}"
+    unmet = dict.fromkeys(_unmet(each, spec, options) for each in entries if "uncertainty" in each)
+    why = f"the certificate holds only {' or '.join(unmet)}"
     if any(entry.get("failed") for entry in entries):
-        spec.void(f"its range failed its calibration, and {why}")
+        spec.void(f"{FAILED}, and {why}" if unmet else FAILED)
     else:
         text = f"{why}, so other readings on that range keep their limit without it"
         spec.cautions.append(note("outside-certificate", text))
@@ -52,7 +56,7 @@ def split_at_spans(
     """The index `where` of some of the `values`, in parts that no end of a span divides."""
     sides: Any = 0
     for entry in options.get("certificate", ()):
-        if entry.keys() & {"span", "least"} and entry.get("function", function) == function:
+        if entry.keys() & {"span", "min_magnitude"} and entry.get("function", function) == function:
             with suppress(InputError):  # the specification says what is wrong with it
                 (low, high, least), x = _ends(entry, unit), values[where]
                 sides = sides + (x >= low) + (x > high) + (x >= least) + (x > -least)
@@ -66,19 +70,27 @@ def split_at_spans(
 def without_conditions(options: Mapping[str, Any]) -> dict[str, Any]:
     """The options with each entry extended to its whole range, as a simulated meter needs them."""
     entries = [
-        {key: value for key, value in entry.items() if key not in ("span", "least", "frequency")}
+        {key: value for key, value in entry.items() if key not in _CONDITIONS}
         for entry in options.get("certificate", ())
+        if "uncertainty" in entry
     ]
-    return {**options, "certificate": entries} if entries else dict(options)
+    return {**options, "certificate": entries} if "certificate" in options else dict(options)
 
 
 def _naming(spec: Specification, options: Mapping[str, Any]) -> list[Entry]:
-    return [
+    """The entries of the readings' range. One that failed rules out those that are more general."""
+    named = [
         entry
         for entry in options.get("certificate", ())
         if entry.get("function", spec.function) == spec.function
         and ("range" not in entry or _names_range(entry["range"], spec))
     ]
+    failed = max((_closeness(each) for each in named if each.get("failed")), default=(False, False))
+    return [each for each in named if _closeness(each) >= failed]
+
+
+def _closeness(entry: Entry) -> tuple[bool, bool]:
+    return "range" in entry, "function" in entry
 
 
 def _names_range(given: str | float, spec: Specification) -> bool:
@@ -109,4 +121,4 @@ def _ends(entry: Entry, unit: str) -> tuple[float, float, float]:
     """The lowest and the highest reading that an entry holds for, and the least size."""
     with naming("the certificate's span"):
         low, high = [quantity_in(end, unit) for end in entry.get("span", ())] or (-np.inf, np.inf)
-        return low, high, quantity_in(entry.get("least", 0.0), unit)
+        return low, high, quantity_in(entry.get("min_magnitude", 0.0), unit)

@@ -130,7 +130,7 @@ _CERTIFICATE: Checks = {
     "uncertainty": _limit,
     "k": fields.positive,
     "span": _span,
-    "least": _size,
+    "min_magnitude": _size,
     "frequency": _frequency,
     "failed": fields.switch,
 }
@@ -138,7 +138,7 @@ _CERTIFICATE: Checks = {
 
 def _certificate(value: object) -> list[dict[str, Any]]:
     entries = [_apply(_CERTIFICATE, entry) for entry in fields.several(value)]
-    if any("uncertainty" not in entry for entry in entries):
+    if any("uncertainty" not in entry and not entry.get("failed") for entry in entries):
         raise InputError('each entry needs the certificate\'s uncertainty, such as "8 ppm + 2 uV"')
     return entries
 

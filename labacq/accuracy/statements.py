@@ -8,6 +8,7 @@ from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 
+from labacq.accuracy.certificates import FAILED
 from labacq.accuracy.components import FLOOR_CORRELATION, rounding_of
 from labacq.accuracy.fields import interval_days
 from labacq.accuracy.limits import parse_limit
@@ -32,6 +33,8 @@ def missing(name: str, why: str) -> Notice:
         text = f"{subject}, {outcome}: {why}"
     else:
         how = f"give a limit, as in {option('accuracy', '0.5% + 3d')}"
+        if why.startswith(FAILED):
+            how = "use another range, or have the meter mended and calibrated again"
         text = f"{subject}{f' ({why})' if why else ''}, {outcome}: {how}"
     return warning("no-accuracy", text, name or None)
 

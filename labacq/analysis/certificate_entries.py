@@ -16,6 +16,7 @@ import numpy as np
 from labacq.accuracy.components import FLOOR_CORRELATION
 from labacq.accuracy.fields import interval_days
 from labacq.accuracy.lookup import Datasheet
+from labacq.accuracy.specification import Numbers
 from labacq.accuracy.table import same
 from labacq.analysis.calibration import Calibration, CalibrationPoint
 from labacq.analysis.calibration_history import (
@@ -56,8 +57,8 @@ class RangeEntry:
     """What became of one calibrated range. `entry` is None if it keeps its datasheet.
 
     `u` and `u_datasheet` are the standard uncertainties of one reading of `level`, the range's
-    largest point, with the entry and without it. `u_zero` and `u_datasheet_zero` are those of a
-    reading of 0, if the entry holds there. Each is NaN where it is not known.
+    largest point, with the entry and without it. Each is NaN where it is not known. The entry of a
+    range that failed and cannot be corrected has no `correction`, and only withdraws its datasheet.
     """
 
     name: str
@@ -66,8 +67,6 @@ class RangeEntry:
     level: float = math.nan
     u: float = math.nan
     u_datasheet: float = math.nan
-    u_zero: float = math.nan
-    u_datasheet_zero: float = math.nan
     includes_drift: bool = False
     notices: tuple[Notice, ...] = ()
 
@@ -146,11 +145,13 @@ class CertificateEntries:
         for each in self.ranges:
             step = parse_unit(each.unit).step
             level = "" if math.isnan(each.level) else format_quantity(each.level, each.unit)
-            correction = each.entry["correction"] if each.entry else "no entry"
-            sizes = (each.u, each.u_datasheet, each.u_zero, each.u_datasheet_zero)
-            cells = [format_quantity(u, step, 2) if u > 0 else "" for u in sizes]
-            rows.append([each.name, correction, level, *cells])
-        header = ["Range", "Correction", "At", "u there", "Datasheet", "u at 0", "Datasheet"]
+            entry = each.entry or {}
+            correction = entry.get("correction", "none: failed" if entry else "no entry")
+            cells = [
+                format_quantity(u, step, 2) if u > 0 else "" for u in (each.u, each.u_datasheet)
+            ]
+            rows.append([each.name, correction, entry.get("min_magnitude", ""), level, *cells])
+        header = ["Range", "Correction", "From", "At", "u there", "Datasheet"]
         return text_table(header, rows)
 
     __repr__ = __str__
@@ -240,8 +241,10 @@ class _Range:
             text = "at its drift, the meter will be outside its limit before the next calibration"
             notices.append(warning("drifting-out", text).about(self.name))
         if why := self._obstacle(floor):
-            notices.append(warning("no-entry", f"there is no entry, as {why}").about(self.name))
-            return RangeEntry(self.name, self.unit, notices=tuple(notices))
+            outcome = "its readings will have no known accuracy" if failed else "there is no entry"
+            notices.append(warning("no-entry", f"{outcome}, as {why}").about(self.name))
+            withdrawn = self._named() | {"failed": True} if failed else None
+            return RangeEntry(self.name, self.unit, withdrawn, notices=tuple(notices))
         span, whole = self._span(failed)
         facts = RangeFacts(
             span=span,
@@ -253,22 +256,21 @@ class _Range:
         )
         line = _rounded(correction_line(self.points, facts), max(map(abs, span)))
         level = max((point.nominal for point in self.points), key=abs)
-        compared = RangeEntry(
-            self.name, self.unit, None, level, line.expanded(level) / K, self._u_datasheet(level)
-        )
-        # Both limits are straight lines, so the smaller at the middle is the smaller on average.
-        middle = (max(map(abs, span)) + abs(min(max(span[0], 0.0), span[1]))) / 2
-        datasheet_holds = not (failed or self.leaving)
-        if datasheet_holds and line.expanded(middle) / K >= self._u_datasheet(middle):
-            text = "it keeps its datasheet, as an entry would be no better over most of the range"
-            return replace(compared, notices=(*notices, note("no-better", text).about(self.name)))
+        u, u_datasheet = line.expanded(level) / K, float(self._u_datasheet(level))
+        compared = RangeEntry(self.name, self.unit, None, level, u, u_datasheet)
+        least = self._least(span)
+        if not (failed or self.leaving):  # the datasheet holds too, so each reading gets the better
+            nearest, top = abs(min(max(span[0], 0.0), span[1])), max(map(abs, span))
+            if not (better := self._better(line, max(least, nearest), top)):
+                text = "it keeps its datasheet, as an entry would be no better"
+                notices.append(note("no-better", text).about(self.name))
+                return replace(compared, notices=tuple(notices))
+            least = better[0] if better[0] > nearest else least
+            if better[1] < top:
+                span, whole = (max(span[0], -better[1]), min(span[1], better[1])), False
         if line.bent:
             text = "the errors do not lie on a line, which widens U. More points would narrow it"
             notices.append(warning("not-linear", text).about(self.name))
-        least = self._least(span)
-        if span[0] <= 0 <= span[1] and not least:
-            at_zero = self._u_datasheet(0.0)
-            compared = replace(compared, u_zero=line.floor / K, u_datasheet_zero=at_zero)
         return replace(
             compared,
             entry=self._entry(line, None if whole else span, least, failed),
@@ -337,22 +339,33 @@ class _Range:
         lowest = min(abs(point.nominal) for point in self.points) / _REACH
         return _short(min(stated[0], lowest)) if len(stated) else 0.0
 
-    def _u_datasheet(self, level: float) -> float:
+    def _better(self, line: CorrectionLine, low: float, high: float) -> tuple[float, float] | None:
+        """The sizes from `low` to `high` between which the line leaves less than the datasheet."""
+        step = 10.0 ** (math.floor(math.log10(high)) - 2)
+        sizes = np.array([low, *(step * np.arange(low // step + 1, high // step)), high])
+        u = (line.proportional * sizes + line.floor) / K
+        better = sizes[~(u >= self._u_datasheet(sizes))]  # also where the maker states no limit
+        return (float(better[0]), float(better[-1])) if len(better) > 1 else None
+
+    def _u_datasheet(self, level: Numbers) -> Numbers:
         spec = self.sheet.specify(self.function, self.unit, level, self.range, self.digit)
-        return float(spec.limit) / spec.distribution.divisor
+        return spec.limit / spec.distribution.divisor
+
+    def _named(self) -> dict[str, Any]:
+        """The keys that name the range in an entry."""
+        size = {"range": _quantity(self.range, self.unit)} if self.range > 0 else {}
+        return {"function": self.function, **size}
 
     def _entry(
         self, line: CorrectionLine, span: tuple[float, float] | None, least: float, failed: bool
     ) -> dict[str, Any]:
-        entry: dict[str, Any] = {"function": self.function}
-        if self.range > 0:
-            entry["range"] = _quantity(self.range, self.unit)
+        entry = self._named()
         entry["correction"] = _terms(line.gain, line.offset, self.unit)
         entry["uncertainty"] = _terms(line.proportional, line.floor, self.unit)
         if span:
             entry["span"] = [_quantity(end, self.unit) for end in span]
         if least:
-            entry["least"] = _quantity(least, self.unit)
+            entry["min_magnitude"] = _quantity(least, self.unit)
         if self.frequency:
             entry["frequency"] = _quantity(self.frequency, "Hz")
         if failed and (span or least or self.frequency):
@@ -398,9 +411,9 @@ def _notices(found: Calibration, ranges: Sequence[RangeEntry], interval: str) ->
     if absent := sum(point.status == "missing" for point in found.points):
         text = f"the calibration is unfinished, with {counted(absent, 'point')} still to measure"
         yield warning("calibration-unfinished", text, points=absent)
-    written = [each for each in ranges if each.entry]
+    written = [each for each in ranges if "correction" in (each.entry or ())]
     if not written:
-        yield warning("no-entries", "no range has an entry, so no reading will be corrected")
+        yield warning("no-entries", "no range has a correction, so readings stay as they are read")
         return
     without = [each.name for each in written if not each.includes_drift]
     if len(without) < len(written):

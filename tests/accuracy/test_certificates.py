@@ -32,7 +32,7 @@ def test_a_mean_follows_the_span(level, value):
 
 
 def test_readings_below_the_least_size_are_not_corrected():
-    entries = [ENTRY | {"least": "1 V"}]
+    entries = [ENTRY | {"min_magnitude": "1 V"}]
     read = lq.measured([-2.0, -0.5, 0.5, 1.0], "V", function="dcv", certificate=entries, **METER)
     assert read.value == pytest.approx([-1.999, -0.5, 0.5, 0.9995])
 
@@ -50,6 +50,15 @@ def test_a_failed_range_has_no_limit_outside_the_span():
     )
     assert not inside.warnings
     assert "no-accuracy" in codes(outside)
+
+
+def test_a_failed_range_falls_back_neither_on_the_datasheet_nor_on_a_general_entry():
+    entries = [{"uncertainty": "2 mV"}, {"function": "dcv", "range": "6 V", "failed": True}]
+    options = METER | {"function": "dcv", "certificate": entries}
+    assert "no-accuracy" in codes(lq.measured([2.0], "V", **options))
+    assert not lq.measured([20.0], "V", **options | {"range": 60}).warnings
+    with lq.connect("fluke-179", "sim", certificate=entries[1:]) as meter:
+        meter.read()
 
 
 @pytest.mark.parametrize(

@@ -78,6 +78,27 @@ def test_a_wave_that_fills_the_floor_is_covered_too():
     assert np.mean(hits) >= 0.93
 
 
+@pytest.mark.parametrize("standard", ["0.01% + 0.2 mV", "0.1% + 0.2 mV"])
+def test_no_reading_of_a_meter_that_passed_is_less_sure_than_by_its_datasheet(standard):
+    rng, levels, gains = np.random.default_rng(7), np.linspace(-6, 6, 601), []
+    datasheet = (GAIN * np.abs(levels) + FLOOR) / np.sqrt(3)
+    for shape in SHAPES * 3:
+        meter = TrueMeter.drawn(rng, shape, GAIN / 2, FLOOR / 2)
+        entries = entries_of(calibrate(meter, [0.6, 5.4, -5.4], rng=rng, accuracy=standard))
+        ratios = later(levels, entries).u / datasheet
+        assert ratios.max() < 1 + 1e-9
+        gains.append(ratios.min())
+    assert np.median(gains) < 1
+
+
+def test_a_failed_range_that_cannot_be_corrected_loses_its_datasheet():
+    entries = entries_of(calibrate(TrueMeter(offset=0.05), [0]))
+    assert only(entries) == {"function": "dcv", "range": "6 V", "failed": True}
+    assert "failed" in str(entries) and "no-entries" in codes(entries)
+    assert "no-accuracy" in codes(later([1.0], entries))
+    assert not later([10.0], entries, range=60).warnings
+
+
 def test_a_poor_standard_does_not_average_down():
     rng, hits, poor = np.random.default_rng(6), [], {"accuracy": "0.05% + 0.2 mV"}
     for _ in range(60):
@@ -127,7 +148,7 @@ def test_a_bow_beyond_the_floor_widens_u():
 
 def test_a_stated_linearity_and_more_points_each_lower_u():
     def u(levels, **options):
-        return entries_of(calibrate(TrueMeter(), levels, options=options)).ranges[0].u_zero
+        return entries_of(calibrate(TrueMeter(), levels, options=options)).ranges[0].u
 
     assert u(BOTH, linearity="0.1 mV") < 0.95 * u(BOTH)
     assert u(np.linspace(-5.4, 5.4, 11)) < u(BOTH)
@@ -135,7 +156,7 @@ def test_a_stated_linearity_and_more_points_each_lower_u():
 
 def test_rounding_never_shrinks_u():
     rng, facts = np.random.default_rng(2), RangeFacts(span=(-6, 6), floor=FLOOR, drift=Drift())
-    levels = np.array([-6, -1, 0, 1, 6.0])
+    levels = np.array([-6, -2, 2, 6.0])
     for _ in range(5):
         run = calibrate(TrueMeter.drawn(rng, "offset", GAIN / 2), BOTH, rng=rng)
         exact, read = correction_line(run.calibration.points, facts), later(levels, entries_of(run))

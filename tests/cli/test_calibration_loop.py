@@ -55,7 +55,8 @@ def test_the_examples_entries_correct_the_same_meter_in_a_later_run(cli):
     assert text == written["toml"] == cli("calibration", "entries", "last").out
     table = tomllib.loads(text)["instruments"]["meter"]
     assert (table["label"], len(table["certificate"])) == (LABEL, 7)
-    assert table["certificate"][2]["least"] == "220 mV"  # the maker has no limit below 1 %
+    # 37.5 ppm + 30.5 µV falls below the datasheet, (0.1 % + 50 µV)/√3, just above 3 mV.
+    assert table["certificate"][0]["min_magnitude"] == "4 mV"
     # The meter is served apart from the file, whose entries would else set its hidden errors.
     for function, truth in [("res", 12_345.0), ("dcv", -0.15)]:
         with lq.simulate(DRIVER, value=truth, function=function, seed=0) as simulator:
