@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 _MOST_POINTS = 10
 _MOST_FAILURES = 5
+_WIDTH = 80
 
 
 def local_time(time_ns: int) -> str:
@@ -62,7 +63,8 @@ def say_run(run: Run, as_json: bool, details: bool = False) -> None:
 
 
 def _say_heading(run: Run) -> None:
-    say(f"{run.stored}, started {local_time(run.stored.started_ns)}")
+    what, when = f"{run.stored},", f"started {local_time(run.stored.started_ns)}"
+    say(f"{what} {when}" if len(what) + len(when) < _WIDTH else f"{what}\n{when}")
     if run.stored.note:
         say(run.stored.note)
     if run.simulated:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from labacq.analysis.calibration import Calibration
+from labacq.analysis.checks import Check
 from labacq.analysis.findings import Findings
 from labacq.dataset.channel import Channel
 from labacq.dataset.dataset import Dataset
@@ -74,8 +75,15 @@ def _of_the_whole(dataset: Dataset, findings: Findings) -> Iterator[tuple[Headin
         if check.point is None and check.kind != "true value":
             title = check.name if check.name == check.kind else f"{check.name} {check.kind}"
             yield (title, "text"), check.verdict
+            if (ratio := _ratio(check)) is not None:
+                yield (f"{check.name} ratio", "number"), ratio
     if findings.verdict:
         yield ("verdict", "text"), findings.verdict
+
+
+def _ratio(check: Check) -> float | None:
+    """The test uncertainty ratio, which only a tolerance with two limits has."""
+    return check.detail.tur if check.kind == "tolerance" and check.detail else None
 
 
 def _headings(name: str, unit: str) -> list[Heading]:
@@ -91,13 +99,17 @@ def _by_point(dataset: Dataset, findings: Findings) -> Parts:
     for name, x in dataset.columns(*dataset.names).values.items():
         header += _headings(name, x.unit)
         cells += [x.value, np.broadcast_to(np.asarray(x.u, np.float64), x.shape)]
-    verdicts: dict[str, dict[int, str]] = {}
+    judged: dict[Heading, dict[int, Any]] = {}
     for check in findings.checks:
         if check.point is not None and check.kind != "true value":
-            verdicts.setdefault(f"{check.name} {check.kind}", {})[check.point] = check.verdict
-    for title, by_point in verdicts.items():
-        header.append((title, "text"))
-        cells.append([by_point.get(number, "") for number in numbers.tolist()])
+            title = f"{check.name} {check.kind}"
+            judged.setdefault((title, "text"), {})[check.point] = check.verdict
+            if (ratio := _ratio(check)) is not None:
+                judged.setdefault((f"{check.name} ratio", "number"), {})[check.point] = ratio
+    for (title, kind), by_point in judged.items():
+        header.append((title, kind))
+        own = [by_point.get(n, "" if kind == "text" else math.nan) for n in numbers.tolist()]
+        cells.append(own if kind == "text" else np.array(own))
     return header, [cells] if len(numbers) else [], "points"
 
 

@@ -38,6 +38,9 @@ def test_a_sweep_has_a_row_for_each_point_with_results_and_verdicts(cli, sweep):
         ["3", "3.0", "7.5", "2.5", "fail", "disagrees"],
     ]
     assert [float(row["u_k (mm/g)"]) for row in table] == approx([0.03 / 3**0.5, 0.01 / 3**0.5])
+    # A tolerance of ± 0.1 mm/g, over 1.96 u.
+    ratios = [0.1 * grams / (1.96 * 0.03 / 3**0.5) for grams in (1, 3)]
+    assert [float(row["k ratio"]) for row in table] == approx(ratios, rel=1e-4)
 
 
 @pytest.mark.parametrize("swept", [True, False])
@@ -55,6 +58,7 @@ def test_every_row_has_the_results_and_verdicts_of_the_whole_run(cli, swept):
     carry_out(text + '\nresults.g.unit = "mm/g"\nresults.g.tolerance = "3..4 mm/g"', lines)
     found = [(float(r["g (mm/g)"]), r["g tolerance"], r["verdict"]) for r in rows(cli, "--wide")]
     assert found == [(approx(2), "fail", "fail")] * 3
+    assert float(rows(cli, "--wide")[0]["g ratio"]) > 4
 
 
 def test_every_format_holds_the_wide_table(cli, sweep):
