@@ -64,6 +64,8 @@ class Acquisition:
     """Carries out tasks into a recorder. `run` does it all; any other thread may call `stop`."""
 
     def __init__(self, recorder: Recorder, tasks: Sequence[Task]) -> None:
+        self.on_stop: Callable[[], None] = lambda: None
+        """Called by `run` once it is stopped, before it waits for readings that are under way."""
         self._recorder = recorder
         self._tasks = tasks
         self._stop = threading.Event()
@@ -92,9 +94,12 @@ class Acquisition:
                 busy[0].done.wait(min(_TICK, soonest))
                 self._recorder.clock.now_ns()  # a step or a sleep is noticed between readings too
                 self._keep_notices()
+                if self._stop.is_set():
+                    self.on_stop()
                 on_tick()
         except BaseException:
             self.stop()
+            self.on_stop()
             raise
         finally:
             for reader in started:

@@ -26,6 +26,7 @@ from labacq.experiments.procedure import (
     PASSIVE,
     as_displayed,
     is_near,
+    off_level,
     stated_value,
     tolerance_of,
 )
@@ -36,7 +37,6 @@ from labacq.readings import Block, Flag
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.decisions.conformity import Conformity, conform
 from labacq.uncertainty.decisions.rules import parse_rule
-from labacq.uncertainty.notation import format_quantity
 
 _WHY = {"skipped": "it was skipped", "missing": "it was not measured"}
 
@@ -165,10 +165,7 @@ class _Evaluation:
             self._notices += standard.notices
             raise _NotJudged("invalid", f"no limit is known for {name} at this reading")
         if not is_near(standard.value, point.nominal, point.range):
-            found, planned = (
-                format_quantity(x, unit, digits=4) for x in (standard.value, point.nominal)
-            )
-            raise _NotJudged("invalid", f"{name} had {found}, not {planned}. Check the leads")
+            raise _NotJudged("invalid", off_level(name, standard.value, point.nominal, unit))
         meter = self._dataset.channels[self._meter].point_models[index].info
         digit = float(np.fmax.reduce(shown.resolution))
         limit = tolerance_of(meter, entry.tolerance, unit, reading.value, digit)

@@ -121,6 +121,7 @@ def plan_points(file: ExperimentFile, entries: Mapping[str, InstrumentEntry]) ->
                     raise InputError(f"{error}. To set it yourself, add by_hand = true") from None
                 point = replace(point, sourced=True)
             points.append(point)
+    _check_displays(points, calibration.meter, entries)
     return points
 
 
@@ -233,6 +234,30 @@ def is_near(value: float, level: float, range: float) -> bool:
     if not level:
         return not range or abs(value) <= 0.05 * range
     return abs(value - level) <= max(0.2 * abs(level), min(0.05 * range, 0.5 * abs(level)))
+
+
+def off_level(standard: str, value: float, level: float, unit: str) -> str:
+    """What to say of a standard whose value is not near the level."""
+    found, planned = (format_quantity(x, unit, digits=4) for x in (value, level))
+    return f"{standard} had {found}, not {planned}. Check the leads"
+
+
+def _check_displays(
+    points: list[PlannedPoint], meter: str, entries: Mapping[str, InstrumentEntry]
+) -> None:
+    """A stated last digit is that of one range. On any other it would falsify U and the limit."""
+    for name, entry in entries.items():
+        if name == meter:
+            used = {(each.function, each.range) for each in points}
+        else:
+            used = {(p.standard_function, p.standard_range) for p in points if p.standard == name}
+        for key in ("resolution", "division"):
+            if key in entry.options and len(used) > 1:
+                raise InputError(
+                    f"instruments.{name}.{key}: holds for one range, and the points use "
+                    f"{len(used)}. Leave it out, so that the readings' own digits count, and "
+                    'write limits without digits, as in "0.5% + 2 mV"'
+                )
 
 
 def _planned(

@@ -7,6 +7,7 @@ of a meter's set-up falls outside that time.
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -20,6 +21,7 @@ from labacq.experiments.procedure import (
     PASSIVE,
     PlannedPoint,
     is_near,
+    off_level,
     own_options,
     settings_for,
     sources_of,
@@ -30,7 +32,7 @@ from labacq.instruments.base import Instrument
 from labacq.instruments.families.family import WrongDial
 from labacq.instruments.source import Source
 from labacq.instruments.supplies.supply import Output
-from labacq.readings import Reading
+from labacq.readings import Flag, Reading
 from labacq.uncertainty.notation import format_quantity
 from labacq.uncertainty.units import convert
 
@@ -42,6 +44,7 @@ Settings = dict[str, dict[str, dict[str, Any]]]
 _SETTLES = 2.0
 _FRAMES_ARRIVE = 0.1
 _LOOKS = 4  # at a dial, since the first frames may be from before it was turned
+_BUTTONS = Flag.HOLD | Flag.REL | Flag.MIN_MAX | Flag.PEAK_MAX | Flag.PEAK_MIN
 
 
 class WrongSetUp(InstrumentError):
@@ -83,6 +86,7 @@ class ProcedureSteps:
         self._part: int | None = None
         """The point whose resistor is on the simulated bench. Both meters get the same one."""
         self._on = self._cut = False
+        self._switching = threading.Lock()  # each meter's thread may switch off
         self._stack = ExitStack()
         self._simulators = {key for key, i in experiment.channels.items() if i in bench.simulators}
         self.circuit: CalibrationBench | None = None
@@ -106,6 +110,11 @@ class ProcedureSteps:
             return _SETTLES
         # A simulator follows at once, but frames of the last level may still be on their way.
         return _FRAMES_ARRIVE if any(each.streams for each in linked.values()) else 0.0
+
+    @property
+    def left_on(self) -> str:
+        """What a hand has switched on for the latest point, if anything."""
+        return _origin(self._last) if self._last and _powered_by_hand(self._last) else ""
 
     def stages(self, index: int) -> list[Stage]:
         """What it takes to get from the present state of the bench to a point's readings."""
@@ -201,12 +210,17 @@ class ProcedureSteps:
             raise SourceCut(f"{name} or another meter had to be set up again within a point")
         function, nominal = self._wanted(point)[name]
         self._check_shown(name, reading.function, reading.range, function, nominal, point)
+        if reading.flags & _BUTTONS:
+            raise WrongSetUp(f"{name} does not show its input: leave HOLD, REL, MIN/MAX and PEAK")
         typed = not self._instruments[name].needs_link and name not in self._simulators
-        if typed and point.level and math.isfinite(reading.value):
-            for factor in (1e-6, 1e-3, 1e3, 1e6):
-                if is_near(reading.value * factor, point.level, 0):
-                    meant = format_quantity(reading.value * factor, point.unit)
-                    raise WrongSetUp(f'type the reading of {name} with its unit, as in "{meant}"')
+        if typed and math.isfinite(reading.value):
+            _check_typed(name, reading, point)
+
+    def check_level(self, index: int, name: str, mean: float) -> None:
+        """Refuse a point at which the standard's `mean` shows that the level never arrived."""
+        point = self.points[index]
+        if name == point.standard and not is_near(mean, point.level, point.range):
+            raise WrongSetUp(off_level(name, mean, point.level, point.unit))
 
     def cut(self) -> None:
         """Switch off before a meter is set up again after a fault, which resets its function."""
@@ -214,11 +228,17 @@ class ProcedureSteps:
             self._cut = True
             self.off()
 
+    def abandon(self) -> None:
+        """Switch off at once, as a meter may take seconds to let go. `close` insists on it."""
+        with suppress(InstrumentError):
+            self.off()
+
     def off(self) -> None:
         """Switch the source's output off."""
-        if self.source and self._on:
-            self.source.off()
-            self._on = False
+        with self._switching:
+            if self.source and self._on:
+                self.source.off()
+                self._on = False
 
     def read_back(self) -> Output | None:
         """What the supply says of its output, if it is on and has a driver."""
@@ -265,11 +285,15 @@ class ProcedureSteps:
         """labacq cannot switch off what a hand has switched on."""
         last = self._last  # at the start, and on resuming, anything may have been left on
         before = [last] if last else self.points
-        powered = (each for each in before if not each.sourced and each.function not in PASSIVE)
+        powered = filter(_powered_by_hand, before)
         if rewired or self._changes(point):
             yield from dict.fromkeys(f"switch {_origin(each)} off" for each in powered)
         if rewired and not point.sourced and any(each.sourced for each in before):
             yield "disconnect the source"
+        # A lead that stays in a current socket shorts the next voltage.
+        wired = [self._wired] if self._wired else self.points
+        if point.unit != "A" and any(each.unit == "A" for each in wired):
+            yield "take the leads out of the current sockets"
 
     def _configure(self, name: str, function: str, nominal: float, point: PlannedPoint) -> None:
         instrument = self._instruments[name]
@@ -375,8 +399,8 @@ class ProcedureSteps:
     def _restore(self, name: str, before: dict[str, Any]) -> None:
         instrument: Instrument = self._instruments[name]
         entry = self._experiment.entry(name)
-        if self._last is None:
-            return
+        if self._last is None or (self.left_on and name not in self._simulators):
+            return  # a function is not changed under a supply that labacq cannot switch off
         with suppress(InstrumentError, InputError):
             if not instrument.has_dial:
                 instrument.configure(entry.function, entry.range, **entry.settings)
@@ -384,6 +408,24 @@ class ProcedureSteps:
                 if self.circuit and name in self._simulators:
                     self.circuit.turn_dial(name, before["function"], 0.0)
                 instrument.configure(None, None, **entry.settings)
+
+
+def _check_typed(name: str, reading: Reading, point: PlannedPoint) -> None:
+    """Only its size and its digits tell that a typed reading lacks its prefix or its range."""
+    for factor in (1e-6, 1e-3, 1e3, 1e6) if point.level else ():
+        if is_near(reading.value * factor, point.level, 0):
+            meant = format_quantity(reading.value * factor, point.unit)
+            raise WrongSetUp(f'type the reading of {name} with its unit, as in "{meant}"')
+    counts = reading.value / reading.resolution if reading.resolution > 0 else 0.0
+    if reading.range > 0 and abs(counts - round(counts)) > 0.01:
+        shown, held = (format_quantity(x, point.unit) for x in (reading.value, reading.range))
+        raise WrongSetUp(
+            f"{shown} has more digits than {name} shows on its {held} range. Hold it on that range"
+        )
+
+
+def _powered_by_hand(point: PlannedPoint) -> bool:
+    return not point.sourced and point.function not in PASSIVE
 
 
 def _leads(point: PlannedPoint) -> tuple[object, ...]:

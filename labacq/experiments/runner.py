@@ -105,6 +105,7 @@ class Runner:
         self._declined: Move | None = None
         """What the operator chose at a prompt in the middle of a point."""
         self._cuts = 0
+        self._asked_off = False
         self._procedure = ProcedureSteps(experiment, bench) if file.calibration else None
         self._stimulus = self._procedure or Stimulus(file, bench)
         try:
@@ -145,6 +146,8 @@ class Runner:
                     self._read(None, 0.0, self._instruments)
             except (_Stopped, KeyboardInterrupt):
                 self.recorder.status = "stopped"
+            finally:
+                self._ask_to_switch_off()
 
     def progress(self) -> list[Progress]:
         """Each instrument's channel at this moment."""
@@ -224,6 +227,8 @@ class Runner:
         point: int | None = None
         while True:
             step = self._step_at(self._next_point() if point is None else point)
+            if step.at_end:
+                self._ask_to_switch_off()
             move, self._declined, point = self._declined or self._decide(step), None, None
             if self._procedure and move.action != "measure":
                 self._procedure.forget()
@@ -237,6 +242,12 @@ class Runner:
                 self._skip(step)
             elif not self._measure(step, move.value):
                 point = step.point
+
+    def _ask_to_switch_off(self) -> None:
+        """No next point's instruction will say so."""
+        if self._procedure and self._procedure.left_on and self._lines and not self._asked_off:
+            self._asked_off = True
+            self.on_message(f"Switch {self._procedure.left_on} off.")
 
     def _next_point(self) -> int:
         while self._unvisited in self._visited:
@@ -341,7 +352,7 @@ class Runner:
 
     def _take_in_stages(self, procedure: ProcedureSteps, step: Step, value: float) -> _Taken | None:
         """A calibration's point, whose first instruction the operator has followed already."""
-        taken = None
+        taken, self._asked_off = None, False
         try:
             for place, stage in enumerate(procedure.stages(step.point)):
                 if place == 0:
@@ -357,6 +368,10 @@ class Runner:
                         raise _Stopped
                     break
                 procedure.off()
+                # With nobody to mend the leads the run goes on, and the point is not judged.
+                for row in self.recorder.progress(stage.reads) if self._lines else ():
+                    if row.summary and (mean := means_of(row.summary)):
+                        procedure.check_level(step.point, row.name, float(mean.corrected[0]))
         except SourceCut as cut:
             self._cuts += 1
             if self._cuts == _MOST_CUTS:
@@ -402,6 +417,8 @@ class Runner:
             ]
         before = {row.name: row.count for row in self.recorder.progress(names)}
         self._acquisition = acquisition = Acquisition(self.recorder, tasks)
+        if procedure:
+            acquisition.on_stop = procedure.abandon
         try:
             if self._stop.is_set() or not acquisition.run(self._on_tick):
                 raise _Stopped

@@ -22,7 +22,7 @@ _UNJUDGED = {
     "missing": "not measured",
     "skipped": "skipped",
     "overload": "an overload",
-    "invalid": "no valid reading",
+    "invalid": "invalid readings",
 }
 
 

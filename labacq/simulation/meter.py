@@ -178,6 +178,10 @@ class Meter:
         value = math.copysign(math.inf, level)
         if abs(level) < min(2 * in_use.max, _HUGE):
             steps = round(self._chance.gauss(*self._analogue(level, in_use)) / in_use.resolution)
+            if self.range is _NO_RANGE and abs(steps) >= 10**self.digits:
+                # Its errors took a level just below a power of ten above it: the point moves.
+                in_use = in_use._replace(resolution=10 * in_use.resolution)
+                steps = round(steps / 10)
             multiply, divide = _step(in_use.resolution)
             shown = steps * multiply / divide
             value = shown if abs(shown) <= in_use.max else value

@@ -2,6 +2,8 @@
 
 import csv
 import math
+import signal
+import time
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -9,9 +11,12 @@ import pytest
 
 import labacq as lq
 from labacq.bench.connecting import Bench
+from labacq.cli.live import ending_like_ctrl_c
 from labacq.errors import InputError, InstrumentError
 from labacq.experiments.loading import read_experiment
+from labacq.experiments.procedure_steps import ProcedureSteps
 from labacq.experiments.runner import Runner
+from labacq.readings import Flag
 from labacq.runs.run import Run
 from labacq.simulation.device import Options
 from labacq.simulation.meter import Meter
@@ -231,6 +236,13 @@ def test_a_meter_without_a_limit_needs_a_tolerance():
     assert (run.findings.verdict, run.warnings) == ("pass", ())
 
 
+def test_a_simulated_meter_without_ranges_shows_a_level_at_a_power_of_ten():
+    for level in "99.998 mA", "-99.998 mA":
+        box = f'[calibration.standards.box]\nvalue = "{level} ± 1 nA"\n'
+        at = f'function = "dci", level = "{level}", tolerance = "2%", standard = "box"'
+        assert carry_out(procedure(at, meter="fs9922", more=box, n=12)).findings.verdict == "pass"
+
+
 class Wired:
     """Served simulators that labacq takes for real ones, with one log of all that they are told."""
 
@@ -392,5 +404,114 @@ def test_the_source_is_off_before_a_lost_meter_is_set_up_again(wired, for_good):
 def test_meters_without_leads_do_not_pass(wired):
     wired.meter.value = wired.reference.value = 0.0
     run = with_operator(wired.text, wired.operator("", "q"))
-    assert [each.verdict for each in points_of(run)][:2] == ["invalid", "invalid"]
-    assert run.findings.verdict == "incomplete"
+    assert "Check the leads" in run.said[0] and run.prompts[1] == run.prompts[0]
+    assert {each.verdict for each in points_of(run)} == {"missing"}
+    wired.check_safety()
+
+
+def test_without_an_operator_a_point_that_never_had_its_level_is_not_judged():
+    def unplug(runner, bench):
+        bench.simulators["reference"].meter.value = bench.simulators["meter"].meter.value = 0.0
+
+    run = carry_out(procedure(VOLTS), prepare=unplug)
+    assert (points_of(run)[0].verdict, run.findings.verdict) == ("invalid", "incomplete")
+    assert codes(run) == {"point-not-judged"}
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_in_the_middle_of_a_reading_switches_the_source_off(wired, number):
+    due = iter([False, True])
+
+    def level():
+        volts = wired.source.device.voltage()
+        if 0 < volts < 1 and next(due, False):
+            signal.raise_signal(number)
+        return volts
+
+    wired.reference.value = level
+    with ending_like_ctrl_c():
+        run = with_operator(wired.text.replace("n = 3", "n = 20"), wired.operator())
+    assert [each.verdict for each in points_of(run)] == ["pass", *["missing"] * 3]
+    assert run.status == "stopped"
+    wired.check_safety()
+
+
+def test_the_source_goes_off_without_waiting_for_a_reading_that_hangs(wired):
+    output, seen = wired.source.device.channels[0], []
+
+    def answer(prompt):
+        if "reading" in prompt:  # as a pipe does, this takes no notice of an interruption
+            signal.raise_signal(signal.SIGINT)
+            end = time.monotonic() + 5
+            while output.on and time.monotonic() < end:
+                time.sleep(0.01)
+            seen.append(output.on)
+        return ""
+
+    text = wired.text.replace("fluke-287", "manual").replace(wired.meter.resource, "", 1)
+    text = text.replace("level =", 'tolerance = "1%", level =')
+    assert with_operator(text, answer).status == "stopped"
+    assert seen == [False]
+
+
+@pytest.mark.parametrize("ending", [("", "", ""), ("", "q"), ("", interrupt)])
+def test_the_operator_is_asked_once_to_switch_off_however_the_run_ends(ending):
+    left = iter(ending)
+
+    def answer(prompt):
+        line = next(left)
+        return line if isinstance(line, str) else line()
+
+    assert with_operator(procedure(VOLTS), answer).said.count("Switch your supply off.") == 1
+
+
+def test_a_served_meter_keeps_its_function_while_a_hand_s_supply_may_be_on(wired):
+    text = procedure('function = "dcv", range = 5, level = 4', meter="fluke-287", more="settle = 0")
+    text = text.replace('"sim"', f'"{wired.meter.resource}"', 1)
+    text = text.replace('"sim"', f'"{wired.reference.resource}"\nfunction = "res"')
+    wired.meter.value = wired.reference.value = 4.0
+    experiment = read_experiment(written(text))
+    with Store() as store, Bench(experiment.bench) as bench:
+        bench.instruments["reference"].configure("res")
+        Runner(store, experiment, bench, lines=wired.operator()).record()
+    assert wired.reference.meter.function == "dcv"
+
+
+def test_the_leads_leave_the_current_sockets_before_a_voltage():
+    amperes = 'function = "dci", range = "60 mA", level = "50 mA"'
+    for script in (), ("s",):  # a skipped point may have been wired all the same
+        run = with_operator(procedure(amperes, VOLTS, OHMS), in_turn(*script))
+        told = [each[:7] for each in run.prompts if "out of the current sockets" in each]
+        assert told == ["Point 2"]
+
+
+def test_a_typed_reading_from_a_finer_range_is_asked_for_again():
+    point = 'function = "dcv", range = "60 V", level = "6 V", standard = "box"'
+    box = '[calibration.standards.box]\naccuracy = "0.01%"'
+    text = procedure(point, meter="fluke-179", at="", more=box, n=1)
+    run = with_operator(text, in_turn("", "", "6.003", "", "", "6.09"))
+    assert "more digits" in run.said[0]
+    assert (points_of(run)[0].reading.value, run.findings.verdict) == (6.09, "fail")
+
+
+def test_a_meter_that_shows_a_relative_reading_is_asked_for_again(wired, monkeypatch):
+    vet, flags = ProcedureSteps.vet, iter([Flag.REL])
+
+    def flagged(steps, name, reading):
+        vet(steps, name, reading._replace(flags=reading.flags | next(flags, 0)))
+
+    monkeypatch.setattr(ProcedureSteps, "vet", flagged)
+    run = with_operator(wired.text, wired.operator())
+    assert "REL" in run.said[0] and run.findings.verdict == "pass"
+
+
+def test_one_stated_resolution_cannot_serve_several_ranges():
+    points = [f'{each}, tolerance = "1%"' for each in (VOLTS, OHMS)]
+
+    def typed(*points):
+        text = procedure(*points, meter="manual", at="")
+        return read_experiment(written(text.replace('resource = ""', "resolution = 0.001")))
+
+    assert typed(points[0], points[0]).points[0].resolution == 0.001
+    with pytest.raises(InputError, match="resolution: holds for one range"):
+        typed(*points)
