@@ -41,7 +41,9 @@ class CalibrationPoint:
     `status` is "measured", or why the point has no `error` and no `conformity`: "skipped",
     "missing", "overload" or "invalid". `reading` is the meter's mean as displayed, with its
     resolution and scatter alone. `standard` is the standard's value, and `error` is the reading
-    less that. Points share the errors of their standard. `tolerance` is the largest error allowed.
+    less that. Points share the errors of their standard. `tolerance` is the largest error allowed,
+    and `stated_tolerance` the procedure's own limit, if that stands in for the meter's. `n` is the
+    number of the meter's readings.
     """
 
     number: int
@@ -59,6 +61,8 @@ class CalibrationPoint:
     error: Uncertain | None = None
     tolerance: float | None = None
     conformity: Conformity | None = None
+    stated_tolerance: str = ""
+    n: int = 0
 
     @property
     def verdict(self) -> str:

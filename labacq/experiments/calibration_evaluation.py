@@ -126,6 +126,7 @@ class _Evaluation:
             standard_name=row["standard"],
             standard_range=row["standard_range"] or None,
             tolerance=_positive(planned.limit),
+            stated_tolerance=entry.tolerance or "",
         )
         # The level is recorded after the readings, and so marks the point as finished.
         levels = self._dataset.channels[NOMINAL]
@@ -185,6 +186,7 @@ class _Evaluation:
             error=error,
             tolerance=tolerance,
             conformity=conformity,
+            n=len(shown),
         )
 
     def _readings(self, name: str, index: int, function: str) -> Channel:
@@ -224,8 +226,7 @@ class _Evaluation:
         return stated_value(name, stated, point.function, point.unit, value, self._dataset.uid)
 
     def _check(self, point: CalibrationPoint) -> Check:
-        given = self._table.points[point.number - 1].tolerance
-        against = given or f"the limit of {self._meter}"
+        against = point.stated_tolerance or f"the limit of {self._meter}"
         if point.conformity:
             return Check.of_tolerance("error", point.number, against, point.conformity)
         why = self._reasons.get(point.number) or _WHY[point.status]

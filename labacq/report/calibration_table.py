@@ -79,6 +79,15 @@ def calibration_table(calibration: Calibration) -> CalibrationTable:
                 cells += [_ABSENT] * (len(header) - len(cells))
             rows.append([*cells, verdict_cell(point.verdict)])
     remarks = []
+    if stated := [point.number for point in points if point.stated_tolerance]:
+        remarks.append(
+            f"The tolerance at {numbered_points(stated)} is the procedure's own, and not the "
+            "meter's specification."
+        )
+    if once := [point.number for point in points if point.n == 1]:
+        remarks.append(
+            f"The meter was read once at {numbered_points(once)}, so U holds none of its scatter."
+        )
     if coarse:
         remarks.append(f"The ratio is below {LEAST_RATIO} at {numbered_points(coarse)}.")
     if lengthened:

@@ -17,6 +17,7 @@ from labacq.experiments.loading import read_experiment
 from labacq.experiments.procedure_steps import ProcedureSteps
 from labacq.experiments.runner import Runner
 from labacq.readings import Flag
+from labacq.report.calibration_table import calibration_table
 from labacq.runs.run import Run
 from labacq.simulation.device import Options
 from labacq.simulation.meter import Meter
@@ -145,6 +146,9 @@ def test_typed_readings_get_the_catalogue_s_resolution_and_limit():
     assert [p.verdict for p in points_of(run)] == ["pass", "pass", "fail", "overload"]
     assert overloaded.conformity is None and not run.findings.checks[3].passed
     assert any("5.01 kΩ" in each for each in run.said)
+    stated, once = calibration_table(run.findings.calibration).remarks[:2]
+    assert "point 3 is the procedure's own" in stated and "read once" in once
+    assert [each.n for each in points_of(run)] == [1, 1, 1, 0]
     assert codes(run) == {"calibration-overdue", "point-not-judged"}
 
 
