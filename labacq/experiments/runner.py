@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Collection
 from contextlib import ExitStack, closing
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from labacq.analysis.findings import value_text
@@ -106,6 +107,8 @@ class Runner:
         """What the operator chose at a prompt in the middle of a point."""
         self._cuts = 0
         self._asked_off = False
+        self._applied = ""
+        """A procedure's level, for the prompts: its source goes on to the next one unasked."""
         self._procedure = ProcedureSteps(experiment, bench) if file.calibration else None
         self._stimulus = self._procedure or Stimulus(file, bench)
         try:
@@ -221,7 +224,11 @@ class Runner:
             real = self._experiment.channels[key] not in self._bench.simulators
             if isinstance(instrument, TypedInstrument) and real and self._lines:
                 stack.callback(setattr, instrument, "source", instrument.source)
-                instrument.source = _naming(key, self._lines)
+                instrument.source = partial(self._ask_reading, self._lines, key)
+
+    def _ask_reading(self, lines: LineSource, channel: str, prompt: str) -> str | None:
+        """The service knows a reading's prompt by the channel at its start."""
+        return lines(f"{channel}: {self._applied}{prompt}")
 
     def _step_through(self) -> None:
         point: int | None = None
@@ -340,6 +347,8 @@ class Runner:
     def _take(self, point: int, value: float, names: Collection[str]) -> _Taken | None:
         """Set the value and read some channels. None if their typed readings never came."""
         value = self._stimulus.apply(point, value)
+        if self._procedure:
+            self._applied = f"at {format_quantity(value, self._procedure.points[point].unit)}, "
         self._settle()
         before = self._stimulus.read_back()
         if not self._read(point, value, names):
@@ -469,10 +478,6 @@ class Runner:
             left = (len(self._levels) - len(self._visited)) * self._took / self._tries
             message += f" (about {_rough(left)} left)" if left >= 10 else ""
         self.on_message(message)
-
-
-def _naming(channel: str, lines: LineSource) -> LineSource:
-    return lambda prompt: lines(f"{channel}: {prompt}")
 
 
 def _mean_text(row: Progress) -> str:

@@ -494,7 +494,7 @@ def test_a_typed_reading_from_a_finer_range_is_asked_for_again():
     box = '[calibration.standards.box]\naccuracy = "0.01%"'
     text = procedure(point, meter="fluke-179", at="", more=box, n=1)
     run = with_operator(text, in_turn("", "", "6.003", "", "", "6.09"))
-    assert "more digits" in run.said[0]
+    assert run.prompts[2].startswith("meter: at 6 V, ") and "more digits" in run.said[0]
     assert (points_of(run)[0].reading.value, run.findings.verdict) == (6.09, "fail")
 
 
