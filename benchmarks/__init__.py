@@ -1,1 +1,1 @@
-"""Measurements of speed, memory and accuracy. docs/benchmarks.md describes them."""
+"""Measurements of speed, memory and accuracy. docs/measurements.md describes them."""
