@@ -32,7 +32,7 @@ P = ParamSpec("P")
 
 _GRACE = 1.0
 """Seconds for which work may outlast its client. Quick work costs less than a new worker does."""
-_LONG = 0.3
+_LONG = 1.0
 """Seconds after which a task is taken to be a long one, which the next must not wait for."""
 
 

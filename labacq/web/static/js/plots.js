@@ -2,11 +2,7 @@
 
 const MOST_MARKED = 60; // readings in a piece, on average
 const drawings = new WeakMap();
-// Plotly takes half a second to start, in which the service can already work on the first answers.
-const plotlyStarted = new Promise((onload) => {
-  const src = "/static/plotly.min.js";
-  document.head.append(Object.assign(document.createElement("script"), { src, onload }));
-});
+let plotlyStarted;
 const resizing = new ResizeObserver((entries) => {
   for (const { target, contentRect } of entries) {
     if (contentRect.width && target.layout?.width !== target.clientWidth) redraw(target);
@@ -17,6 +13,15 @@ for (const query of ["(prefers-color-scheme: dark)", "print"]) {
   matchMedia(query).addEventListener("change", () => {
     document.querySelectorAll(".js-plotly-plot").forEach(redraw);
   });
+}
+
+/** Plotly blocks the page for half a second as it starts, so send any slow request first. */
+export function startPlotly() {
+  plotlyStarted ??= new Promise((onload) => {
+    const src = "/static/plotly.min.js";
+    document.head.append(Object.assign(document.createElement("script"), { src, onload }));
+  });
+  return plotlyStarted;
 }
 
 export function colour(name) {
@@ -118,7 +123,7 @@ export function draw(element, make, config = {}) {
 }
 
 function redraw(element) {
-  if (!window.Plotly) return plotlyStarted.then(() => redraw(element));
+  if (!window.Plotly) return startPlotly().then(() => redraw(element));
   if (!element.clientWidth) return null;
   const { make, config } = drawings.get(element);
   const { data, layout } = make();

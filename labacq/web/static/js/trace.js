@@ -3,7 +3,7 @@
 
 import { get } from "./api.js";
 import { button, field, fill, h, keyed, options, problemLine, refill, setText } from "./dom.js";
-import { FLAG_AXIS, LEGEND, axis, colour, draw, literal, readingLines } from "./plots.js";
+import { FLAG_AXIS, LEGEND, axis, colour, draw, literal, readingLines, startPlotly } from "./plots.js";
 import { spreadPanel } from "./spread.js";
 import { abscissa } from "./time-axis.js";
 import { number, readings, runTitle } from "./words.js";
@@ -103,7 +103,9 @@ function traceCard(run, { name, model, limits }, view, loadAll, signal) {
   const ask = (more) => {
     const overlay = view.overlay ? { overlay: view.overlay.uid } : {};
     const query = new URLSearchParams({ channel: name, ...overlay, ...more });
-    return get(`/page/runs/${run.uid}/trace?${query}`, signal);
+    const answer = get(`/page/runs/${run.uid}/trace?${query}`, signal);
+    startPlotly();
+    return answer;
   };
   // The longest plot decides whether the card's axis is time or the readings' numbers.
   const first = () => wholes.values().next().value;
