@@ -47,7 +47,7 @@ def explain_absence(spec: Specification, options: Mapping[str, Any]) -> None:
         spec.void(f"{FAILED}, and {why}" if unmet else FAILED)
     else:
         text = f"{why}, so other readings on that range keep their limit without it"
-        spec.cautions.append(note("outside-certificate", text))
+        spec.notices.append(note("outside-certificate", text))
 
 
 def split_at_spans(

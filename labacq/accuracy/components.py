@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labacq.accuracy.certificates import split_at_spans
+from labacq.accuracy.datasheet import Datasheet
 from labacq.accuracy.limits import NotGiven
-from labacq.accuracy.lookup import Datasheet
 from labacq.accuracy.specification import Numbers, Specification
 from labacq.notices import Notice, option, warning
 from labacq.uncertainty.distributions import NORMAL, RECTANGULAR, Distribution
@@ -55,7 +55,7 @@ def rounding_of(spec: Specification, sheet: Datasheet) -> Rounding:
     return Rounding(division / 2, shape, "reading the scale")
 
 
-class Calibration(NamedTuple):
+class CalibratedRange(NamedTuple):
     """Readings with one of these, on one instrument and function, share a gain and an offset."""
 
     range: float
@@ -82,12 +82,12 @@ class Components:
     """
 
     size: int
-    shared: dict[Calibration, Shared] = field(default_factory=dict)
+    shared: dict[CalibratedRange, Shared] = field(default_factory=dict)
     distributions: set[Distribution] = field(default_factory=set)
     rounding_kind: Rounding = field(default=Rounding(0.0))
     noise_name: str = "noise"
     gaps: list[str] = field(default_factory=list)
-    cautions: list[Notice] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.correction, self.local, self.floor, self.rounding, self.noise = np.zeros(
@@ -105,7 +105,7 @@ class Components:
         rho = sheet.options.get("floor_correlation", FLOOR_CORRELATION)
         scale = weight / spec.distribution.divisor
         proportional, floor = spec.a * np.abs(spec.value), spec.b
-        key = Calibration(spec.range if spec.range > 0 else 0.0, spec.certified)
+        key = CalibratedRange(spec.range if spec.range > 0 else 0.0, spec.certified)
         if key not in self.shared:
             self.shared[key] = Shared(*np.zeros((3, self.size)))
         shared = self.shared[key]
@@ -130,8 +130,8 @@ class Components:
         self.noise_name = spec.noise_name
         self.distributions.add(spec.distribution)
         self.gaps += spec.gaps
-        self.cautions += spec.cautions
-        with sheet.tolerating(lambda why: self.cautions.append(warning("scale-not-known", why))):
+        self.notices += spec.notices
+        with sheet.tolerating(lambda why: self.notices.append(warning("scale-not-known", why))):
             self.rounding_kind = rounding_of(spec, sheet)
             self.rounding[where] += self.rounding_kind.u * weight
 

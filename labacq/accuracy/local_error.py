@@ -22,7 +22,7 @@ _FEWEST_STEADY = 10
 _OFF_GRID = 0.01  # of a digit
 
 
-class Term(NamedTuple):
+class Coefficients(NamedTuple):
     """Reading j has `size[j]` times the error number `element[j]` of a set of independent ones."""
 
     element: Index
@@ -38,7 +38,7 @@ class BrokenLine(NamedTuple):
     """
 
     of_series: Floats
-    others: dict[str, Term]
+    others: dict[str, Coefficients]
     rounding: Floats
     varies: NDArray[np.bool_]
 
@@ -70,9 +70,9 @@ def broken_line(series: Index, value: Floats, parts: Components) -> BrokenLine |
     main = groups.main[at]
     rest = np.where(main, following * constant * (central - 1) / scale, constant)
     others = {
-        "even knots": Term(even.element, even.size * following),
-        "odd knots": Term(odd.element, odd.size * following),
-        "constant part": Term(at, rest),
+        "even knots": Coefficients(even.element, even.size * following),
+        "odd knots": Coefficients(odd.element, odd.size * following),
+        "constant part": Coefficients(at, rest),
     }
     return BrokenLine(
         of_series=main * (following**2 * central + constant**2) / scale,
@@ -139,7 +139,7 @@ class _Groups:
 
 def _knots(
     groups: _Groups, value: Floats, parts: Components, varying: NDArray[np.bool_]
-) -> tuple[Floats, Term, Term]:
+) -> tuple[Floats, Coefficients, Coefficients]:
     """Each reading's weights on the sum of the two central knots, on an even and on an odd knot.
 
     Knots are counted outward from the centre, negative below it. Even knot 0 is the difference of
@@ -167,6 +167,6 @@ def _knots(
     reach = (np.ceil(np.maximum(below, above + shift)).astype(np.int64) + 1) * varying
     middle = (np.cumsum(2 * reach + 1) - reach - 1)[at]
     moving = varying[at]
-    even = Term(middle + side * (knot + is_odd), even_size * moving)
-    odd = Term(middle + side * (knot + 1 - is_odd) * moving, odd_size)
+    even = Coefficients(middle + side * (knot + is_odd), even_size * moving)
+    odd = Coefficients(middle + side * (knot + 1 - is_odd) * moving, odd_size)
     return np.where(moving, near + far, 1.0), even, odd

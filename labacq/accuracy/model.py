@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from labacq.accuracy import statements
-from labacq.accuracy.components import Calibration, Components, Floats, specifications
+from labacq.accuracy.components import CalibratedRange, Components, Floats, specifications
+from labacq.accuracy.datasheet import Datasheet
 from labacq.accuracy.local_error import broken_line
-from labacq.accuracy.lookup import Datasheet
 from labacq.errors import InputError
 from labacq.notices import Notice, distinct, option, warning, warnings_in
 from labacq.readings import Block, InstrumentInfo
@@ -139,7 +139,7 @@ class ErrorModel:
 
     def notices_of(self, parts: Components, guessed: bool) -> tuple[Notice, ...]:
         """The notices that go with some components, whose range may have been `guessed`."""
-        cautions = [*parts.cautions, *self._calibration]
+        cautions = [*parts.notices, *self._calibration]
         if guessed:
             text = (
                 "the range was not recorded, so the lowest that holds each reading is assumed; "
@@ -239,7 +239,7 @@ class ErrorModel:
         source = self._source(identifier, name, kind, size=int(each.index.max()) + 1, **more)
         return {source: (each.index, size)}
 
-    def _shared(self, error: str, kind: Any, key: Calibration, shape: Distribution) -> Source:
+    def _shared(self, error: str, kind: Any, key: CalibratedRange, shape: Distribution) -> Source:
         nominal = f"{key.range * parse_unit(kind.unit).scale:.6g}"
         what = [self.sheet.options.get("calibrated"), kind.function, nominal, key.certified, error]
         identity = self.info.identity

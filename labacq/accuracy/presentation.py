@@ -9,7 +9,15 @@ from typing import Any
 from labacq.accuracy.fields import several
 from labacq.accuracy.limits import Limit
 from labacq.accuracy.rows import band_text
-from labacq.accuracy.table import ANY_INTERVAL, Adder, FunctionTable, Row, Span, Table, read_table
+from labacq.accuracy.table import (
+    ANY_INTERVAL,
+    AccuracyTable,
+    Adder,
+    FunctionTable,
+    Row,
+    Span,
+    read_table,
+)
 from labacq.readings.functions import FUNCTION_UNITS
 from labacq.uncertainty.notation import format_quantity
 
@@ -50,7 +58,7 @@ class TableView:
 def present_table(definition: Mapping[str, Any]) -> TableView | None:
     """The table of a driver definition, or None if it says nothing about accuracy."""
     table = read_table(definition)
-    if table == Table({}):
+    if table == AccuracyTable({}):
         return None
     sections = (_section(name, table) for name in table.functions)
     return TableView(table.source, tuple(_conditions(table)), tuple(sections))
@@ -60,7 +68,7 @@ def _celsius(span: Span) -> str:
     return f"from {span[0]:g} to {span[1]:g} °C"
 
 
-def _conditions(table: Table) -> Iterator[str]:
+def _conditions(table: AccuracyTable) -> Iterator[str]:
     if table.conditions:
         yield table.conditions
     if table.temperature:
@@ -76,7 +84,7 @@ def _conditions(table: Table) -> Iterator[str]:
         yield f"Reaction scatter of one timing: {format_quantity(table.reaction_time, 's')}."
 
 
-def _section(name: str, table: Table) -> Section:
+def _section(name: str, table: AccuracyTable) -> Section:
     own, unit = table.functions[name], FUNCTION_UNITS[name]
     if own.like:
         extra = own.adders[len(table.functions[own.like].adders) :]

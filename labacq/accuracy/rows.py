@@ -12,7 +12,7 @@ import numpy as np
 from labacq.accuracy.fields import interval_days
 from labacq.accuracy.limits import Limit, NotGiven
 from labacq.accuracy.specification import Numbers, Part, Specification
-from labacq.accuracy.table import ANY_INTERVAL, Adder, FunctionTable, Row, Span, Table
+from labacq.accuracy.table import ANY_INTERVAL, AccuracyTable, Adder, FunctionTable, Row, Span
 from labacq.notices import note, option, warning
 from labacq.uncertainty.notation import format_quantity
 
@@ -31,7 +31,7 @@ def band_text(band: Span) -> str:
 class RowLookup:
     """One function's table, under the conditions of a run. Readings are in the table's unit."""
 
-    table: Table
+    table: AccuracyTable
     own: FunctionTable
     settings: Mapping[str, Any]
     options: Mapping[str, Any]
@@ -59,7 +59,7 @@ class RowLookup:
                 "its table has no term for a crest factor, so this limit is a sine's and may be "
                 "far too small"
             )
-            spec.cautions.append(warning("crest-factor-not-covered", text))
+            spec.notices.append(warning("crest-factor-not-covered", text))
 
     def _frequency(self, spec: Specification, rows: list[Row]) -> Numbers:
         if spec.function == "freq":
@@ -75,7 +75,7 @@ class RowLookup:
             f"the signal's frequency was not given, so {format_quantity(assumed, 'Hz')} is assumed "
             f"(the band from {band_text(band)}); give it with {option('frequency')}"
         )
-        spec.cautions.append(warning("frequency-assumed", text, frequency=assumed))
+        spec.notices.append(warning("frequency-assumed", text, frequency=assumed))
         return assumed
 
     def _choose(
@@ -116,7 +116,7 @@ class RowLookup:
                 a, b = row.noise.terms(spec.unit, spec.range, spec.resolution)
                 spec.noise = spec.noise + (a * np.abs(spec.value) + b) * chosen
         if row.caution:
-            spec.cautions.append(warning("limit-doubtful", row.caution))
+            spec.notices.append(warning("limit-doubtful", row.caution))
         if row.linearity:
             spec.state_linearity(row.linearity, chosen)
         if "temperature" in self.options:
@@ -139,7 +139,7 @@ class RowLookup:
         text = f"no {asked} limit holds here, so the {used} limit is used"
         # A longer interval's limit is safe. A shorter one's may be too small.
         tell = note if longer else warning
-        spec.cautions.append(tell("other-interval", text, asked=asked, used=used))
+        spec.notices.append(tell("other-interval", text, asked=asked, used=used))
         return used
 
     def _apply_gated(
@@ -159,7 +159,7 @@ class RowLookup:
         band = self.own.temperature or self.table.temperature
         if band is None:
             text = "its table names no temperatures, so the one given is not used"
-            spec.cautions.append(warning("option-not-used", text))
+            spec.notices.append(warning("option-not-used", text))
             return
         degrees = _degrees_outside(temperature, band)
         widest = self.table.operating if row.per_degree else band
@@ -170,7 +170,7 @@ class RowLookup:
             spec.add(row.per_degree, reason, degrees * chosen)
             if not widest and _degrees_outside(temperature, _ROOMS):
                 text = f"its table does not say whether the meter works at {temperature:g} °C"
-                spec.cautions.append(warning("limit-doubtful", text, temperature=temperature))
+                spec.notices.append(warning("limit-doubtful", text, temperature=temperature))
 
     def _facts(self, spec: Specification, frequency: Numbers) -> dict[str, Any]:
         size = np.abs(spec.value)
@@ -196,7 +196,7 @@ def _apply_adder(spec: Specification, adder: Adder, applies: Numbers) -> None:
     if adder.unspecified:
         spec.void(f"the maker gives no limit for {adder.reason}", applies)
     elif adder.add is None:
-        spec.cautions.append(warning("limit-doubtful", f"at {adder.reason}, {adder.caution}"))
+        spec.notices.append(warning("limit-doubtful", f"at {adder.reason}, {adder.caution}"))
     elif adder.per_unit_over is None:
         spec.add(adder.add, f"for {adder.reason}", applies)
     else:

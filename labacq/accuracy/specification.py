@@ -48,7 +48,7 @@ class Specification:
     """A term of the limit is missing, and a caution says which."""
     gaps: list[str] = field(default_factory=list)
     """Why no limit is known, where none is."""
-    cautions: list[Notice] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     linearity: Numbers = math.inf
     """The limit of the error's departure from a straight line, where one is stated."""
 

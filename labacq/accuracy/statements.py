@@ -10,9 +10,9 @@ import numpy as np
 
 from labacq.accuracy.certificates import FAILED
 from labacq.accuracy.components import FLOOR_CORRELATION, rounding_of
+from labacq.accuracy.datasheet import Datasheet
 from labacq.accuracy.fields import interval_days
 from labacq.accuracy.limits import parse_limit
-from labacq.accuracy.lookup import Datasheet
 from labacq.accuracy.rows import USUAL_INTERVAL
 from labacq.accuracy.specification import Specification
 from labacq.notices import Notice, option, warning

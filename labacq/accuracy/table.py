@@ -117,7 +117,7 @@ class FunctionTable:
 
 
 @dataclass(frozen=True)
-class Table:
+class AccuracyTable:
     """All that a driver file says about accuracy."""
 
     functions: Mapping[str, FunctionTable]
@@ -140,21 +140,21 @@ def check_table(definition: Mapping[str, Any], where: str = "") -> None:
         raise InputError(f"{where}: {error}" if where else str(error)) from None
 
 
-def read_table(definition: Mapping[str, Any]) -> Table:
+def read_table(definition: Mapping[str, Any]) -> AccuracyTable:
     """The table of a driver definition; an empty one if it has none."""
     # Checking takes milliseconds, and every channel of every run asks again.
     return _read(json.dumps(definition.get("accuracy") or {}, default=str))
 
 
 @lru_cache(maxsize=64)
-def _read(section: str) -> Table:
+def _read(section: str) -> AccuracyTable:
     path = "accuracy"
     with fields.naming(path):
         data = fields.table(json.loads(section), [*_TABLE_KEYS, *FUNCTION_UNITS])
     own = {name: _function(data[name], name) for name in data if name in FUNCTION_UNITS}
     if own and not _get(data, path, "source", fields.text):
         raise InputError(f"{path}.source: say which document the limits come from")
-    return Table(
+    return AccuracyTable(
         {name: _resolved(name, own) for name in own},
         _get(data, path, "source", fields.text) or "",
         _get(data, path, "conditions", fields.text) or "",

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 from labacq.accuracy import statements
 from labacq.accuracy.components import Rounding, rounding_of
+from labacq.accuracy.datasheet import Datasheet, Range
 from labacq.accuracy.fields import naming, number, positive
 from labacq.accuracy.limits import parse_limit
-from labacq.accuracy.lookup import Datasheet, Range
 from labacq.accuracy.model import ErrorModel
 from labacq.accuracy.specification import Specification
 from labacq.accuracy.table import same

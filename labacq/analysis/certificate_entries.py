@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from labacq.accuracy.components import FLOOR_CORRELATION
+from labacq.accuracy.datasheet import Datasheet
 from labacq.accuracy.fields import interval_days
-from labacq.accuracy.lookup import Datasheet
 from labacq.accuracy.specification import Numbers
 from labacq.accuracy.table import same
 from labacq.analysis.calibration import Calibration, CalibrationPoint

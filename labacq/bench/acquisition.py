@@ -286,14 +286,14 @@ class _Reader:
         if not out:
             self._recorder.event("outage", str(fault), name)
         delay = min(_RETRY_AFTER[0] * self._faults[name], _RETRY_AFTER[1])
-        while monotonic() - since <= self._schedule.patience:
+        while monotonic() - since <= self._schedule.outage_limit:
             self._pause(delay)
             try:
                 return instrument.reconnect()
             except LinkLost as still:
                 fault, delay = still, min(2 * delay, _RETRY_AFTER[1])
         raise InstrumentError(
-            f"{instrument.name} gave no reading for {self._schedule.patience:g} s: "
+            f"{instrument.name} gave no reading for {self._schedule.outage_limit:g} s: "
             f"{str(fault).rstrip('.')}. "
             f"The readings so far are stored; {option('max_outage')} sets a longer wait."
         )
@@ -307,7 +307,7 @@ class _Reader:
         quiet, clock = monotonic() - self._start, self._recorder.clock
         if last:
             quiet = (clock.now_ns() - clock.time_of(last.time_ns)) / 1e9
-        bounded = self._schedule.patience < math.inf
+        bounded = self._schedule.outage_limit < math.inf
         if bounded and quiet > (self._schedule.max_outage or _ATTENDED_SILENCE):
             raise InstrumentError(
                 f"{self.task.instruments[name].name} gave no reading for {quiet:.0f} s. "

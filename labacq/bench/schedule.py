@@ -64,7 +64,7 @@ class Schedule:
         return replace(self, n=n, duration=duration)
 
     @property
-    def patience(self) -> float:
+    def outage_limit(self) -> float:
         """The longest outage. A log waits for ever; someone is waiting for a few readings."""
         attended = self.n is not None and not self.every and not self.duration
         return self.max_outage or (_ATTENDED_OUTAGE if attended else math.inf)

@@ -13,7 +13,7 @@ from labacq.accuracy.options import OPTION_NAMES
 from labacq.dataset.channel import Channel
 from labacq.dataset.dataset import CLOCKS, Dataset
 from labacq.dataset.digits import first_readings
-from labacq.dataset.meters import MeterDescription
+from labacq.dataset.meter_description import MeterDescription
 from labacq.errors import InputError
 from labacq.notices import Notice, note, option
 from labacq.readings import Block

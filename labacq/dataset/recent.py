@@ -33,7 +33,7 @@ class Recent:
         block = block[-min(max(int(young), FEWEST), MOST) :]
         self.chunk = Chunk(chunk.series, end - len(block), block)
 
-    def patience(self, every: float | None = None) -> float:
+    def overdue_after(self, every: float | None = None) -> float:
         """The age in seconds at which the latest reading is overdue, given any set pace."""
         times = self.chunk.block.time_ns[-FEWEST:] if self.chunk else ()
         usual = float(np.median(np.diff(times))) / 1e9 if len(times) > 1 else 0.0

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from labacq.accuracy.model import ErrorModel
+from labacq.dataset.calibration_points import point_models
 from labacq.dataset.channel import Channel, Spans
 from labacq.dataset.dataset import Dataset
 from labacq.dataset.metadata import RunMetadata
 from labacq.dataset.points import NO_POINT
-from labacq.dataset.set_ups import point_models
 from labacq.notices import Notice, note
 from labacq.plurals import counted
 from labacq.readings import Block, InstrumentInfo, SeriesInfo

@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from labacq.accuracy.lookup import Datasheet
+from labacq.accuracy.datasheet import Datasheet
 from labacq.bench.bench_file import InstrumentEntry
 from labacq.errors import InputError, unknown
 from labacq.experiments.calibration_schema import CalibrationEntry, PointEntry

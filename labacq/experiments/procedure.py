@@ -8,13 +8,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from labacq.accuracy.datasheet import Datasheet
 from labacq.accuracy.limits import parse_limit
-from labacq.accuracy.lookup import Datasheet
 from labacq.accuracy.model import ErrorModel
 from labacq.accuracy.specification import Specification
 from labacq.accuracy.table import same
 from labacq.bench.bench_file import InstrumentEntry
-from labacq.dataset.set_ups import info_at
+from labacq.dataset.calibration_points import info_at
 from labacq.errors import InputError, unknown
 from labacq.experiments.calibration_schema import CalibrationEntry, PointEntry, StatedStandard
 from labacq.experiments.schema import ExperimentFile, SourceEntry

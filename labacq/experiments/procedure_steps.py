@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from labacq.accuracy.lookup import Datasheet
+from labacq.accuracy.datasheet import Datasheet
 from labacq.bench.bench_file import SIMULATED
 from labacq.bench.connecting import Bench
 from labacq.errors import InputError, InstrumentError, LinkFault

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from labacq.accuracy.components import by_setting
-from labacq.accuracy.lookup import Datasheet
+from labacq.accuracy.datasheet import Datasheet
 from labacq.analysis.checks import TrueValue
 from labacq.errors import InputError
 from labacq.experiments.schema import OwnLimit

@@ -17,7 +17,7 @@ from labacq.accuracy.model import ErrorModel
 from labacq.bench.clock import RunClock
 from labacq.bench.recorder import start_run
 from labacq.dataset.metadata import RunMetadata
-from labacq.dataset.meters import MeterDescription
+from labacq.dataset.meter_description import MeterDescription
 from labacq.errors import InputError, StoreError, unknown
 from labacq.instruments.base import unit_of
 from labacq.readings import FUNCTION_UNITS, Block, Event, Flag, InstrumentInfo, Reading

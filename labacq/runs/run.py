@@ -16,12 +16,12 @@ from labacq.analysis.findings import Findings, PointTable
 from labacq.dataset.channel import Channel
 from labacq.dataset.column_meters import EVERY, ColumnMeters
 from labacq.dataset.dataset import Dataset
-from labacq.dataset.point_rows import stepped_column
 from labacq.dataset.repeats import Repeats
 from labacq.dataset.replay import at_pace
 from labacq.dataset.running import RunningSummaries
 from labacq.dataset.selection import Selection
 from labacq.dataset.stored import from_stored, metadata_of
+from labacq.dataset.xy_tables import stepped_column
 from labacq.errors import InputError, unknown
 from labacq.notices import Notice, as_json, distinct, note, option, warning, warnings_in
 from labacq.presentable import Presentable

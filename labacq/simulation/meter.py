@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labacq.accuracy.certificates import without_conditions
-from labacq.accuracy.lookup import Datasheet
+from labacq.accuracy.datasheet import Datasheet
 from labacq.errors import InputError, unknown
 from labacq.readings import FUNCTION_UNITS
 from labacq.simulation.imperfection import FLOORS, Imperfection

@@ -56,7 +56,7 @@ def channel_display(
         "readout": _readout(latest, float(model.u(block[-1:])[0])),
         "time_ns": latest.time_ns,
         "age": max(time.time_ns() - latest.time_ns, 0) / 1e9,
-        "patience": recent.patience(every),
+        "patience": recent.overdue_after(every),
         "plot": ReadingsPlot.of("", trace, latest.time_ns, outages_ns, axis).to_dict(),
         "whole": whole and ("The whole run" if len(traces) == 1 else f"All in {whole.function}"),
         "histogram": _histogram(valid, latest.resolution) if len(valid) else None,

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from labacq.accuracy.datasheet import Datasheet
 from labacq.accuracy.limits import parse_limit
-from labacq.accuracy.lookup import Datasheet
 from labacq.accuracy.presentation import present_table
 from labacq.accuracy.table import check_table, read_table
 from labacq.errors import InputError

@@ -11,7 +11,7 @@ import numpy as np
 import labacq as lq
 from labacq.analysis.calibration import Calibration, CalibrationPoint, Equipment
 from labacq.analysis.calibration_history import CalibrationRun
-from labacq.dataset.meters import MeterDescription
+from labacq.dataset.meter_description import MeterDescription
 
 START_NS = int(datetime(2024, 3, 1, 12, tzinfo=UTC).timestamp()) * 10**9
 YEAR_NS = int(365.25 * 86400) * 10**9

@@ -104,7 +104,7 @@ def test_an_unplugged_meter_is_an_outage_and_is_set_up_again(store):
     assert all(np.isclose(sent, value, rtol=1e-9, atol=0).any() for value in block.value)
 
 
-def test_an_outage_that_outlasts_the_patience_fails_the_run_and_keeps_its_readings(store):
+def test_an_outage_that_outlasts_its_limit_fails_the_run_and_keeps_its_readings(store):
     with lq.simulate(METER) as simulator, simulator.connect() as meter:
         log = Log.start(store, {"V": meter}, Schedule(max_outage=0.3))
         with pytest.raises(InstrumentError, match=r"gave no reading for 0\.3 s"):

@@ -30,6 +30,6 @@ def test_a_new_series_starts_afresh():
 
 
 def test_a_reading_is_overdue_after_three_of_its_intervals_or_two_seconds():
-    assert following(chunk(0, 9, 10)).patience() == 30
-    assert following(chunk(0, 9, 0.01)).patience() == 2
-    assert following(chunk(0, 1, 1)).patience(every=60) == 180
+    assert following(chunk(0, 9, 10)).overdue_after() == 30
+    assert following(chunk(0, 9, 0.01)).overdue_after() == 2
+    assert following(chunk(0, 1, 1)).overdue_after(every=60) == 180

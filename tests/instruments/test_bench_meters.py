@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from labacq.accuracy.lookup import Datasheet
+from labacq.accuracy.datasheet import Datasheet
 from labacq.errors import InstrumentError, LinkFault, LinkLost
 from labacq.instruments.capture import decode_capture
 from labacq.instruments.catalogue import load_definition

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from labacq.accuracy.lookup import Datasheet
+from labacq.accuracy.datasheet import Datasheet
 from labacq.instruments.catalogue import load_definition
 from labacq.readings import FUNCTION_UNITS
 from tests.instruments.families.scripted import scripted

@@ -103,7 +103,7 @@ class Datasheet:
             self._complete(spec)
             self._fill(spec)
         if "linearity" in self.options:
-            with self.tolerating(lambda why: spec.cautions.append(warning("option-not-used", why))):
+            with self.tolerating(lambda why: spec.notices.append(warning("option-not-used", why))):
                 self._state_linearity(spec)
         return spec
 
@@ -163,7 +163,7 @@ class Datasheet:
             low, high = self.table.temperature or _LABORATORY
             if not low <= self.options.get("temperature", low) <= high:
                 text = "the certificate's uncertainty is not widened for the temperature"
-                spec.cautions.append(warning("option-not-used", text))
+                spec.notices.append(warning("option-not-used", text))
             return
         if "accuracy" in self.options:
             self._fill_own(spec)
@@ -185,12 +185,12 @@ class Datasheet:
         spec.add(limit)
         if limit.parts and not (spec.b or spec.resolution > 0 or spec.value.all()):
             text = "the limit has no floor, so it gives a reading of 0 no error"
-            spec.cautions.append(warning("no-floor", text))
+            spec.notices.append(warning("no-floor", text))
         if "time_base" in self.options:
             self._add_time_base(spec, self.options["time_base"])
         if unused := [name.replace("_", " ") for name in _TABLE_ONLY if name in self.options]:
             text = f"your own limit is not widened for the {' or '.join(unused)}"
-            spec.cautions.append(warning("option-not-used", text))
+            spec.notices.append(warning("option-not-used", text))
 
     def _fill_makers(self, spec: Specification) -> None:
         table, timed = self.table, spec.function in (*_TIMED, "other")
@@ -212,7 +212,7 @@ class Datasheet:
                 "the time base's error is missing from the uncertainty, and is usually the largest "
                 f"part: give its limit, as in {_A_TIME_BASE}"
             )
-            spec.cautions.append(warning("no-time-base", text))
+            spec.notices.append(warning("no-time-base", text))
 
     @property
     def _scale_alone(self) -> bool:
@@ -245,7 +245,7 @@ class Datasheet:
         spec.noise = np.hypot(spec.noise, scaled.noise / factor)
         spec.linearity = scaled.linearity / factor
         spec.known, spec.gaps = scaled.known, scaled.gaps
-        spec.cautions += scaled.cautions
+        spec.notices += scaled.notices
 
     def _add_time_base(self, spec: Specification, limit: str) -> None:
         own = "time_base" in self.options
