@@ -176,7 +176,7 @@ class _Evaluation:
             raise _NotJudged("invalid", f"no limit is known for {self._meter}")
         error = reading - standard
         conformity = judge(error, tolerance, self._file.analysis)
-        self._notices += [*(each.about(meter.name) for each in limit.cautions), *conformity.notices]
+        self._notices += [*(each.about(meter.name) for each in limit.notices), *conformity.notices]
         return replace(
             point,
             status="measured",
