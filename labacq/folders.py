@@ -6,7 +6,7 @@ from typing import Literal
 
 
 @cache
-def data_folder(name: Literal["drivers", "sim_instruments", "db"]) -> Path:
+def data_folder(name: Literal["drivers", "sim_instruments", "db", "examples"]) -> Path:
     """The wheel keeps these folders under `labacq/data`; a checkout keeps them beside `labacq`."""
     package = Path(__file__).parent
     installed = package / "data" / name

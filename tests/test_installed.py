@@ -62,6 +62,15 @@ def test_the_demo_makes_a_database_and_a_report(labacq):
     assert "254.2" in Path("report.html").read_text(encoding="utf-8")
 
 
+def test_every_example_can_be_copied_out_and_one_runs(labacq):
+    for example in json.loads(run(labacq, "examples", "--json"))["examples"]:
+        run(labacq, "examples", example["name"])
+    for shipped in (ROOT / "examples").glob("[!.]*.*"):
+        assert Path(shipped.name).read_bytes() == shipped.read_bytes()
+    result = json.loads(run(labacq, "run", "spring.toml", "--json"))
+    assert result["status"] == "complete"
+
+
 def test_a_driver_reads_its_pyvisa_sim_file(labacq):
     meter = ("--driver", "keysight-34401a", "--resource", "GPIB0::22::INSTR")
     document = run(labacq, "acquire", *meter, "--visa-library", "@sim", "-n", 3, "--json")

@@ -18,6 +18,7 @@ from labacq.version import __version__
 # imported, which keeps start-up short. A group's module lists its functions in `SUBCOMMANDS`.
 COMMANDS = {
     "demo": "Measure a simulated resistor from end to end.",
+    "examples": "List the example files, or copy one into this folder.",
     "drivers": "List the drivers, or show one with its accuracy table.",
     "scan": "List serial ports and USB instruments.",
     "check": "Try an instrument step by step, and save the trace.",

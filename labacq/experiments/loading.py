@@ -21,6 +21,7 @@ from labacq.bench.connecting import WATCHABLE_RATE
 from labacq.dataset.metadata import SOURCE
 from labacq.errors import InputError, unknown
 from labacq.experiments import validation
+from labacq.experiments.examples import refuse_uncopied_example
 from labacq.experiments.procedure import PlannedPoint, plan_points
 from labacq.experiments.schema import AnalysisEntry, ExperimentFile, parse_file
 from labacq.experiments.worksheet import at_key
@@ -121,6 +122,7 @@ class Experiment:
 
 def read_experiment(path: str | os.PathLike[str]) -> Experiment:
     """An experiment, checked as far as can be without touching an instrument."""
+    refuse_uncopied_example(Path(path))
     return _checked(_loaded(read_text(path), str(path), Path(path).parent, None))
 
 

@@ -40,7 +40,9 @@ def run_experiment(
         rule: The decision rule, in place of the file's: "guarded", "simple", "rss" or "pfa=2%".
         in_tolerance: The share of such items that are within tolerance, as "95%" or 0.95.
 
-    >>> lq.run_experiment("examples/meter-check.toml", simulate=True).status
+    The command `labacq examples meter-check` gives this file:
+
+    >>> lq.run_experiment("meter-check.toml", simulate=True).status
     'complete'
     """
     experiment = read_experiment(path).with_rule(rule, in_tolerance)

@@ -32,7 +32,7 @@ def examples(name):
 
 @pytest.mark.parametrize("name", [name for name in PUBLIC if examples(name)])
 def test_the_examples_print_what_they_show(name):
-    shutil.copytree(ROOT / "examples", "examples")
+    shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
     report = []
     for test in examples(name):

@@ -38,7 +38,7 @@ def command(
 ) -> None:
     """Carry out an experiment file: measure, store the run and work out its results.
 
-    Example: labacq run examples/ohm.toml --simulate
+    Example: labacq run ohm.toml --simulate
     """
     from labacq.cli.experiment_session import carry_out
     from labacq.experiments.loading import read_experiment
