@@ -20,7 +20,7 @@ from labacq.store.store import Store
 from labacq.web.display import PLOTTED, channel_display
 
 TICK = 0.25
-"""Seconds from one picture to the next. All who watch one thing share each picture."""
+"""Seconds from one snapshot to the next. All who watch one thing share each snapshot."""
 
 
 class _Panel:
@@ -99,15 +99,15 @@ class Follower:
         self._events = 0
         self._offset_ns = 0
         self._grew: dict[str, float] = {}
-        self._picture: dict[str, Any] = {}
+        self._snapshot: dict[str, Any] = {}
         self._taken = 0.0
 
     def look(self) -> dict[str, Any]:
         """The run's status and its channels."""
         with self._lock:
-            if time.monotonic() - self._taken >= TICK / 2 or not self._picture:
-                self._picture, self._taken = self._take(), time.monotonic()
-            return self._picture
+            if time.monotonic() - self._taken >= TICK / 2 or not self._snapshot:
+                self._snapshot, self._taken = self._take(), time.monotonic()
+            return self._snapshot
 
     def _take(self) -> dict[str, Any]:
         stored = self._store.run(self._uid)
@@ -132,21 +132,21 @@ class Follower:
 
 
 def replayed(stored: StoredRun, speed: float) -> Iterator[dict[str, Any]]:
-    """The pictures of a run at `speed` times its pace. Taking one waits until it is due."""
-    return _pictures(stored, at_pace(stored, speed))
+    """The snapshots of a run at `speed` times its pace. Taking one waits until it is due."""
+    return _snapshots(stored, at_pace(stored, speed))
 
 
-def _pictures(stored: StoredRun, paced: Iterator[list[Chunk]]) -> Iterator[dict[str, Any]]:
+def _snapshots(stored: StoredRun, paced: Iterator[list[Chunk]]) -> Iterator[dict[str, Any]]:
     panel, shown = _Panel(stored, {}), 0.0
     panel.note(stored.events())
 
-    def picture() -> dict[str, Any]:
+    def snapshot() -> dict[str, Any]:
         count = sum(panel.counts.values())
         return {"count": count, "total": sum(stored.counts.values()), "channels": panel.channels()}
 
     for due in paced:
         panel.add(due)
         if time.monotonic() - shown >= TICK:
-            yield picture()
+            yield snapshot()
             shown = time.monotonic()
-    yield picture()
+    yield snapshot()

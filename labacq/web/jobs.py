@@ -16,46 +16,13 @@ from labacq.experiments.operator import Step
 from labacq.experiments.runner import Runner
 from labacq.readings import Event
 from labacq.uncertainty.notation import format_quantity
-from labacq.web.keypad import Keypad
-from labacq.web.monitor import Monitor
+from labacq.web.prompts import Prompts
 from labacq.web.refusals import Conflict
 
 _KEPT_MESSAGES = 50
 _PARTING = 30.0
 _ENDED = ("complete", "stopped", "failed")
 _log = logging.getLogger("labacq.web")
-
-
-class Dialogue:
-    """What a run asks of people: the steps of a sweep, and the readings of typed instruments.
-
-    `monitors` are those of the run's instruments, by channel.
-    """
-
-    def __init__(self, monitors: Mapping[str, Monitor]) -> None:
-        self.hand = Keypad()
-        self.keypads = {channel: Keypad() for channel, each in monitors.items() if each.typed}
-        self.is_over: Callable[[], bool] = lambda: False
-        """Whether the sweep ends now, without anyone being asked."""
-        self.redo_first = False
-        """Whether the sweep begins by going back to its latest point."""
-        self._monitors = monitors
-
-    def __call__(self, prompt: str) -> str | None:
-        """The runner's one line source. It puts a channel's name before that channel's prompts."""
-        for channel, keypad in self.keypads.items():
-            if prompt.startswith(f"{channel}: "):
-                return keypad(prompt.removeprefix(f"{channel}: "))
-        if self.redo_first:
-            self.redo_first = False
-            return "r"
-        if self.is_over():
-            return "q"
-        # Whoever turns the knob wants to see the meters follow it.
-        line = self.hand(prompt)
-        for monitor in self._monitors.values():
-            monitor.resume(lent=True) if line is None else monitor.pause()
-        return line
 
 
 class Job:
@@ -69,13 +36,13 @@ class Job:
         work: Log | Runner,
         name: str,
         channels: Mapping[str, str],
-        dialogue: Dialogue,
+        prompts: Prompts,
         *,
         auto_finish: bool = False,
     ) -> None:
         self.name = name
         self.channels = channels
-        self.dialogue = dialogue
+        self.prompts = prompts
         self.recorder = work.recorder
         self.failure = ""
         self.done = threading.Event()
@@ -96,7 +63,7 @@ class Job:
         if isinstance(work, Runner):
             work.on_message = self._on_message
         if auto_finish:
-            dialogue.is_over = lambda: (step := self.step) is not None and step.at_end
+            prompts.is_over = lambda: (step := self.step) is not None and step.at_end
 
     @property
     def step(self) -> Step | None:
@@ -155,7 +122,7 @@ class Job:
                 "finish": "q",
             }
             self._complaints.pop(None, None)
-            self.dialogue.hand.enter(lines[action], lambda: self.step is not step)
+            self.prompts.steps.enter(lines[action], lambda: self.step is not step)
             if self.step is step and (complaint := self._complaints.get(None)):
                 raise InputError(complaint)
         if action == "finish":
@@ -172,8 +139,8 @@ class Job:
                 raise Conflict("the sweep is waiting for its next step; readings come after that")
             before = count()
             self._complaints.pop(channel, None)
-            keypad = self.dialogue.keypads[channel]
-            keypad.enter(text, lambda: self.done.is_set() or count() > before)
+            line_input = self.prompts.readings[channel]
+            line_input.enter(text, lambda: self.done.is_set() or count() > before)
             if count() == before and (complaint := self._complaints.get(channel)):
                 raise InputError(complaint)
 
@@ -208,8 +175,8 @@ class Job:
 
     def _awaited(self) -> dict[str, str] | None:
         if self.step is None and not self.done.is_set():
-            for channel, keypad in self.dialogue.keypads.items():
-                if prompt := keypad.prompt:
+            for channel, line_input in self.prompts.readings.items():
+                if prompt := line_input.prompt:
                     instrument = self.channels[channel]
                     return {"instrument": instrument, "channel": channel, "prompt": prompt}
         return None
@@ -231,7 +198,7 @@ class Job:
             self._on_alarm(f"run {self.recorder.writer.id}, {event.channel}: {event.message}")
         elif event.kind == "cleared":
             self._alarms.pop(event.channel or "", None)
-        if event.kind == "gap" and event.channel in self.dialogue.keypads:
+        if event.kind == "gap" and event.channel in self.prompts.readings:
             self._complaints[event.channel] = event.message
         elif event.kind != "point":  # the runner tells of points itself
             self._messages.append(f"{event.channel}: " * bool(event.channel) + event.message)

@@ -32,7 +32,7 @@ DOWNLOAD_SECONDS = 600.0
 PAGES_AT_ONCE = 2  # of readings
 
 
-class Places:
+class Capacity:
     """A count of things under way, for the event loop's thread alone."""
 
     def __init__(self, most: int, what: str) -> None:

@@ -1,4 +1,4 @@
-"""The picture of the whole bench that the live view shows."""
+"""The snapshot of the whole bench that the live view shows."""
 
 from __future__ import annotations
 
@@ -11,10 +11,10 @@ from typing import Any
 from labacq.errors import LabacqError
 from labacq.store.runs import RunInfo
 from labacq.store.store import Store
+from labacq.web.controller import BenchController
 from labacq.web.follow import TICK, Follower
 from labacq.web.jobs import Job
 from labacq.web.responses import message
-from labacq.web.station import Station
 
 _LIST_EVERY = 0.5
 _MOST_LISTED = 8
@@ -24,11 +24,11 @@ _MOST_CHANNELS = 8  # of each such run; its own page has them all
 class LiveBench:
     """It costs nothing while nobody looks, and the same for one browser as for twenty."""
 
-    def __init__(self, store: Store, station: Station) -> None:
+    def __init__(self, store: Store, controller: BenchController) -> None:
         self._store = store
-        self._station = station
+        self._controller = controller
         self._lock = threading.Lock()
-        self._watches: dict[Job, Follower] = {}
+        self._followers: dict[Job, Follower] = {}
         self._message, self._taken = b"", 0.0
         self._others: dict[str, Follower] = {}
         self._seen: list[tuple[RunInfo, list[dict[str, Any]], float]] = []
@@ -37,34 +37,34 @@ class LiveBench:
         self._list_due = 0.0
 
     def look(self) -> bytes:
-        """The present picture, as a server-sent event."""
+        """The present snapshot, as a server-sent event."""
         with self._lock:
             if time.monotonic() - self._taken >= TICK or not self._message:
                 self._taken = time.monotonic()
-                self._message = message("picture", self._picture())
+                self._message = message("snapshot", self._snapshot())
             return self._message
 
-    def _picture(self) -> dict[str, Any]:
-        station = self._station
-        picture, jobs = station.to_dict(), station.jobs
+    def _snapshot(self) -> dict[str, Any]:
+        controller = self._controller
+        snapshot, jobs = controller.to_dict(), controller.jobs
         recorded = self._recorded(jobs)
-        for name, instrument in picture["instruments"].items():
-            monitor = station.monitors.get(name)  # it may just have been disconnected
+        for name, instrument in snapshot["instruments"].items():
+            monitor = controller.monitors.get(name)  # it may just have been disconnected
             preview, stored = monitor.display() if monitor else None, recorded.get(name)
             newer = stored and (not preview or stored["time_ns"] > preview["time_ns"])
             instrument |= {"display": stored if newer else preview, "recorded": bool(newer)}
-            holder = station.holder(name)
+            holder = controller.holder(name)
             instrument["busy"] = holder is not None
             instrument["run"] = holder and holder[0].recorder.writer.id
-        last = station.last_ended
+        last = controller.last_ended
         ended = last and last.to_dict() | {"can_redo": last.can_redo}
-        return picture | {"ended": ended, "elsewhere": self._elsewhere(jobs)}
+        return snapshot | {"ended": ended, "elsewhere": self._elsewhere(jobs)}
 
     def _recorded(self, jobs: tuple[Job, ...]) -> dict[str, Any]:
         """The displays of the instruments that are in a run, from what has been stored."""
-        self._watches = {job: self._watches.get(job) or self._watch(job) for job in jobs}
+        self._followers = {job: self._followers.get(job) or self._watch(job) for job in jobs}
         displays = {}
-        for job, watch in self._watches.items():
+        for job, watch in self._followers.items():
             if not job.recorder.writer.spooling:
                 with suppress(LabacqError):  # the writer is about to say that it is spooling
                     for channel in watch.look()["channels"]:
@@ -72,7 +72,7 @@ class LiveBench:
         return displays
 
     def _watch(self, job: Job) -> Follower:
-        entries = self._station.config.bench.instruments
+        entries = self._controller.config.bench.instruments
         paces = {channel: entries[name].every for channel, name in job.channels.items()}
         return Follower(self._store, job.recorder.writer.uid, paces, whole=True)
 

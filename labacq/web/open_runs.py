@@ -10,7 +10,7 @@ from labacq.runs.run import Run
 from labacq.store.runs import RunInfo, StoredRun
 from labacq.store.store import DeletedRun, Store
 from labacq.web.refusals import NotFound
-from labacq.web.stretches import Tallies
+from labacq.web.trace_windows import SummaryCache
 
 _KEPT = 4
 
@@ -20,7 +20,7 @@ class OpenRuns:
 
     def __init__(self, store: Store) -> None:
         self.store = store
-        self.tallies = Tallies()
+        self.summaries = SummaryCache()
         """For a worker alone, which has one thread."""
         self._lock = threading.Lock()
         self._runs: dict[tuple[Any, ...], Run] = {}

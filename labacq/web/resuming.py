@@ -13,7 +13,7 @@ from labacq.dataset.stored import metadata_of
 from labacq.errors import InputError, LabacqError
 from labacq.store.runs import StoredRun
 from labacq.store.store import Store
-from labacq.web.station import Station
+from labacq.web.controller import BenchController
 
 _RETRY_AFTER = 1.0
 _PAGE = 500
@@ -26,9 +26,11 @@ class Resumer:
     `tell` gets a line for each run that goes on.
     """
 
-    def __init__(self, store: Store, station: Station, tell: Callable[[str], None]) -> None:
+    def __init__(
+        self, store: Store, controller: BenchController, tell: Callable[[str], None]
+    ) -> None:
         self._store = store
-        self._station = station
+        self._controller = controller
         self._tell = tell
         self._waiting: list[StoredRun] | None = None
         self._told: set[str] = set()
@@ -59,9 +61,9 @@ class Resumer:
         """Resume a run or give it up. False if it has to wait."""
         channels = _channels(stored)
         try:
-            if used := self._station.used & {*channels.values()}:
+            if used := self._controller.used & {*channels.values()}:
                 raise InputError(f'another run has been started on "{min(used)}"')
-            self._station.resume_log(stored, channels)
+            self._controller.resume_log(stored, channels)
             self._tell(f"Run {stored.id} goes on.")
         except InputError as error:
             self._warn(f"run {stored.id} is not resumed: {error}")
@@ -72,7 +74,7 @@ class Resumer:
 
     def _unfinished(self) -> Iterator[StoredRun]:
         """Only an instrument's latest run: whoever began another had done with those before."""
-        config = self._station.config
+        config = self._controller.config
         unseen = set(config.bench.instruments)
         known = unseen.union(*(each.channels for each in config.experiments.values()))
         for offset in itertools.count(0, _PAGE):

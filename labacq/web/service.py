@@ -16,15 +16,15 @@ from labacq.store.runs import StoredRun
 from labacq.store.store import Store
 from labacq.web import limits
 from labacq.web.config import ServiceConfig
+from labacq.web.controller import BenchController
 from labacq.web.feed import Feed
 from labacq.web.follow import Follower
 from labacq.web.guard import Access
-from labacq.web.heavy import HeavyWork, WorkQueue
 from labacq.web.live import LiveBench
 from labacq.web.open_runs import OpenRuns
 from labacq.web.responses import EventStream, message
-from labacq.web.station import Station
-from labacq.web.workers import Workers
+from labacq.web.work_queue import HeavyWork, WorkQueue
+from labacq.web.worker_pool import WorkerPool
 
 T = TypeVar("T")
 Step = Callable[[], tuple[bytes, float | None]]
@@ -41,39 +41,39 @@ class Service:
     """
 
     def __init__(
-        self, store: Store, config: ServiceConfig, access: Access, workers: Workers | None = None
+        self, store: Store, config: ServiceConfig, access: Access, workers: WorkerPool | None = None
     ) -> None:
         self.store = store
         self.runs = OpenRuns(store)
         self.access = access
-        self.station = Station(store, config)
-        self.live = LiveBench(store, self.station)
+        self.controller = BenchController(store, config)
+        self.live = LiveBench(store, self.controller)
         self.closing = threading.Event()
         """Ends the streams, which would else keep the server from shutting down."""
-        self.streams = limits.Places(limits.STREAMS, "open streams")
-        self.replays = limits.Places(limits.REPLAYS, "replays")
-        self.workers, self._own_workers = workers or Workers(), workers is None
+        self.streams = limits.Capacity(limits.STREAMS, "open streams")
+        self.replays = limits.Capacity(limits.REPLAYS, "replays")
+        self.workers, self._own_workers = workers or WorkerPool(), workers is None
         self.queue = WorkQueue(self.workers, store.address.in_full, self.closing)
-        self.imports = limits.Places(limits.IMPORTS, "imports")
-        self._brief_threads = anyio.CapacityLimiter(limits.PAGES_AT_ONCE)
+        self.imports = limits.Capacity(limits.IMPORTS, "imports")
+        self._short_threads = anyio.CapacityLimiter(limits.PAGES_AT_ONCE)
         self._stream_threads = anyio.CapacityLimiter(_STREAM_THREADS)
         self._lock = threading.Lock()
         self._feeds: WeakValueDictionary[str, Feed] = WeakValueDictionary()
-        self._watches: WeakValueDictionary[str, Follower] = WeakValueDictionary()
+        self._followers: WeakValueDictionary[str, Follower] = WeakValueDictionary()
 
     def feed(self, stored: StoredRun) -> Feed:
         """The one feed of a run, which lasts as long as any client has it."""
         with self._lock:
             return self._feeds.setdefault(stored.uid, Feed(self.store, stored))
 
-    def watch(self, stored: StoredRun) -> Follower:
+    def follower(self, stored: StoredRun) -> Follower:
         """The one watch on a run, which lasts as long as any client has it."""
         with self._lock:
-            return self._watches.setdefault(stored.uid, Follower(self.store, stored.uid))
+            return self._followers.setdefault(stored.uid, Follower(self.store, stored.uid))
 
-    async def brief(self, work: Callable[[], T]) -> T:
+    async def in_thread(self, work: Callable[[], T]) -> T:
         """Do work that a limit keeps short, in this process, where no heavy work holds it up."""
-        return await anyio.to_thread.run_sync(work, limiter=self._brief_threads)
+        return await anyio.to_thread.run_sync(work, limiter=self._short_threads)
 
     def stream(self, step: Step) -> EventStream:
         """A stream of what `step` gives. It is not called while the client has yet to take more."""
@@ -99,7 +99,7 @@ class Service:
         self.closing.set()
         if self._own_workers:
             self.workers.close()
-        self.station.close()
+        self.controller.close()
 
     def __enter__(self) -> Self:
         return self
@@ -125,23 +125,23 @@ async def _heavy(service: Served, request: Request) -> HeavyWork:
     return HeavyWork(service.queue, request)
 
 
-async def _stream_place(service: Served) -> AsyncIterator[None]:
+async def _count_stream(service: Served) -> AsyncIterator[None]:
     with service.streams.take():
         yield
 
 
-async def _replay_place(service: Served) -> AsyncIterator[None]:
+async def _count_replay(service: Served) -> AsyncIterator[None]:
     with service.replays.take():
         yield
 
 
-async def _import_place(service: Served) -> AsyncIterator[None]:
+async def _count_import(service: Served) -> AsyncIterator[None]:
     with service.imports.take():
         yield
 
 
 Stored = Annotated[StoredRun, Depends(_stored)]
 Heavy = Annotated[HeavyWork, Depends(_heavy)]
-STREAM_PLACE = Depends(_stream_place)
-IMPORT_PLACE = Depends(_import_place)
-REPLAY_PLACE = Depends(_replay_place)
+STREAM_LIMIT = Depends(_count_stream)
+IMPORT_LIMIT = Depends(_count_import)
+REPLAY_LIMIT = Depends(_count_replay)

@@ -17,7 +17,7 @@ from labacq.store.runs import StoredRun
 from labacq.uncertainty.methods import calculation
 from labacq.web import bodies, limits, traces, views
 from labacq.web.open_runs import OpenRuns
-from labacq.web.stretches import Stretch
+from labacq.web.trace_windows import Window
 
 
 def calc(_: OpenRuns, body: bodies.Calc) -> calculation.Calculation:
@@ -82,10 +82,10 @@ def trace_view(
     until: float | None,
     overlay: str | None,
 ) -> dict[str, Any]:
-    """A stretch of a channel as the page plots it, with that of the run `overlay` laid over it."""
-    stretch = Stretch(start, stop, since, until)
+    """A window of a channel as the page plots it, with that of the run `overlay` laid over it."""
+    window = Window(start, stop, since, until)
     other = runs.analysed(overlay) if overlay else None
-    return traces.trace_view(runs.tallies, runs.analysed(uid), channel, stretch, other)
+    return traces.trace_view(runs.summaries, runs.analysed(uid), channel, window, other)
 
 
 def fit_view(runs: OpenRuns, body: bodies.Fit) -> dict[str, Any]:

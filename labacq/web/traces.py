@@ -1,4 +1,4 @@
-"""A stretch of a channel as the page plots it: its readings, their spread, and what happened."""
+"""A window of a channel as the page plots it: its readings, their spread, and what happened."""
 
 from __future__ import annotations
 
@@ -19,39 +19,39 @@ from labacq.runs.run import Run
 from labacq.uncertainty.notation import format_quantity
 from labacq.uncertainty.units import convert, parse_unit
 from labacq.web import limits
-from labacq.web.stretches import Kind, Stretch, Tallies, Tally
+from labacq.web.trace_windows import Kind, SummaryCache, Window, WindowSummary
 
 _MARKED = ("note", "gap", "outage", "alarm", "cleared", "clock")
 
 
 def trace_view(
-    tallies: Tallies, run: Run, channel: str, stretch: Stretch, other: Run | None
+    summaries: SummaryCache, run: Run, channel: str, window: Window, other: Run | None
 ) -> dict[str, Any]:
-    """A plot for each function that a channel has within a stretch.
+    """A plot for each function that a channel has within a window.
 
     Args:
-        tallies: What is known from earlier looks.
+        summaries: What is known from earlier looks.
         run: The run, which may still be growing.
         channel: Its channel.
-        stretch: The readings in view.
+        window: The readings in view.
         other: A run to lay over it, start upon start.
     """
     if channel not in run.channels:
         raise unknown("channel", channel, run.channels)
     ends_ns = _ends_ns(run)
     origin_ns = _origin_ns(run, ends_ns)
-    tally = tallies.of(run, channel, stretch, origin_ns)
+    summary = summaries.of(run, channel, window, origin_ns)
     plots = []
-    for trace in tally.traces():
+    for trace in summary.traces():
         kind = trace.function, trace.unit
         # The page has room for every digit, and shows a reading whole when it is pointed at.
         axis = Axis.suiting(channel, trace.value, trace.unit, shift=False)
         plot = _plot(run, channel, trace, origin_ns, axis)
-        plot["spread"] = _spread(tally, kind, axis, timed=plot["clock"] is not None)
-        plot["overlay"] = _overlay(tallies, other, channel, kind, stretch, axis) if other else None
+        plot["spread"] = _spread(summary, kind, axis, timed=plot["clock"] is not None)
+        plot["overlay"] = _overlay(summaries, other, channel, kind, window, axis) if other else None
         plots.append(plot)
     ahead_ns = offset_after(run.events)
-    marks = [each for each in _marks(run, channel, origin_ns, ahead_ns) if stretch.holds(each["t"])]
+    marks = [each for each in _marks(run, channel, origin_ns, ahead_ns) if window.holds(each["t"])]
     return {
         "plots": plots,
         "origin_ms": (origin_ns + ahead_ns) / 1e6,
@@ -94,7 +94,7 @@ def _plot(run: Run, channel: str, trace: Trace, origin_ns: int, axis: Axis) -> d
 
 
 def _overlay(
-    tallies: Tallies, run: Run, channel: str, kind: Kind, stretch: Stretch, axis: Axis
+    summaries: SummaryCache, run: Run, channel: str, kind: Kind, window: Window, axis: Axis
 ) -> dict[str, Any] | None:
     """A channel of `run` that measured the same kind of thing: that of the same name, if it did."""
     function, unit = kind
@@ -107,7 +107,7 @@ def _overlay(
         return None
     best = min(alike, key=lambda series: (series.channel != channel, series.function != function))
     name, origin_ns = best.channel, _origin_ns(run, _ends_ns(run))
-    for trace in tallies.of(run, name, stretch, origin_ns).traces():
+    for trace in summaries.of(run, name, window, origin_ns).traces():
         if (trace.function, trace.unit) == (best.function, best.unit):
             value = convert(trace.value, trace.unit, unit)
             u = convert(trace.u, trace.unit, unit, difference=True)
@@ -165,9 +165,9 @@ def _thinned(marks: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return sorted(kept, key=lambda mark: mark["t"])
 
 
-def _spread(tally: Tally, kind: Kind, axis: Axis, timed: bool) -> dict[str, Any] | None:
+def _spread(summary: WindowSummary, kind: Kind, axis: Axis, timed: bool) -> dict[str, Any] | None:
     """s, the extremes, the histogram and the Allan deviation; None where there is no scatter."""
-    scatter, unit = tally.scatters.get(kind), kind[1]
+    scatter, unit = summary.scatters.get(kind), kind[1]
     if not (scatter and scatter.lowest and scatter.highest and np.isfinite(scatter.moments.sd)):
         return None
     # Each extreme has the digits of the range that it was read on.
@@ -177,7 +177,7 @@ def _spread(tally: Tally, kind: Kind, axis: Axis, timed: bool) -> dict[str, Any]
     )
     sd = format_quantity(scatter.moments.sd, parse_unit(unit).step.name, digits=2)
     figures = [("s", sd), ("Minimum", low), ("Maximum", high)]
-    if (distribution := tally.distribution(kind, timed)) is None:
+    if (distribution := summary.distribution(kind, timed)) is None:
         most = counted(limits.SPREAD_READINGS, "reading")
         note = f"Zoom in to {most} or fewer for the histogram and the Allan deviation."
         return {"figures": figures, "histogram": None, "allan": None, "notes": [note]}

@@ -66,7 +66,7 @@ def test_open_hands_the_browser_a_port_that_is_listening(cli, monkeypatch, found
 
     monkeypatch.setattr("webbrowser.open", browser)
     monkeypatch.setattr("labacq.web.server.Server.run", serve)
-    monkeypatch.setattr("labacq.web.workers.Workers.keep_one_ready", lambda _: None)
+    monkeypatch.setattr("labacq.web.worker_pool.WorkerPool.keep_one_ready", lambda _: None)
     outcome = cli("serve", "--open", "--port", 0)
     assert outcome.status == 0 and f"Open {opened[0][0]} in a browser" in outcome.err
     assert ("No browser could be started" in outcome.err) != found

@@ -16,14 +16,14 @@ from labacq.web.config import read_config
 from labacq.web.guard import Access
 from labacq.web.server import Server, listen, url_of
 from labacq.web.service import Service
-from labacq.web.workers import Workers
+from labacq.web.worker_pool import WorkerPool
 from tests.cli.processes import wait_until
 
 TOKEN = "a-token-for-the-tests"
 METER = InstrumentInfo("", "", "a meter", accuracy={"accuracy": "0.1%"})
 START_NS = 1_700_000_000 * 10**9
 # The services of all tests share their workers, each of which takes a second to start.
-WORKERS = Workers()
+WORKERS = WorkerPool()
 atexit.register(WORKERS.close)
 
 
@@ -57,7 +57,7 @@ class Served:
         return wait_until(waiting)
 
     def ended(self, run):
-        wait_until(lambda: self.service.station.job(str(run)) is None)
+        wait_until(lambda: self.service.controller.job(str(run)) is None)
         return self.get(f"/api/runs/{run}")
 
     @contextmanager

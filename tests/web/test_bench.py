@@ -15,7 +15,7 @@ from labacq.simulation.simulator import simulate
 from labacq.store.store import Store
 from labacq.web import documents
 from labacq.web.config import read_config
-from labacq.web.keypad import Keypad
+from labacq.web.prompts import LineInput
 from tests.cli.processes import wait_until
 from tests.support import ROOT
 from tests.web.support import METER, serving
@@ -231,7 +231,7 @@ def test_a_sweep_outlasts_another_meter_being_plugged_in_by_mistake():
         wait_until(lambda: served.instrument("dmm")["status"] == "connected")
         served.post("/api/runs", sweep={"name": "x"}, n=2)
         served.step(1)
-        instrument = served.service.station.bench.instruments["dmm"]
+        instrument = served.service.controller.bench.instruments["dmm"]
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(instrument, "_identify", lambda: ("another meter", "7"))
             meter.unplug()
@@ -239,7 +239,7 @@ def test_a_sweep_outlasts_another_meter_being_plugged_in_by_mistake():
             meter.plug()
             wait_until(lambda: "Put the first one back" in served.instrument("dmm")["problem"])
         wait_until(lambda: served.instrument("dmm")["status"] == "connected")
-        assert served.service.station.bench.instruments["dmm"] is instrument
+        assert served.service.controller.bench.instruments["dmm"] is instrument
         assert "give the one that was set" in served.refusal("/api/runs/1/step")[1]
         served.post("/api/runs/1/step", value=1)
         served.step(2)
@@ -258,8 +258,8 @@ def test_a_timing_that_one_run_began_is_not_ended_by_the_next():
 
 
 def test_a_typed_reading_that_is_stored_late_is_not_reported_as_refused(monkeypatch):
-    enter = Keypad.enter
-    monkeypatch.setattr(Keypad, "enter", lambda self, line, _: enter(self, line, lambda: False))
+    enter = LineInput.enter
+    monkeypatch.setattr(LineInput, "enter", lambda self, line, _: enter(self, line, lambda: False))
     with serving(RULERS) as served:
         served.post("/api/runs", instruments=["left"], every=0.001)
         for text in ("11", "12"):
@@ -270,9 +270,9 @@ def test_a_typed_reading_that_is_stored_late_is_not_reported_as_refused(monkeypa
 
 
 def test_a_run_can_start_as_soon_as_the_last_one_shows_as_ended(demo, monkeypatch):
-    station = demo.service.station
-    give_back = station._give_back
-    monkeypatch.setattr(station, "_give_back", lambda names: time.sleep(0.5) or give_back(names))
+    controller = demo.service.controller
+    give_back = controller._give_back
+    monkeypatch.setattr(controller, "_give_back", lambda names: time.sleep(0.5) or give_back(names))
     demo.post("/api/runs", instruments=["voltmeter"], n=1)
     wait_until(lambda: demo.get("/api/runs", status="complete")["total"])
     assert demo.post("/api/runs", instruments=["voltmeter"], n=1)["run"] == 2

@@ -78,7 +78,7 @@ def test_a_run_from_its_start_through_an_outage_to_its_report(browser, demo):
         expect(mean).to_contain_text("Instrument part")
         expect(mean).not_to_have_text(mean.text_content())
 
-        simulator = demo.service.station.bench.simulators["voltmeter"]
+        simulator = demo.service.controller.bench.simulators["voltmeter"]
         simulator.unplug()
         expect(state).to_have_text("Link lost")
         expect(meter.locator(".number")).to_have_css("text-decoration-line", "line-through")

@@ -13,7 +13,7 @@ from tests.web.support import serving
 
 
 def resumed(served):
-    return closing(Resumer(served.service.store, served.service.station, lambda text: None))
+    return closing(Resumer(served.service.store, served.service.controller, lambda text: None))
 
 
 def readings(served, run):
@@ -58,12 +58,12 @@ def test_a_killed_services_log_waits_for_its_meter_and_refuses_another(caplog, m
             with serving(bench % meter.resource) as served, resumed(served):
                 assert "run 1 waits to be resumed" in caplog.text
                 absent.undo()
-                wait_until(lambda: served.service.station.job("1"))
+                wait_until(lambda: served.service.controller.job("1"))
 
 
 def test_an_alarm_is_shown_rung_and_can_stop_a_log_or_a_sweep(demo):
     rung = []
-    demo.service.station.on_alarm = rung.append
+    demo.service.controller.on_alarm = rung.append
     plan = {"instruments": ["voltmeter"], "alarms": {"voltmeter": "..-1"}}
     demo.post("/api/runs", **plan)
     alarms = wait_until(lambda: demo.get("/api/instruments")["runs"][0]["alarms"])

@@ -143,15 +143,15 @@ def test_a_run_without_a_valid_reading_opens_and_replays(archive):
         assert archive.get(f"/page/runs/{run}")["results"] == []
         assert len(archive.get(f"/page/runs/{run}/trace", channel="v")["plots"]) == len(values)
         with archive.stream(f"/page/runs/{run}/replay") as messages:
-            assert [event for event, _, _ in messages][-2:] == ["picture", "end"]
+            assert [event for event, _, _ in messages][-2:] == ["snapshot", "end"]
 
 
 def test_a_replay_ends_on_the_run_s_own_mean(archive):
     run = stored_run(archive.service.store, [4.99, 5.01, 5.0], every=100)
     with archive.stream(f"/page/runs/{run}/replay?speed=1000") as messages:
-        pictures = [data for event, _, data in messages if event == "picture"]
-    display = pictures[-1]["channels"][0]["display"]
-    assert (pictures[-1]["count"], display["readout"]["number"]) == (3, "5.00000")
+        snapshots = [data for event, _, data in messages if event == "snapshot"]
+    display = snapshots[-1]["channels"][0]["display"]
+    assert (snapshots[-1]["count"], display["readout"]["number"]) == (3, "5.00000")
     assert display["readout"]["uncertainty"] == "± 2.9 mV"
     assert display["mean"]["text"] == "(5.0000 ± 0.0065) V"
     assert [display["mean"][part]["text"] for part in ("random", "instrument")] == [

@@ -86,10 +86,10 @@ def command(
     ):
         server = Server(service)
         service.workers.keep_one_ready()
-        warn(f"{name}: {m.problem}" for name, m in service.station.monitors.items() if m.problem)
-        service.station.on_alarm = _sound
+        warn(f"{name}: {m.problem}" for name, m in service.controller.monitors.items() if m.problem)
+        service.controller.on_alarm = _sound
         if resume:
-            stack.callback(Resumer(store, service.station, tell).close)
+            stack.callback(Resumer(store, service.controller, tell).close)
         served = ", ".join(config.bench.instruments) or "no instruments"
         tell(f"Serving {served} and the runs in {store.location}.")
         tell(f"Open {url_of(listener)} in a browser. Ctrl-C ends the service and its runs.")

@@ -22,13 +22,13 @@ page_router = APIRouter(prefix="/page", include_in_schema=False)
 @router.get("/instruments", response_model=documents.Bench)
 def instruments(service: Served) -> Json:
     """The instruments, the experiments on offer, and the runs that are under way here."""
-    return Json(service.station)
+    return Json(service.controller)
 
 
 @router.post("/runs", response_model=documents.ActiveRun, status_code=201)
 def start_run(service: Served, body: bodies.NewRun) -> Json:
     """Start a run. It goes on, whatever becomes of the client, until it ends or is stopped."""
-    station, config = service.station, service.station.config
+    controller, config = service.controller, service.controller.config
     if not config.bench.instruments:
         raise InputError(
             "this service has no instruments: connect one in the page, or start it with "
@@ -39,13 +39,15 @@ def start_run(service: Served, body: bodies.NewRun) -> Json:
         if body.experiment not in config.experiments:
             raise unknown("experiment", body.experiment, config.experiments)
         offered = config.experiments[body.experiment]
-        job = station.start_experiment(offered, body.name, body.note, auto_finish=body.auto_finish)
+        job = controller.start_experiment(
+            offered, body.name, body.note, auto_finish=body.auto_finish
+        )
     elif body.sweep:
         sweep = parse_experiment(body.sweep_file(names), "the sweep", bench=config.bench)
-        job = station.start_experiment(sweep, body.name, body.note, auto_finish=body.auto_finish)
+        job = controller.start_experiment(sweep, body.name, body.note, auto_finish=body.auto_finish)
     else:
         schedule = Schedule(body.n, body.duration, body.every)
-        job = station.start_log(names, schedule, body)
+        job = controller.start_log(names, schedule, body)
     return Json(job, 201)
 
 
@@ -60,7 +62,7 @@ def stop_run(service: Served, run: Reference) -> Json:
 @router.post("/runs/{run}/resume", response_model=documents.ActiveRun)
 def resume_sweep(service: Served, stored: Stored, body: bodies.Resume) -> Json:
     """Go on with a sweep that was stopped, failed or was interrupted."""
-    return Json(service.station.resume_sweep(stored, body.auto_finish))
+    return Json(service.controller.resume_sweep(stored, body.auto_finish))
 
 
 @router.post("/runs/{run}/step", response_model=documents.ActiveRun)
@@ -74,12 +76,12 @@ def step_sweep(service: Served, run: Reference, body: bodies.Move) -> Json:
 @router.post("/instruments/{name:path}/readings", response_model=documents.ActiveRun)
 def type_reading(service: Served, name: str, body: bodies.TypedReading) -> Json:
     """Type a reading for an instrument that is read by eye, into the run that has it."""
-    return Json(service.station.type_reading(name, body.text))
+    return Json(service.controller.type_reading(name, body.text))
 
 
 @page_router.get("/runs/{run}/points")
 async def points(service: Served, heavy: Heavy, stored: Stored) -> Response:
-    if job := service.station.job(stored.uid):
+    if job := service.controller.job(stored.uid):
         with suppress(LabacqError):  # the run has just ended, and so all of it is stored
             await run_in_threadpool(job.recorder.writer.flush)
     return await heavy.json(sweep_points.points_view, stored.uid)
@@ -87,31 +89,31 @@ async def points(service: Served, heavy: Heavy, stored: Stored) -> Response:
 
 @page_router.post("/runs/{run}/redo")
 def redo_last_point(service: Served, stored: Stored) -> Json:
-    return Json(service.station.redo_last_point(stored))
+    return Json(service.controller.redo_last_point(stored))
 
 
 @page_router.get("/devices")
 async def listed_devices(service: Served) -> Json:
-    return Json(await service.brief(lambda: devices.choices(service.station.config)))
+    return Json(await service.in_thread(lambda: devices.choices(service.controller.config)))
 
 
 @page_router.post("/instruments")
 def connect(service: Served, body: bodies.NewInstrument) -> Json:
-    service.station.connect(body)
-    return Json(service.station, 201)
+    service.controller.connect(body)
+    return Json(service.controller, 201)
 
 
 @page_router.delete("/instruments/{name}")
 def disconnect(service: Served, name: str) -> Json:
-    service.station.disconnect(name)
-    return Json(service.station)
+    service.controller.disconnect(name)
+    return Json(service.controller)
 
 
 def _job(service: Service, reference: str) -> Job:
-    if job := service.station.job(reference):
+    if job := service.controller.job(reference):
         return job
     stored = service.runs.stored(reference)
-    if job := service.station.job(stored.uid):
+    if job := service.controller.job(stored.uid):
         return job
     if stored.status == "running":
         raise Conflict(f"run {stored.id} is being recorded by another program, which controls it")

@@ -15,13 +15,13 @@ from labacq.runs.importing import import_file
 from labacq.store.frames import ARCHIVE_MARK
 from labacq.web import bodies, documents
 from labacq.web.responses import Json
-from labacq.web.service import IMPORT_PLACE, Reference, Served
+from labacq.web.service import IMPORT_LIMIT, Reference, Served
 
 router = APIRouter(tags=["runs"])
 
 
 @router.post(
-    "/import", response_model=documents.Imported, status_code=201, dependencies=[IMPORT_PLACE]
+    "/import", response_model=documents.Imported, status_code=201, dependencies=[IMPORT_LIMIT]
 )
 def import_table(service: Served, body: bodies.File) -> Json:
     """Store a table or an archive as a run, as `labacq import` does.

@@ -10,7 +10,7 @@ from labacq.web.follow import TICK, replayed
 from labacq.web.guard import SIGN_IN, cookie_name
 from labacq.web.responses import EventStream, Json, message, refusal
 from labacq.web.routes.runs import Listing, Offset, main_results
-from labacq.web.service import REPLAY_PLACE, STREAM_PLACE, Heavy, Served, Stored
+from labacq.web.service import REPLAY_LIMIT, STREAM_LIMIT, Heavy, Served, Stored
 
 router = APIRouter(include_in_schema=False)
 
@@ -34,7 +34,7 @@ async def sign_in(service: Served, request: Request, body: bodies.SignIn) -> Res
     return response
 
 
-@router.get("/page/live", dependencies=[STREAM_PLACE])
+@router.get("/page/live", dependencies=[STREAM_LIMIT])
 async def live(service: Served) -> EventStream:
     return service.stream(lambda: (service.live.look(), TICK))
 
@@ -53,7 +53,9 @@ async def missing_results(service: Served, heavy: Heavy, body: bodies.Listed) ->
 
 @router.get("/page/runs/{run}")
 async def run_view(service: Served, heavy: Heavy, stored: Stored) -> Response:
-    return await heavy.json(tasks.run_view, stored.uid, service.station.job(stored.uid) is not None)
+    return await heavy.json(
+        tasks.run_view, stored.uid, service.controller.job(stored.uid) is not None
+    )
 
 
 @router.get("/page/runs/{run}/trace")
@@ -72,28 +74,28 @@ async def trace(
     )
 
 
-@router.get("/page/runs/{run}/live", dependencies=[STREAM_PLACE])
+@router.get("/page/runs/{run}/live", dependencies=[STREAM_LIMIT])
 def follow(service: Served, stored: Stored) -> EventStream:
-    watch = service.watch(stored)
+    watch = service.follower(stored)
 
     def step() -> tuple[bytes, float | None]:
-        picture = watch.look()
-        if picture["status"] == "running":
-            return message("picture", picture), TICK
+        snapshot = watch.look()
+        if snapshot["status"] == "running":
+            return message("snapshot", snapshot), TICK
         return message("end", {}), None
 
     return service.stream(step)
 
 
-@router.get("/page/runs/{run}/replay", dependencies=[STREAM_PLACE, REPLAY_PLACE])
+@router.get("/page/runs/{run}/replay", dependencies=[STREAM_LIMIT, REPLAY_LIMIT])
 def replay(
     service: Served, stored: Stored, speed: Annotated[float, Query(ge=0.01, le=1e9)] = 1.0
 ) -> EventStream:
-    pictures = replayed(stored, speed)
+    snapshots = replayed(stored, speed)
 
     def step() -> tuple[bytes, float | None]:
-        picture = next(pictures, None)
-        return (message("picture", picture), 0.0) if picture else (message("end", {}), None)
+        snapshot = next(snapshots, None)
+        return (message("snapshot", snapshot), 0.0) if snapshot else (message("end", {}), None)
 
     return service.stream(step)
 

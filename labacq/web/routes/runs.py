@@ -14,9 +14,9 @@ from labacq.store.batch import Status
 from labacq.store.runs import RunPage
 from labacq.web import documents, limits, tasks
 from labacq.web.feed import POLL, listed_readings, parse_cursor
-from labacq.web.heavy import HeavyWork
 from labacq.web.responses import EventStream, Json
-from labacq.web.service import STREAM_PLACE, Heavy, Served, Service, Stored
+from labacq.web.service import STREAM_LIMIT, Heavy, Served, Service, Stored
+from labacq.web.work_queue import HeavyWork
 
 router = APIRouter(prefix="/runs", tags=["runs"])
 
@@ -96,10 +96,10 @@ async def readings(
         rows = listed_readings(run, name, offset, offset + limit)
         return Json({"readings": rows, "total": stored.counts[name]})
 
-    return await service.brief(page)
+    return await service.in_thread(page)
 
 
-@router.get("/{run}/stream", response_class=EventStream, dependencies=[STREAM_PLACE])
+@router.get("/{run}/stream", response_class=EventStream, dependencies=[STREAM_LIMIT])
 def stream(
     service: Served, stored: Stored, last_event_id: Annotated[str, Header(max_length=2000)] = ""
 ) -> EventStream:

@@ -15,7 +15,7 @@ from labacq.runs.saved_table import MOST_COLUMNS, MOST_ROWS, SavedTable
 from labacq.store.editing import RunConflict
 from labacq.web import bodies, limits, table_tasks, tasks
 from labacq.web.responses import Download, Json
-from labacq.web.service import IMPORT_PLACE, Heavy, Served, Stored
+from labacq.web.service import IMPORT_LIMIT, Heavy, Served, Stored
 
 router = APIRouter(prefix="/page", include_in_schema=False)
 
@@ -51,7 +51,7 @@ async def unsaved_report(heavy: Heavy, body: bodies.TableDraft) -> Download:
     return await heavy.file("table.html", table_tasks.unsaved_report, body)
 
 
-@router.post("/table/save", dependencies=[IMPORT_PLACE])
+@router.post("/table/save", dependencies=[IMPORT_LIMIT])
 def save(service: Served, body: bodies.TableDraft) -> Json:
     before = None if body.run is None else service.runs.stored(body.run)
     try:
@@ -68,7 +68,7 @@ def save(service: Served, body: bodies.TableDraft) -> Json:
     return Json({"id": stored.id, "uid": stored.uid, **kept})
 
 
-@router.post("/runs/{run}/copy", dependencies=[IMPORT_PLACE])
+@router.post("/runs/{run}/copy", dependencies=[IMPORT_LIMIT])
 def copy(service: Served, stored: Stored, body: bodies.TableDraft) -> Json:
     try:
         tasks.check_size_for_a_fit(stored)

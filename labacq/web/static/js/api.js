@@ -2,7 +2,7 @@
 
 import { setText } from "./dom.js";
 
-const SILENCE = 2500; // ms without a picture, after which nothing on the page counts as live
+const SILENCE = 2500; // ms without a snapshot, after which nothing on the page counts as live
 const TYPING_PAUSE = 200; // ms
 const NO_CONTACT = "No contact with the service. The values shown are old. Trying again…";
 
@@ -33,7 +33,7 @@ export const remove = async (path) => (await request(path, { method: "DELETE" })
  * A function that posts what is being typed, and has `show` given the answer to the latest alone.
  * A failure is shown as { problem }. Null withdraws the question.
  */
-export function following(path, signal, show) {
+export function postWhileTyping(path, signal, show) {
   let timer, asking;
   const ask = (body) => {
     clearTimeout(timer);
@@ -59,14 +59,14 @@ export async function download(path, name, body) {
 }
 
 /**
- * Show a stream of pictures until `signal` aborts or the stream ends.
- * `show(picture, inContact)` is called again with the last picture when contact is lost.
+ * Show a stream of snapshots until `signal` aborts or the stream ends.
+ * `show(snapshot, inContact)` is called again with the last snapshot when contact is lost.
  */
 export function follow(path, signal, show, onEnd = () => {}) {
   const banner = document.getElementById("contact");
   let source, watchdog, last;
 
-  function expectPicture() {
+  function expectSnapshot() {
     clearTimeout(watchdog);
     watchdog = setTimeout(() => lose(NO_CONTACT), SILENCE);
   }
@@ -74,7 +74,7 @@ export function follow(path, signal, show, onEnd = () => {}) {
   function lose(text) {
     setText(banner, text);
     if (last) show(last, false);
-    expectPicture();
+    expectSnapshot();
     if (source.readyState === EventSource.CLOSED) reopen();
   }
 
@@ -95,9 +95,9 @@ export function follow(path, signal, show, onEnd = () => {}) {
     // A browser allows one site only six connections, so a hidden tab gives its own up.
     if (signal.aborted || document.hidden) return last && show(last, false);
     source = new EventSource(path);
-    source.addEventListener("picture", (event) => {
+    source.addEventListener("snapshot", (event) => {
       setText(banner, "");
-      expectPicture();
+      expectSnapshot();
       show((last = JSON.parse(event.data)), true);
     });
     source.addEventListener("failure", (event) => lose(JSON.parse(event.data).error));
@@ -108,7 +108,7 @@ export function follow(path, signal, show, onEnd = () => {}) {
       close();
       onEnd();
     });
-    expectPicture();
+    expectSnapshot();
   }
 
   signal.addEventListener("abort", () => {

@@ -1,6 +1,6 @@
 // The calculator: formulas and uncertain inputs, as `labacq calc` takes them.
 
-import { download, following } from "./api.js";
+import { download, postWhileTyping } from "./api.js";
 import { action, button, field, fill, h, input, options, problemLine, setText } from "./dom.js";
 import { estimate, noteList, warningList } from "./estimates.js";
 import { axis, colour, draw, forgetPlots } from "./plots.js";
@@ -75,7 +75,7 @@ export function calculatorView(main, signal) {
     };
   }
 
-  const ask = following("/page/calc", signal, (found) => {
+  const ask = postWhileTyping("/page/calc", signal, (found) => {
     setText(problem, found.problem ?? "");
     view.classList.toggle("outdated", Boolean(found.problem));
     if (found.problem) return;

@@ -47,27 +47,27 @@ export function liveView(main, signal) {
   const view = h("div.bench", h("div.stack.loose", sweeps, others, invitation, cards), side);
   let underWay = [];
 
-  follow("/page/live", signal, (picture, inContact) => {
-    const instruments = Object.entries(picture.instruments);
+  follow("/page/live", signal, (snapshot, inContact) => {
+    const instruments = Object.entries(snapshot.instruments);
     if (!view.isConnected) fill(main, h("h1.unseen", "Live bench"), view);
-    invitation.hidden = instruments.length > 0 || picture.elsewhere.length > 0;
-    connect.update(picture);
-    const swept = picture.runs.flatMap((run) => (run.sweep ? Object.values(run.channels) : []));
+    invitation.hidden = instruments.length > 0 || snapshot.elsewhere.length > 0;
+    connect.update(snapshot);
+    const swept = snapshot.runs.flatMap((run) => (run.sweep ? Object.values(run.channels) : []));
     showCards(
       instruments.map(([name, each]) => [name, { ...each, inContact, swept: swept.includes(name) }]),
     );
-    showActive(picture.runs.map((run) => [run.uid, run]));
-    const ended = picture.runs.length ? null : picture.ended;
-    showOthers(picture.elsewhere.map((run) => [run.uid, { ...run, inContact }]));
+    showActive(snapshot.runs.map((run) => [run.uid, run]));
+    const ended = snapshot.runs.length ? null : snapshot.ended;
+    showOthers(snapshot.elsewhere.map((run) => [run.uid, { ...run, inContact }]));
     refill(news, ended, () => ended && endedNotice(ended));
-    const recent = ended ? [{ ...ended, ended: true }] : picture.runs;
+    const recent = ended ? [{ ...ended, ended: true }] : snapshot.runs;
     showSweeps(recent.filter((run) => run.sweep).map((run) => [run.uid, run]));
     // The focus was in the sweep's form, which has gone.
     if (ended && underWay.includes(ended.uid) && isSteppedHere(ended.uid) && focusIsFree()) {
       news.querySelector("a")?.focus();
     }
-    underWay = picture.runs.map((run) => run.uid);
-    form.update(picture);
+    underWay = snapshot.runs.map((run) => run.uid);
+    form.update(snapshot);
   });
 }
 

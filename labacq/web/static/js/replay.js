@@ -46,7 +46,7 @@ export function replayControls(run, signal, problem) {
     setText(toggle, "Close replay");
     setText(problem, "");
     source = new EventSource(`/page/runs/${run.id}/replay?speed=${speed.value}`);
-    source.addEventListener("picture", (event) => {
+    source.addEventListener("snapshot", (event) => {
       last = JSON.parse(event.data);
       show("Replay");
     });

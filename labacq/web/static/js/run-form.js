@@ -159,8 +159,8 @@ export function runForm() {
     );
   }
 
-  function update(picture) {
-    bench = picture;
+  function update(snapshot) {
+    bench = snapshot;
     if (!kind.length) listKinds();
     const names = Object.keys(bench.instruments);
     if (names.length !== boxes.size || !names.every((key) => boxes.has(key))) listInstruments();

@@ -65,9 +65,9 @@ function running(run, count, signal, reload) {
     "Stop run",
     action(problem, () => post(`/api/runs/${run.id}/stop`)),
   );
-  const show = (picture, inContact) => {
-    setText(count, readings(picture.count));
-    const channels = picture.channels.map((each) => [
+  const show = (snapshot, inContact) => {
+    setText(count, readings(snapshot.count));
+    const channels = snapshot.channels.map((each) => [
       each.name,
       { ...each, state: liveState(each, inContact, "Recording") },
     ]);

@@ -4,7 +4,7 @@ import { post } from "./api.js";
 import { action, button, field, h, input, setText } from "./dom.js";
 
 const STEPPED_HERE = "labacq stepped";
-const PICTURE_AGE = 400; // ms for which a picture may still show the state before a step
+const SNAPSHOT_AGE = 400; // ms for which a snapshot may still show the state before a step
 
 /** Note that this tab steps a run. Only there does its form take the focus, also after a reload. */
 export const stepHere = (uid) => sessionStorage.setItem(STEPPED_HERE, uid);
@@ -169,9 +169,9 @@ export function sweepStepper(uid, problem) {
     return reading;
   }
 
-  function update(picture) {
-    if (sending || performance.now() - answeredAt < PICTURE_AGE) return;
-    show(picture);
+  function update(snapshot) {
+    if (sending || performance.now() - answeredAt < SNAPSHOT_AGE) return;
+    show(snapshot);
     answerFromAhead();
   }
 
@@ -198,7 +198,7 @@ export function sweepStepper(uid, problem) {
       awaiting = control;
     }
     const question = JSON.stringify([step, awaited?.channel, run.counts[sweep.name]]);
-    // The first picture of a run may come before the answer to the request that started it.
+    // The first snapshot of a run may come before the answer to the request that started it.
     if (question === asked || !(within || isSteppedHere(uid))) return;
     if (within || focusIsFree()) control.focus();
     asked = question;

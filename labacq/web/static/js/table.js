@@ -1,7 +1,7 @@
 // The table view: readings, their meters, the graph and the result. It saves itself as a run.
 
 import { analysisCards, newAnalysis } from "./analysis.js";
-import { download, following, get, patch, post } from "./api.js";
+import { download, postWhileTyping, get, patch, post } from "./api.js";
 import { columnMeters } from "./column-meters.js";
 import { action, button, empty, fill, h, input, problemLine, setText } from "./dom.js";
 import { noteList } from "./estimates.js";
@@ -115,7 +115,7 @@ export async function tableView(main, signal, reference, reload) {
     if (!signal.aborted) document.title = `${name.value || "Table"} · labacq`;
   }
 
-  const ask = following("/page/table/outcome", signal, (outcome) => {
+  const ask = postWhileTyping("/page/table/outcome", signal, (outcome) => {
     setText(unreadable, outcome.problem ?? "");
     if (problem.textContent.endsWith(outcome.problem)) setText(problem, "");
     // The last graph stays, dimmed, so that the page does not jump while a cell is half typed.

@@ -1,4 +1,4 @@
-"""A stretch of a channel, summed up once and then kept up to date as its run grows."""
+"""A window of a channel, summed up once and then kept up to date as its run grows."""
 
 from __future__ import annotations
 
@@ -21,13 +21,13 @@ from labacq.web import limits
 _TRACE_POINTS = 2000
 _JOINED = 16384  # readings; a slow log has small blocks, each of which would cost its own calls
 _GROWTH = 0.001  # of the readings, after which the histogram and the Allan deviation are renewed
-_KEPT = 64  # tallies, of about 0.2 MB each
+_KEPT = 64  # summaries, of about 0.2 MB each
 
 Kind = tuple[str, str]
 """A function and its unit."""
 
 
-class Stretch(NamedTuple):
+class Window(NamedTuple):
     """The readings with start ≤ offset < stop, from `since` to `until` seconds into their run."""
 
     start: int
@@ -44,7 +44,7 @@ class Stretch(NamedTuple):
         )
 
     def holds(self, t: float) -> bool:
-        """Whether a moment, `t` seconds into the run, is within the stretch's times."""
+        """Whether a moment, `t` seconds into the run, is within the window's times."""
         return (self.since is None or t >= self.since) and (self.until is None or t <= self.until)
 
 
@@ -87,20 +87,20 @@ class Distribution(NamedTuple):
         return bool(within) and scatter.total <= self.total * (1 + _GROWTH)
 
 
-class Tally:
-    """What the page shows of a stretch. It holds no more for a week than for an hour."""
+class WindowSummary:
+    """What the page shows of a window. It holds no more for a week than for an hour."""
 
-    def __init__(self, run: Run, channel: str, stretch: Stretch, origin_ns: int) -> None:
-        self._run, self._channel, self._stretch, self._origin_ns = run, channel, stretch, origin_ns
+    def __init__(self, run: Run, channel: str, window: Window, origin_ns: int) -> None:
+        self._run, self._channel, self._window, self._origin_ns = run, channel, window, origin_ns
         self._decimator = Decimator(run.models[channel], _TRACE_POINTS)
-        self._read = stretch.start
+        self._read = window.start
         self._distributions: dict[Kind, Distribution] = {}
         self.scatters: dict[Kind, Scatter] = {}
 
     def catch_up(self, run: Run) -> None:
         """Take in the readings that the run has gained."""
         self._run = run
-        unread = self._stretch._replace(start=self._read)
+        unread = self._window._replace(start=self._read)
         for chunk in unread.of(run, self._channel, self._origin_ns):
             self._decimator.add(chunk)
             if kind := _repeated_kind(chunk):
@@ -117,8 +117,8 @@ class Tally:
         if scatter.total > limits.SPREAD_READINGS:
             return None
         if known is None or not known.stands_for(scatter):
-            stretch = self._stretch._replace(stop=min(self._stretch.stop, self._read))
-            chunks = stretch.of(self._run, self._channel, self._origin_ns)
+            window = self._window._replace(stop=min(self._window.stop, self._read))
+            chunks = window.of(self._run, self._channel, self._origin_ns)
             blocks = [chunk.block for chunk in chunks if _repeated_kind(chunk) == kind]
             values = np.concatenate([np.where(each.valid, each.value, math.nan) for each in blocks])
             times = np.concatenate([each.time_ns for each in blocks]) if timed else None
@@ -131,27 +131,27 @@ class Tally:
         return known
 
 
-class Tallies:
-    """The stretches that were looked at last, so that another look reads only what is new."""
+class SummaryCache:
+    """The windows that were looked at last, so that another look reads only what is new."""
 
     def __init__(self) -> None:
-        self._kept: OrderedDict[object, Tally] = OrderedDict()
+        self._kept: OrderedDict[object, WindowSummary] = OrderedDict()
 
-    def of(self, run: Run, channel: str, stretch: Stretch, origin_ns: int) -> Tally:
-        """The tally of a stretch of a channel, whose times count from `origin_ns`."""
+    def of(self, run: Run, channel: str, window: Window, origin_ns: int) -> WindowSummary:
+        """The summary of a window of a channel, whose times count from `origin_ns`."""
         stored = run.stored
-        # Anything that changes readings which were stored before needs a tally of its own.
+        # Anything that changes readings which were stored before needs a summary of its own.
         discarded = tuple(s.index for s in stored.series if s.channel == channel and s.discarded)
         ended = None if stored.status == "running" else stored.count
         key = (stored.location, stored.uid, stored.revision, discarded, ended)
-        place = (key, channel, stretch, origin_ns)
+        place = (key, channel, window, origin_ns)
         # It is put back only once it has caught up, since a failed read leaves it half done.
-        tally = self._kept.pop(place, None) or Tally(run, channel, stretch, origin_ns)
-        tally.catch_up(run)
-        self._kept[place] = tally
+        summary = self._kept.pop(place, None) or WindowSummary(run, channel, window, origin_ns)
+        summary.catch_up(run)
+        self._kept[place] = summary
         if len(self._kept) > _KEPT:
             self._kept.popitem(last=False)
-        return tally
+        return summary
 
 
 def _repeated_kind(chunk: Chunk) -> Kind | None:

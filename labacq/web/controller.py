@@ -29,7 +29,7 @@ from labacq.store.store import Store
 from labacq.web import devices, limits
 from labacq.web.bodies import NewInstrument, NewRun
 from labacq.web.config import ServiceConfig
-from labacq.web.jobs import Dialogue, Job
+from labacq.web.jobs import Job, Prompts
 from labacq.web.monitor import Monitor
 from labacq.web.refusals import Conflict, NotFound
 from labacq.web.served_bench import ServedBench
@@ -38,7 +38,7 @@ _FIRST_CONTACT = 2.0
 _TYPIST_EVERY = 0.5  # a simulated person would else type as fast as the disk takes it
 
 
-class Station:
+class BenchController:
     """Each instrument is read by one thread at a time: its monitor's, or one run's."""
 
     def __init__(self, store: Store, config: ServiceConfig) -> None:
@@ -106,8 +106,8 @@ class Station:
     def start_log(self, names: Sequence[str], schedule: Schedule, request: NewRun) -> Job:
         """Record some instruments, each as the channel of its own name."""
         channels = {each: each for each in names}
-        with self._claim(channels) as (dialogue, claimed):
-            instruments, paces = self._for_log(channels, schedule, dialogue)
+        with self._claim(channels) as (prompts, claimed):
+            instruments, paces = self._for_log(channels, schedule, prompts)
             metadata = dataclasses.replace(
                 self.bench.metadata(channels),
                 alarms=request.alarms or None,
@@ -124,14 +124,14 @@ class Station:
                 name=request.name,
                 note=request.note,
             )
-            return self._begin(Job(log, request.name, channels, dialogue), claimed)
+            return self._begin(Job(log, request.name, channels, prompts), claimed)
 
     def resume_log(self, stored: StoredRun, channels: Mapping[str, str]) -> Job:
         """Go on with a log, on the instruments that `channels` names."""
-        with self._claim(channels) as (dialogue, claimed):
-            instruments, paces = self._for_log(channels, log_schedule(stored), dialogue)
+        with self._claim(channels) as (prompts, claimed):
+            instruments, paces = self._for_log(channels, log_schedule(stored), prompts)
             log = Log.resume(self._store, stored, instruments, paces)
-            return self._begin(Job(log, stored.name, channels, dialogue), claimed)
+            return self._begin(Job(log, stored.name, channels, prompts), claimed)
 
     def start_experiment(
         self,
@@ -145,21 +145,21 @@ class Station:
     ) -> Job:
         """Carry out an experiment, or go on with the run `resume`. Requests step its sweep."""
         channels, file = experiment.channels, experiment.file
-        with self._claim(channels, source=file.source is not None) as (dialogue, claimed):
+        with self._claim(channels, source=file.source is not None) as (prompts, claimed):
             runner = Runner(
                 self._store,
                 experiment,
                 self.bench if file.source else self.bench.for_run_of(channels.values()),
-                lines=dialogue,
+                lines=prompts,
                 resume=resume,
                 reopen=reopen,
                 name=name,
                 note=note,
                 served_on=platform.node(),
             )
-            dialogue.redo_first = reopen
+            prompts.redo_first = reopen
             title = name or file.name
-            job = Job(runner, title, channels, dialogue, auto_finish=auto_finish)
+            job = Job(runner, title, channels, prompts, auto_finish=auto_finish)
             return self._begin(job, claimed)
 
     def resume_sweep(self, stored: StoredRun, auto_finish: bool) -> Job:
@@ -246,7 +246,7 @@ class Station:
         return parse_experiment(text, f"run {run}", bench=self.config.bench)
 
     def _for_log(
-        self, channels: Mapping[str, str], schedule: Schedule, dialogue: Dialogue
+        self, channels: Mapping[str, str], schedule: Schedule, prompts: Prompts
     ) -> tuple[dict[str, Instrument], Paces]:
         """Each channel's instrument and pace. One that is typed takes its lines from the page."""
         instruments, paces = {}, {}
@@ -256,7 +256,7 @@ class Station:
             if isinstance(instrument, TypedInstrument) and name in self.bench.simulators:
                 paces[channel] = paces[channel] or schedule.every or _TYPIST_EVERY
             elif isinstance(instrument, TypedInstrument):
-                instrument.source = dialogue.keypads[channel]
+                instrument.source = prompts.readings[channel]
         return instruments, paces
 
     @contextmanager
@@ -275,7 +275,7 @@ class Station:
         problem = monitor.problem
         if job and not monitor.watching:
             problem = job.recorder.outages.get(channel, "")
-        keypad = job and job.dialogue.keypads.get(channel)
+        line_input = job and job.prompts.readings.get(channel)
         return {
             "driver": instrument.info.driver if instrument else None,
             "model": self._models[name],
@@ -285,14 +285,14 @@ class Station:
             "simulated": name in self.bench.simulators,
             "typed": monitor.typed,
             "added": name in self._added,
-            "prompt": keypad.prompt if keypad else None,
+            "prompt": line_input.prompt if line_input else None,
             "run": job and job.recorder.writer.id,
         }
 
     @contextmanager
     def _claim(
         self, channels: Mapping[str, str], source: bool = False
-    ) -> Iterator[tuple[Dialogue, set[str]]]:
+    ) -> Iterator[tuple[Prompts, set[str]]]:
         """Take instruments from their monitors, and give them back if the run cannot start."""
         claimed = {*channels.values(), *[SOURCE] * source}
         for job in self.jobs:
@@ -310,7 +310,7 @@ class Station:
                 if self.monitors[name].typed:
                     # A timing that was begun, or a range or unit that was typed, is another run's.
                     self.bench.instruments[name].reconnect()
-            yield Dialogue({key: self.monitors[name] for key, name in channels.items()}), claimed
+            yield Prompts({key: self.monitors[name] for key, name in channels.items()}), claimed
         except BaseException:
             self._give_back(claimed)
             raise

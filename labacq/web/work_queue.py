@@ -26,7 +26,7 @@ from labacq.web import limits
 from labacq.web.open_runs import OpenRuns
 from labacq.web.refusals import Refused
 from labacq.web.responses import Download
-from labacq.web.workers import Worker, Workers
+from labacq.web.worker_pool import Worker, WorkerPool
 
 P = ParamSpec("P")
 
@@ -39,11 +39,11 @@ _LONG = 1.0
 class WorkQueue:
     """The service's heavy work. No one kind of task can take all the workers."""
 
-    def __init__(self, workers: Workers, database: str, closing: threading.Event) -> None:
+    def __init__(self, workers: WorkerPool, database: str, closing: threading.Event) -> None:
         self._workers = workers
         self._database = database
         self._closing = closing
-        self._places = limits.Places(limits.HEAVY_IN_ALL, "calculations waiting")
+        self._capacity = limits.Capacity(limits.HEAVY_IN_ALL, "calculations waiting")
         self._any_turn = asyncio.Semaphore(limits.WORKERS)
         self._turns: dict[object, asyncio.Semaphore] = defaultdict(
             lambda: asyncio.Semaphore(limits.HEAVY_AT_ONCE)
@@ -61,7 +61,7 @@ class WorkQueue:
             "arguments": [_as_json(each) for each in arguments],
         }
         begun = asyncio.Event()
-        with self._places.take():
+        with self._capacity.take():
             work = asyncio.create_task(self._work(task, json.dumps(order), seconds, begun))
             gone = asyncio.create_task(_departure(request))
             try:

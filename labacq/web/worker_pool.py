@@ -27,7 +27,7 @@ class Worker:
             apart = {"creationflags": flags}
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "labacq.web.worker"],
+            [sys.executable, "-P", "-m", "labacq.web.worker_main"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=environment,
@@ -74,7 +74,7 @@ class Worker:
         return line if line.endswith(b"\n") else b""
 
 
-class Workers:
+class WorkerPool:
     """Processes are started when they are first needed, and kept for later tasks."""
 
     def __init__(self) -> None:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
+from labacq.web.monitor import Monitor
 from labacq.web.refusals import Conflict
 
 _SLICE = 0.05  # seconds for which the asker waits before it looks whether it has been stopped
@@ -13,7 +14,7 @@ _STILL_ASKING = 2.0
 _PATIENCE = 5.0
 
 
-class Keypad:
+class LineInput:
     """A line source that queues nothing, so that a line can never answer a later question."""
 
     def __init__(self) -> None:
@@ -49,3 +50,35 @@ class Keypad:
         deadline = time.monotonic() + _PATIENCE
         while self._prompt is None and not moved_on() and time.monotonic() < deadline:
             time.sleep(_SLICE / 5)
+
+
+class Prompts:
+    """What a run asks of people: the steps of a sweep, and the readings of typed instruments.
+
+    `monitors` are those of the run's instruments, by channel.
+    """
+
+    def __init__(self, monitors: Mapping[str, Monitor]) -> None:
+        self.steps = LineInput()
+        self.readings = {channel: LineInput() for channel, each in monitors.items() if each.typed}
+        self.is_over: Callable[[], bool] = lambda: False
+        """Whether the sweep ends now, without anyone being asked."""
+        self.redo_first = False
+        """Whether the sweep begins by going back to its latest point."""
+        self._monitors = monitors
+
+    def __call__(self, prompt: str) -> str | None:
+        """The runner's one line source. It puts a channel's name before that channel's prompts."""
+        for channel, line_input in self.readings.items():
+            if prompt.startswith(f"{channel}: "):
+                return line_input(prompt.removeprefix(f"{channel}: "))
+        if self.redo_first:
+            self.redo_first = False
+            return "r"
+        if self.is_over():
+            return "q"
+        # Whoever turns the knob wants to see the meters follow it.
+        line = self.steps(prompt)
+        for monitor in self._monitors.values():
+            monitor.resume(lent=True) if line is None else monitor.pause()
+        return line
