@@ -11,8 +11,7 @@ from labacq.cli.options import option
 from labacq.cli.output import say_as_it_is, tell
 from labacq.errors import InputError
 from labacq.presentable import Presentable
-from labacq.report.formats import check_report_path
-from labacq.report.plots.saving import check_figure_path, save_figure
+from labacq.report.formats import check_figure_path, check_report_path, save_figure
 
 if TYPE_CHECKING:
     from labacq.report.composing import Reported

@@ -20,8 +20,7 @@ from labacq.cli.output import (
 )
 from labacq.plurals import counted
 from labacq.report.phrases import extremes
-from labacq.uncertainty.methods.wording import amount
-from labacq.uncertainty.notation import format_uncertain
+from labacq.uncertainty.notation import format_spread, format_uncertain
 from labacq.uncertainty.tables import ends, with_gap
 
 if TYPE_CHECKING:
@@ -197,7 +196,7 @@ def _mean(summary: Summary) -> str:
 def _say_spread(summary: Summary) -> None:
     """A series' count, spread and limits of error."""
     low, high = extremes(summary)
-    spread = f", s = {amount(summary.sd, summary.unit)}, from {low} to {high}"
+    spread = f", s = {format_spread(summary.sd, summary.unit)}, from {low} to {high}"
     say(f"  n = {summary.n}{spread if summary.n > 1 else ''}")
     for limit in summary.limits:
         say(f"  {limit}")

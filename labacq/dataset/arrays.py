@@ -19,14 +19,8 @@ from labacq.errors import InputError
 from labacq.notices import note
 from labacq.readings import Block, InstrumentInfo
 from labacq.stats.summary import Accumulator, Summary
-from labacq.uncertainty.core import (
-    Uncertain,
-    as_uncertain,
-    compute,
-    unit_of,
-    with_notices,
-    with_unit,
-)
+from labacq.uncertainty.arithmetic import compute
+from labacq.uncertainty.core import Uncertain, as_uncertain, unit_of, with_notices, with_unit
 from labacq.uncertainty.pandas_columns import heading_of, is_frame, is_pandas, numbers_of
 from labacq.uncertainty.sources import new_id
 from labacq.uncertainty.terms import unmasked

@@ -23,7 +23,7 @@ from labacq.uncertainty.formulas import Formula
 from labacq.uncertainty.formulas.evaluation import evaluate
 from labacq.uncertainty.inputs import as_input
 from labacq.uncertainty.leaves import leaf
-from labacq.uncertainty.methods.wording import percent, position
+from labacq.uncertainty.notation import format_percent, format_value
 from labacq.uncertainty.sources import Source, new_id
 from labacq.uncertainty.units import convert
 
@@ -143,10 +143,10 @@ def against_truth(estimate: Estimate, value: float, unit: str) -> TrueValue:
     within = low <= true <= high
     z = (true - estimate.value) / estimate.u if estimate.u else np.nan
     bounded = estimate.method in ("worst-case", "interval")
-    where = "its bounds" if bounded else f"its {percent(estimate.coverage)} interval"
+    where = "its bounds" if bounded else f"its {format_percent(estimate.coverage)} interval"
     distance = "" if bounded else f"{abs(z):.1f} u from the result, "
     text = (
-        f"The simulator's true value is {position(true, estimate.u, estimate.unit)}: "
+        f"The simulator's true value is {format_value(true, estimate.u, estimate.unit)}: "
         f"{distance}{'within' if within else 'outside'} {where}."
     )
     return TrueValue(true, estimate.unit, z, within, text)

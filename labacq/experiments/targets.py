@@ -11,7 +11,7 @@ from labacq.experiments.sweeps import spread_in
 from labacq.experiments.worksheet import Values, Worksheet
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.leaves import leaf
-from labacq.uncertainty.methods.wording import amount
+from labacq.uncertainty.notation import format_spread
 
 BEST = "best"
 FEWEST_READINGS = 10
@@ -42,14 +42,14 @@ def outcome(name: str, target: str | float, x: Uncertain) -> Outcome:
     """Whether `x` has reached its target, or is as near to it as readings can bring it."""
     lasting = {s: c for s, c in x.components.items() if s.kind not in ("scatter", "noise")}
     floor, wanted = leaf(x.value, x.unit, lasting).u, wanted_u(target, x)
-    stands = f"u({name}) = {amount(x.u, x.unit)}"
+    stands = f"u({name}) = {format_spread(x.u, x.unit)}"
     if x.u <= wanted:
         return Outcome(True, True, f"{stands} meets the target of {target}")
     spent = x.u - floor <= (_HARDLY_IN_REACH if floor < wanted else _HARDLY) * x.u
     if spent and target == BEST:
         return Outcome(True, True, f"{stands}, and more readings no longer help")
     if spent:
-        why = f"more readings no longer help, as other errors leave {amount(floor, x.unit)}"
+        why = f"more readings no longer help, as other errors leave {format_spread(floor, x.unit)}"
         return Outcome(True, False, f"{stands} misses the target of {target}: {why}")
     return Outcome(False, False, f"{stands} when the readings ended, and more would lower it")
 

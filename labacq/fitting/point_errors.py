@@ -19,9 +19,9 @@ from labacq.fitting.weights import Vector
 from labacq.uncertainty.core import Uncertain, from_leaf
 from labacq.uncertainty.covariance import split
 from labacq.uncertainty.graph import leaves_of, rebuild
+from labacq.uncertainty.jacobian import Jacobian
 from labacq.uncertainty.leaves import leaf
 from labacq.uncertainty.nodes import Leaf
-from labacq.uncertainty.sensitivity import Jacobian
 from labacq.uncertainty.sources import Source
 from labacq.uncertainty.terms import Terms
 from labacq.uncertainty.units import ONE

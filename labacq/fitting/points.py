@@ -12,11 +12,12 @@ import numpy as np
 
 from labacq.errors import InputError
 from labacq.fitting.weights import Vector
-from labacq.uncertainty.core import Uncertain, as_uncertain, compute, unit_of, with_unit
+from labacq.uncertainty.arithmetic import compute
+from labacq.uncertainty.core import Uncertain, as_uncertain, unit_of, with_unit
 from labacq.uncertainty.distributions import NORMAL, RECTANGULAR
+from labacq.uncertainty.jacobian import Jacobian
 from labacq.uncertainty.leaves import checked_correlation, leaf
 from labacq.uncertainty.numbers import parse_ends, parse_number, parse_quantity
-from labacq.uncertainty.sensitivity import Jacobian
 from labacq.uncertainty.sources import Ensemble, Source, new_id
 from labacq.uncertainty.units import ONE, Unit
 

@@ -13,7 +13,8 @@ from labacq.fitting.propagation import Propagation, error_of, total
 from labacq.fitting.solution import Solution
 from labacq.fitting.weights import Vector
 from labacq.notices import option, warning
-from labacq.uncertainty.core import Uncertain, as_uncertain, compute, unit_of
+from labacq.uncertainty.arithmetic import compute
+from labacq.uncertainty.core import Uncertain, as_uncertain, unit_of
 from labacq.uncertainty.leaves import leaf
 from labacq.uncertainty.terms import plain
 from labacq.uncertainty.units import ONE

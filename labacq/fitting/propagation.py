@@ -14,14 +14,8 @@ from labacq.fitting.point_errors import floor_terms, with_series_error, without
 from labacq.fitting.solution import Solution
 from labacq.fitting.weights import Vector
 from labacq.notices import Notice, warning
-from labacq.uncertainty.core import (
-    Uncertain,
-    as_uncertain,
-    compute,
-    from_leaf,
-    rearrange,
-    with_unit,
-)
+from labacq.uncertainty.arithmetic import compute, rearrange
+from labacq.uncertainty.core import Uncertain, as_uncertain, from_leaf, with_unit
 from labacq.uncertainty.graph import leaves_of, rebuild
 from labacq.uncertainty.leaves import leaf
 from labacq.uncertainty.linear_steps import Product

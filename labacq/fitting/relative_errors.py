@@ -17,7 +17,8 @@ from labacq.fitting.propagation import error_of, total
 from labacq.fitting.solution import Solution, find_solution
 from labacq.fitting.weights import Vector, Weights
 from labacq.notices import Notice, note, option, warning
-from labacq.uncertainty.core import compute, unit_of
+from labacq.uncertainty.arithmetic import compute
+from labacq.uncertainty.core import unit_of
 from labacq.uncertainty.units import ONE
 
 _NOTABLE_BIAS = 0.5  # of a standard uncertainty

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from labacq.analysis.checks import checks_of
 from labacq.report.document import Document, Heading, Paragraph, Part, Plot, arranged
 from labacq.report.phrases import MADE_WITH, correlated, listed, sentence
-from labacq.report.plots import drawings
+from labacq.report.plots import result_plots
 from labacq.report.sections import budgets, results, verdicts
 from labacq.report.sections.assumptions import assumptions
 from labacq.report.tables import MOST_ITEMS, bullets, table
@@ -64,7 +64,7 @@ def _plots(calculation: Calculation) -> Iterator[Part]:
     method = calculation.methods.get("mc", calculation.results)
     if len(method) <= _MOST_PLOTS:
         for name, estimate in method.items():
-            if drawing := drawings.of_estimate(name, estimate):
+            if drawing := result_plots.of_estimate(name, estimate):
                 yield Plot.of(drawing)
             if isinstance(estimate, MonteCarlo) and method is not calculation.results:
                 yield Paragraph(estimate.verdict)

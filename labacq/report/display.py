@@ -6,7 +6,7 @@ import dataclasses
 from typing import TYPE_CHECKING, Any
 
 from labacq.errors import InputError
-from labacq.report.plots import drawings
+from labacq.report.plots import result_plots
 from labacq.report.plots.drawing import Drawing
 
 if TYPE_CHECKING:
@@ -42,15 +42,15 @@ def _drawing(result: Any) -> Drawing:
         case CalibrationHistory():
             return of_history(result)
         case Fit():
-            return drawings.of_fit(result)
+            return result_plots.of_fit(result)
         case FitResult():
-            return drawings.of_fit(result.fit, {**result.results, **result.parameters})
+            return result_plots.of_fit(result.fit, {**result.results, **result.parameters})
         case Statistics():
-            return drawings.of_statistics(result)
+            return result_plots.of_statistics(result)
         case StatisticsByColumn():
-            each = [drawings.of_statistics(column) for column in result.values()]
+            each = [result_plots.of_statistics(column) for column in result.values()]
             return Drawing.stacked(each, result.source)
-    if drawing := drawings.of_run(result):
+    if drawing := result_plots.of_run(result):
         return drawing
     raise InputError(f"run {result.id} has no valid reading to plot")
 

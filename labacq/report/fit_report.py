@@ -25,8 +25,8 @@ from labacq.report.document import (
     arranged,
 )
 from labacq.report.phrases import MADE_WITH, listed
-from labacq.report.plots import drawings
-from labacq.report.sections import budgets, fits, provenance, results, verdicts
+from labacq.report.plots import result_plots
+from labacq.report.sections import budgets, provenance, results, verdicts
 from labacq.report.sections.assumptions import assumptions, limits
 from labacq.report.sections.points import points, repeats_legend
 from labacq.report.tables import table
@@ -75,7 +75,7 @@ def fit_report(result: FitResult, amendments: Iterable[Part] = ()) -> Document:
 def _results(result: FitResult, leading: Mapping[str, Estimate]) -> Iterator[Part]:
     yield from results.headlines(leading, result.formulas)
     if not result.results:
-        yield from fits.intervals(result.parameters)
+        yield from results.profile_intervals(result.parameters)
     readings: list[Row] = [
         [
             Cell(what.strip(), indented=what.startswith(" ")),
@@ -89,11 +89,11 @@ def _results(result: FitResult, leading: Mapping[str, Estimate]) -> Iterator[Par
 
 
 def _graph(result: FitResult) -> Iterator[Part]:
-    yield Plot.of(drawings.of_fit(result.fit, {**result.results, **result.parameters}))
+    yield Plot.of(result_plots.of_fit(result.fit, {**result.results, **result.parameters}))
     if result.results:
         yield from results.estimates(result.parameters, {})
-        yield from fits.intervals(result.parameters)
-    yield from fits.quality(result.fit)
+        yield from results.profile_intervals(result.parameters)
+    yield from results.fit_quality(result.fit)
     if result.ranking is not None:
         yield Heading("The models compared")
         header, rows = result.ranking.cells()

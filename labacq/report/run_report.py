@@ -12,10 +12,9 @@ from labacq.analysis.checks import grouped
 from labacq.report.document import Document, Heading, Notice, Paragraph, Part, Plot, arranged
 from labacq.report.fit_report import fit_report
 from labacq.report.phrases import IN_EXPORT, listed, moment, told
-from labacq.report.plots import drawings
+from labacq.report.plots import result_plots
 from labacq.report.sections import (
     budgets,
-    fits,
     incidents,
     instruments,
     provenance,
@@ -93,13 +92,13 @@ def _plots(run: Run) -> Iterator[Part]:
     for name, fit in findings.fits.items():
         if len(findings.fits) > 1:
             yield Heading(f"{name}: {fit.equation}")
-        yield Plot.of(drawings.of_fit(fit))
+        yield Plot.of(result_plots.of_fit(fit))
         parameters = {f"{name}.{key}": each for key, each in fit.estimates().items()}
         if parameters.keys() - findings.results.keys():
             yield from results.estimates(parameters, {})
-        yield from fits.intervals(parameters)
-        yield from fits.quality(fit)
-    others = list(itertools.islice(drawings.of_readings(run), MOST_PLOTS + 1))
+        yield from results.profile_intervals(parameters)
+        yield from results.fit_quality(fit)
+    others = list(itertools.islice(result_plots.of_readings(run), MOST_PLOTS + 1))
     if others and findings.fits:
         yield Heading("The points" if findings.points else "The readings in order")
     yield from map(Plot.of, others[:MOST_PLOTS])

@@ -10,7 +10,7 @@ from labacq.analysis.statistics import Statistics, StatisticsByColumn
 from labacq.report import statistics_text
 from labacq.report.document import Document, Facts, Heading, Paragraph, Part, Plot, arranged
 from labacq.report.phrases import MADE_WITH, listed
-from labacq.report.plots import drawings
+from labacq.report.plots import result_plots
 from labacq.report.sections import budgets, provenance, results, verdicts
 from labacq.report.sections.assumptions import assumptions, limits
 from labacq.report.tables import MOST_PLOTS, MOST_ROWS, omitted, table
@@ -34,7 +34,7 @@ def statistics_report(found: Statistics | StatisticsByColumn) -> Document:
             results.warnings(found.notices),
         ),
         "Graphs" if len(columns) > 1 else "Graph": itertools.chain(
-            (Plot.of(drawings.of_statistics(each)) for each in columns[:MOST_PLOTS]),
+            (Plot.of(result_plots.of_statistics(each)) for each in columns[:MOST_PLOTS]),
             omitted(MOST_PLOTS, len(columns), "columns' graphs"),
         ),
         "Points" if columns[0].points else "Readings": _readings(columns),

@@ -14,8 +14,15 @@ from labacq.plurals import counted
 from labacq.stats.series_mean import last_digit
 from labacq.uncertainty.budget import budget_cells, main_rows
 from labacq.uncertainty.decisions.advice import advise
-from labacq.uncertainty.methods.wording import amount, percent, position, span
-from labacq.uncertainty.notation import format_quantity, format_uncertain, with_decimal_commas
+from labacq.uncertainty.notation import (
+    format_interval,
+    format_percent,
+    format_quantity,
+    format_spread,
+    format_uncertain,
+    format_value,
+    with_decimal_commas,
+)
 from labacq.uncertainty.tables import ends, text_table, with_gap
 from labacq.uncertainty.units import parse_unit
 
@@ -56,8 +63,8 @@ def main_figures(found: Statistics) -> Iterator[tuple[str, str]]:
     yield "Lowest and highest", f"{reading(found, found.min)} and {reading(found, found.max)}"
     yield "Median", reading(found, found.shape.median)
     if found.sd > 0:
-        yield "Standard deviation s", amount(found.sd, found.unit, found.notation)
-        yield "s/√n", amount(found.shape.standard_error, found.unit, found.notation)
+        yield "Standard deviation s", format_spread(found.sd, found.unit, found.notation)
+        yield "s/√n", format_spread(found.shape.standard_error, found.unit, found.notation)
     if found.n_effective < found.n:
         yield "Effective n", format_quantity(float(f"{found.n_effective:.2g}"))
 
@@ -72,8 +79,8 @@ def _readings(found: Statistics) -> Iterator[str]:
     extent = f"from {low} to {high}" if found.min < found.max else f"of {low}"
     yield f"{found.name}: {counted(found.n, 'reading')} {extent}"
     if found.sd > 0 and not found.weighted_mean:
-        spread = [f"s = {amount(found.sd, unit, notation)}"]
-        spread.append(f"s/√n = {amount(found.sd / math.sqrt(found.n), unit, notation)}")
+        spread = [f"s = {format_spread(found.sd, unit, notation)}"]
+        spread.append(f"s/√n = {format_spread(found.sd / math.sqrt(found.n), unit, notation)}")
         if found.n_effective < found.n:
             worth = format_quantity(float(f"{found.n_effective:.2g}"))
             spread.append(f"effective n = {worth}")
@@ -133,7 +140,7 @@ def _points(found: Statistics, wanted: Sequence[int]) -> tuple[list[str], list[l
         cells.append([str(point), *(_estimate(each) for each in row)])
         if with_scatter:
             n, sd = row[-1].n, row[-1].sd
-            cells[-1] += [str(n), amount(sd, found.unit, found.notation) if n > 1 else ""]
+            cells[-1] += [str(n), format_spread(sd, found.unit, found.notation) if n > 1 else ""]
     return [*header, "n", "s"] if with_scatter else header, cells
 
 
@@ -161,7 +168,7 @@ def _details(found: Statistics) -> Iterator[str]:
 def _figures(found: Statistics) -> Iterator[list[str]]:
     shape, unit, notation = found.shape, found.unit, found.notation
     step, error = parse_unit(unit).step, shape.standard_error
-    yield ["mean", position(found.mean, error / 100, unit, notation)]
+    yield ["mean", format_value(found.mean, error / 100, unit, notation)]
     yield ["median", reading(found, shape.median)]
     if not found.sd > 0:
         return
@@ -174,8 +181,11 @@ def _figures(found: Statistics) -> Iterator[list[str]]:
     }
     for name, value in differences.items():
         yield [name, format_quantity(value, step, 4)]
-    level = percent(found.coverage, notation)
-    yield [f"Student's interval, {level}", span(shape.student_interval, error, unit, notation)]
+    level = format_percent(found.coverage, notation)
+    yield [
+        f"Student's interval, {level}",
+        format_interval(shape.student_interval, error, unit, notation),
+    ]
     ratios = {
         "skewness": shape.skewness,
         "excess kurtosis": shape.kurtosis,
@@ -193,10 +203,10 @@ def _histogram(found: Statistics, histogram: Histogram) -> str:
     columns = (edges, edges[1:], histogram.counts, histogram.gaussian, histogram.frequency)
     rows = [
         [
-            span((low, high), width, found.unit, notation),
+            format_interval((low, high), width, found.unit, notation),
             str(count),
             format_quantity(expected, resolution=0.1),
-            percent(frequency, notation),
+            format_percent(frequency, notation),
             format_quantity(density, digits=3),
             "█" * math.ceil(_BAR * count / tallest),
         ]

@@ -15,8 +15,7 @@ from labacq.notices import Notice, as_json, note, warning, warnings_in
 from labacq.plurals import counted
 from labacq.stats.moments import Floats
 from labacq.stats.values import as_series
-from labacq.uncertainty.methods.wording import amount
-from labacq.uncertainty.notation import format_quantity
+from labacq.uncertainty.notation import format_quantity, format_spread
 from labacq.uncertainty.numbers import quantity_in
 from labacq.uncertainty.tables import text_table
 from labacq.uncertainty.units import parse_unit
@@ -58,7 +57,10 @@ class AllanDeviation:
         rows = [
             [
                 format_quantity(float(f"{tau:.3g}"), self.tau_unit),
-                *("" if math.isnan(each) else amount(each, self.unit) for each in deviations),
+                *(
+                    "" if math.isnan(each) else format_spread(each, self.unit)
+                    for each in deviations
+                ),
             ]
             for tau, *deviations in zip(
                 self.tau, self.plain, self.overlapping, self.modified, strict=True

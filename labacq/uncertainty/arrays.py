@@ -9,15 +9,8 @@ from typing import Any
 import numpy as np
 
 from labacq.errors import InputError
-from labacq.uncertainty.core import (
-    Uncertain,
-    as_uncertain,
-    compute,
-    pick,
-    rearrange,
-    unit_of,
-    with_unit,
-)
+from labacq.uncertainty.arithmetic import compute, pick, rearrange
+from labacq.uncertainty.core import Uncertain, as_uncertain, unit_of, with_unit
 from labacq.uncertainty.linear_steps import Join, Product, Total
 from labacq.uncertainty.temperatures import summed
 from labacq.uncertainty.unit_rules import levels_do_not_add

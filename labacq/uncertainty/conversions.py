@@ -8,15 +8,8 @@ import numpy as np
 
 from labacq.errors import InputError
 from labacq.uncertainty import temperatures
-from labacq.uncertainty.core import (
-    Uncertain,
-    compute,
-    from_leaf,
-    node_of,
-    unit_of,
-    with_notices,
-    with_unit,
-)
+from labacq.uncertainty.arithmetic import compute
+from labacq.uncertainty.core import Uncertain, from_leaf, node_of, unit_of, with_notices, with_unit
 from labacq.uncertainty.levels import through_logarithm
 from labacq.uncertainty.nodes import Leaf
 from labacq.uncertainty.revolutions import pi_in, two_pi

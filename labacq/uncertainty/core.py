@@ -15,13 +15,11 @@ import numpy as np
 from labacq.errors import InputError
 from labacq.notices import Notice, distinct, warnings_in
 from labacq.uncertainty import variance
-from labacq.uncertainty.derivatives import DERIVATIVES, ON_FLOATS, SPECIAL, special
-from labacq.uncertainty.linear_steps import LinearStep, Take
+from labacq.uncertainty.derivatives import DERIVATIVES, SPECIAL, special
 from labacq.uncertainty.nodes import Leaf, Node, history
-from labacq.uncertainty.nonlinear_steps import NonlinearStep
 from labacq.uncertainty.notation import DEFAULT, Notation
 from labacq.uncertainty.scalar_variance import uncertainty_of
-from labacq.uncertainty.terms import Shape, Terms, add_scaled, plain
+from labacq.uncertainty.terms import Shape, Terms
 from labacq.uncertainty.unit_rules import Rule, rule_for
 from labacq.uncertainty.units import ONE, Unit, parse_unit
 
@@ -188,7 +186,7 @@ class Uncertain:
     @property
     def T(self) -> Uncertain:
         """The array with its axes reversed."""
-        return self if self.ndim < 2 else pick(self, np.arange(self.size).reshape(self.shape).T)
+        return self if self.ndim < 2 else self._pick(np.arange(self.size).reshape(self.shape).T)
 
     @property
     def components(self) -> Terms:
@@ -300,7 +298,12 @@ class Uncertain:
 
     def reshape(self, *shape: Any) -> Uncertain:
         """The same elements in another `shape`."""
-        return pick(self, np.arange(math.prod(self.shape)).reshape(*shape))
+        return self._pick(np.arange(math.prod(self.shape)).reshape(*shape))
+
+    def _pick(self, indices: NDArray[np.intp]) -> Uncertain:
+        from labacq.uncertainty.arithmetic import pick
+
+        return pick(self, indices)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The saved form is flat, where the record of a long calculation is too deep to pickle.
@@ -323,10 +326,10 @@ class Uncertain:
             raise TypeError("a scalar Uncertain has no elements to index")
         size = len(self)
         if len(self.shape) == 1 and isinstance(key, slice):
-            return pick(self, np.arange(*key.indices(size)))
+            return self._pick(np.arange(*key.indices(size)))
         if len(self.shape) == 1 and type(key) is int:
-            return pick(self, np.array(range(size)[key]))
-        return pick(self, np.asarray(np.arange(self._value.size).reshape(self.shape)[key]))
+            return self._pick(np.array(range(size)[key]))
+        return self._pick(np.asarray(np.arange(self._value.size).reshape(self.shape)[key]))
 
     __add__, __radd__ = _operators(np.add, operator.add)
     __sub__, __rsub__ = _operators(np.subtract, operator.sub)
@@ -436,6 +439,8 @@ def with_notices(x: Uncertain, *notices: Notice | None) -> Uncertain:
     """`x`, with notices that reach every result computed from it. None stands for no notice."""
     if not any(notices):
         return x
+    from labacq.uncertainty.arithmetic import compute
+
     carrier = Leaf(1.0, ONE, {}, notices=distinct(filter(None, notices)))
     return compute(np.multiply, (x, from_leaf(carrier)), x._unit).shifting(x._zero)
 
@@ -468,77 +473,3 @@ def apply(step: np.ufunc, *operands: Any) -> Uncertain:
     from labacq.uncertainty.arithmetic import apply_rule
 
     return apply_rule(step, operands)
-
-
-def compute(step: np.ufunc, operands: tuple[Any, ...], unit: Unit) -> Uncertain:
-    """One operation on the bare numbers of its operands, whose result is declared in `unit`."""
-    values, inputs = [], []
-    scalar = True
-    for x in operands:
-        if type(x) is Uncertain:
-            inputs.append(x._node)
-            x = x._value
-        else:
-            inputs.append(x)
-        values.append(x)
-        scalar = scalar and type(x) is float
-    if not scalar:
-        return _compute_array(step, operands, values, Node(step, tuple(inputs)), unit)
-    try:
-        value = float(ON_FLOATS.get(step, step)(*values))
-    except (ValueError, ZeroDivisionError, OverflowError):
-        shown = ", ".join(f"{number:g}" for number in values)
-        raise InputError(f"{step.__name__}({shown}) has no finite real value") from None
-    partials = []
-    for node, partial in zip(inputs, DERIVATIVES[step], strict=True):
-        if isinstance(node, Node) and node.terms != {}:
-            try:
-                partials.append((node, float(partial(value, *values))))
-            except ZeroDivisionError:
-                partials.append((node, math.inf))
-    return Uncertain(value, unit, Node(step, tuple(inputs), partials))
-
-
-def _compute_array(
-    step: np.ufunc, operands: tuple[Any, ...], values: list[Any], node: Node, unit: Unit
-) -> Uncertain:
-    try:
-        value = step(*values)
-    except ValueError:
-        shapes = " and ".join(str(np.shape(v)) for v in values)
-        raise InputError(f"arrays of shapes {shapes} do not go together") from None
-    terms: Terms = {}
-    for x, partial in zip(operands, DERIVATIVES[step], strict=True):
-        if type(x) is Uncertain and x.components:
-            slope = partial(value, *map(np.asarray, values))
-            add_scaled(terms, x.components, x.shape, plain(slope), value.shape)
-    value.flags.writeable = False
-    return Uncertain(value, unit, node, terms)
-
-
-def rearrange(
-    step: LinearStep | NonlinearStep, operands: tuple[Uncertain, ...], unit: Unit
-) -> Uncertain:
-    """One step on whole arrays."""
-    values = [np.asarray(x._value) for x in operands]
-    result = step(*(each[..., None] for each in values))[..., 0]
-    value = plain(result)
-    if type(value) is not float:
-        value.flags.writeable = False
-    parts = [(x.components, x.shape) for x in operands]
-    terms = (
-        step.tangent(parts, values, result)
-        if isinstance(step, NonlinearStep)
-        else step.terms(parts)
-    )
-    inputs = tuple(x._node for x in operands)
-    return Uncertain(
-        value, unit, Node(step, inputs, (), terms if type(value) is float else None), terms
-    )
-
-
-def pick(x: Uncertain, indices: NDArray[np.intp]) -> Uncertain:
-    """The elements of flattened `x` at `indices`."""
-    if isinstance(x._node, Leaf):
-        return with_unit(from_leaf(x._node.taken(indices)), x._unit).shifting(x._zero)
-    return rearrange(Take(indices), (x,), x._unit).shifting(x._zero)

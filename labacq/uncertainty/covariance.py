@@ -8,13 +8,13 @@ import numpy as np
 
 from labacq.errors import InputError
 from labacq.uncertainty.core import Uncertain, as_uncertain, with_unit
-from labacq.uncertainty.sensitivity import Jacobian
+from labacq.uncertainty.jacobian import Jacobian
 from labacq.uncertainty.sources import Source
 from labacq.uncertainty.terms import Terms, add_scaled, flat, plain
 from labacq.uncertainty.variance import correlation_between, covariance_of, groups_of
 
 if TYPE_CHECKING:
-    from labacq.uncertainty.sensitivity import Vector
+    from labacq.uncertainty.jacobian import Vector
 
 
 def covariance(a: Uncertain, b: Uncertain) -> Any:

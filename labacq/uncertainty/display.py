@@ -10,8 +10,8 @@ import numpy as np
 from labacq.errors import InputError
 from labacq.notices import warnings_in
 from labacq.uncertainty.core import Uncertain
+from labacq.uncertainty.first_order import first_order_notices
 from labacq.uncertainty.notation import Notation, format_uncertain
-from labacq.uncertainty.validity import first_order_notices
 
 _SPEC = re.compile(r"(?P<layout>(?:.?[<>^])?\d*)(?:\.(?P<digits>\d)u?)?(?P<letters>[crLfpe,]*)")
 _LETTERS: dict[str, dict[str, str | bool]] = {

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from labacq.uncertainty.covariance import correlation_root
+from labacq.uncertainty.jacobian import Jacobian
 from labacq.uncertainty.nodes import Leaf
 from labacq.uncertainty.sources import Source
 from labacq.uncertainty.terms import Shape, Terms
 from labacq.uncertainty.variance import groups_of
 
 if TYPE_CHECKING:
-    from labacq.uncertainty.sensitivity import Vector
+    from labacq.uncertainty.jacobian import Vector
 
 
 def sources_of(leaves: Iterable[Leaf]) -> list[Source]:
@@ -52,3 +54,39 @@ def deviation(terms: Terms, shape: Shape, draws: Mapping[Source, Vector]) -> Vec
         else:
             total = total + term.apply(z).reshape(*shape, z.shape[-1])
     return total
+
+
+def narrowed(terms_of: Mapping[Leaf, Terms]) -> dict[Leaf, Terms]:
+    """The same errors, so that one reading of a million needs one draw and not a million.
+
+    Each sized source has the same size wherever it appears in the result.
+    """
+    users: dict[Source, dict[Leaf, Jacobian]] = {}
+    widest: dict[Source, Source] = {}
+    for leaf, terms in terms_of.items():
+        for source, term in terms.items():
+            if source.size is not None:
+                users.setdefault(source, {})[leaf] = term
+                widest[source] = widest.get(source, source).merged(source)
+    result = {leaf: dict(terms) for leaf, terms in terms_of.items()}
+    for key, jacobians in users.items():
+        source = widest[key]
+        if source.ensemble is None and all(term.simple for term in jacobians.values()):
+            source, jacobians = _used_only(source, jacobians)
+        for leaf, term in jacobians.items():
+            del result[leaf][key]
+            result[leaf][source] = term.widened(source.size or 0)
+    return result
+
+
+def _used_only(
+    source: Source, jacobians: dict[Leaf, Jacobian]
+) -> tuple[Source, dict[Leaf, Jacobian]]:
+    used = np.unique(np.concatenate([term.positions for term in jacobians.values()]))
+    if len(used) == source.size:
+        return source, jacobians
+    dof = source.dof[used] if isinstance(source.dof, np.ndarray) else source.dof
+    return dataclasses.replace(source, size=len(used), dof=dof), {
+        leaf: Jacobian(term.rows, len(used), term.coefficient, used.searchsorted(term.positions))
+        for leaf, term in jacobians.items()
+    }

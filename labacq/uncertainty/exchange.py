@@ -17,8 +17,8 @@ import numpy as np
 
 from labacq.errors import InputError
 from labacq.uncertainty.core import Uncertain
+from labacq.uncertainty.jacobian import Jacobian
 from labacq.uncertainty.leaves import leaf
-from labacq.uncertainty.sensitivity import Jacobian
 from labacq.uncertainty.sources import Ensemble, Source, new_id
 from labacq.uncertainty.terms import Terms, flat, real_numbers
 

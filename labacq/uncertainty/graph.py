@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from labacq.uncertainty.core import Uncertain, compute, node_of, rearrange, unit_of, with_unit
+from labacq.uncertainty.arithmetic import compute, rearrange
+from labacq.uncertainty.core import Uncertain, node_of, unit_of, with_unit
 from labacq.uncertainty.nodes import Leaf, Node, history
 from labacq.uncertainty.nonlinear_steps import NonlinearStep
 from labacq.uncertainty.units import ONE

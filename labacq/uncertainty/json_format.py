@@ -16,22 +16,15 @@ import numpy as np
 from labacq import jsontext
 from labacq.errors import InputError
 from labacq.notices import Notice, distinct, note
-from labacq.uncertainty.core import (
-    Uncertain,
-    compute,
-    from_leaf,
-    node_of,
-    rearrange,
-    unit_of,
-    with_unit,
-)
+from labacq.uncertainty.arithmetic import compute, rearrange
+from labacq.uncertainty.core import Uncertain, from_leaf, node_of, unit_of, with_unit
 from labacq.uncertainty.derivatives import DERIVATIVES, SPECIAL, special
 from labacq.uncertainty.distributions import Distribution
+from labacq.uncertainty.jacobian import Jacobian
 from labacq.uncertainty.linear_steps import Cumulative, Join, Product, Take, Total
 from labacq.uncertainty.nodes import Leaf, Linearity, Node, history
 from labacq.uncertainty.nonlinear_steps import Interpolated, Ranked, Solved
 from labacq.uncertainty.running_sums import Increments, RunningSum
-from labacq.uncertainty.sensitivity import Jacobian
 from labacq.uncertainty.sources import Ensemble, Source
 from labacq.uncertainty.temperatures import ZeroShift
 from labacq.uncertainty.terms import Terms, plain

@@ -12,9 +12,9 @@ from labacq.errors import InputError
 from labacq.notices import distinct
 from labacq.uncertainty.core import Uncertain, as_uncertain, from_leaf, with_unit
 from labacq.uncertainty.distributions import NORMAL, Distribution, lognormal, parse_distribution
+from labacq.uncertainty.jacobian import Jacobian
 from labacq.uncertainty.nodes import Leaf, Linearity
 from labacq.uncertainty.operands import is_foreign
-from labacq.uncertainty.sensitivity import Jacobian
 from labacq.uncertainty.sources import Ensemble, Source, new_id
 from labacq.uncertainty.terms import Shape, Terms, flat, plain, real_numbers
 from labacq.uncertainty.units import Unit, parse_unit

@@ -8,14 +8,8 @@ import numpy as np
 
 from labacq.errors import InputError
 from labacq.notices import note, warning
-from labacq.uncertainty.core import (
-    Uncertain,
-    compute,
-    node_of,
-    unit_of,
-    with_notices,
-    with_unit,
-)
+from labacq.uncertainty.arithmetic import compute
+from labacq.uncertainty.core import Uncertain, node_of, unit_of, with_notices, with_unit
 from labacq.uncertainty.nodes import Leaf, Node, history
 from labacq.uncertainty.unit_symbols import LEVELS
 from labacq.uncertainty.units import ONE, Unit, decibels_per_decade, describe, parse_unit

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from labacq.errors import InputError
-from labacq.uncertainty.sensitivity import Jacobian, from_rows, placed
+from labacq.uncertainty.jacobian import Jacobian, from_rows, placed
 from labacq.uncertainty.terms import Shape, Terms, flat, plain, take
 
 if TYPE_CHECKING:

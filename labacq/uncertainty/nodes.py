@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from labacq.uncertainty.distributions import NORMAL, Distribution
-from labacq.uncertainty.sensitivity import Jacobian, sum_of_rows
+from labacq.uncertainty.jacobian import Jacobian, sum_of_rows
 from labacq.uncertainty.sources import Source
 from labacq.uncertainty.terms import Shape, Terms, plain, take
 

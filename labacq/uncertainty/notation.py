@@ -127,6 +127,34 @@ def format_quantity(
     return text.replace(".", ",") if decimal_comma else text
 
 
+def format_spread(difference: float, unit: str, notation: Notation = DEFAULT) -> str:
+    """An uncertainty or another difference, to the notation's digits."""
+    step = parse_unit(unit).step
+    return format_quantity(difference, step, notation.digits, None, notation.decimal_comma)
+
+
+def format_value(value: float, spread: float, unit: str, notation: Notation = DEFAULT) -> str:
+    """A value, to the place at which an uncertainty of `spread` would end."""
+    known = 0 < spread < math.inf
+    place = 10.0 ** (math.floor(math.log10(spread)) - notation.digits + 1) if known else None
+    text = format_quantity(value, unit, None, place, notation.decimal_comma)
+    return text.replace("°", "Δ°") if parse_unit(unit).is_difference else text
+
+
+def format_interval(
+    interval: tuple[float, float], spread: float, unit: str, notation: Notation = DEFAULT
+) -> str:
+    """An interval, as "1.03 W to 1.33 W"."""
+    return " to ".join(format_value(end, spread, unit, notation) for end in interval)
+
+
+def format_percent(fraction: float, notation: Notation = DEFAULT) -> str:
+    """A probability, which rounding never turns into a certainty."""
+    text = "over 99.99 %" if 0.9999 < fraction < 1 else f"{100 * fraction:.4g} %"
+    text = "under 0.01 %" if 0 < fraction < 0.0001 else text
+    return text.replace(".", ",") if notation.decimal_comma else text
+
+
 def column_unit(size: float, unit: str) -> tuple[int, str]:
     """The power of ten and the symbol of the prefixed unit that suits figures of this `size`."""
     parsed = parse_unit(unit)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from labacq.errors import InputError
 from labacq.uncertainty.core import Uncertain, as_uncertain, with_unit
 from labacq.uncertainty.terms import real_numbers
 
@@ -51,3 +52,16 @@ def _first_uncertain(item: Any) -> Any:
         return None
     others = (element for element in item if type(element) not in (float, int, str))
     return next((x for x in map(_first_uncertain, others) if x is not None), None)
+
+
+def scalar(x: object, purpose: str) -> Uncertain:
+    """`x`, if it is one uncertain value."""
+    x = as_uncertain(x) if is_foreign(x) else x
+    if not isinstance(x, Uncertain):
+        from labacq.uncertainty.estimate import Estimate
+
+        hint = ". Take it from the calculation's .quantities" if isinstance(x, Estimate) else ""
+        raise InputError(f"{purpose} needs an Uncertain, not {type(x).__name__}{hint}")
+    if x.shape:
+        raise InputError(f"{purpose} needs one value: take an element, a sum or a mean first")
+    return x

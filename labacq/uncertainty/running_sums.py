@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 if TYPE_CHECKING:
-    from labacq.uncertainty.sensitivity import Index, Vector
+    from labacq.uncertainty.jacobian import Index, Vector
 
 
 class Increments:

@@ -17,7 +17,7 @@ from labacq.uncertainty.terms import Terms, add_scaled
 from labacq.uncertainty.variance import covariance_of, standard_uncertainty
 
 if TYPE_CHECKING:
-    from labacq.uncertainty.sensitivity import Vector
+    from labacq.uncertainty.jacobian import Vector
 
 _CHAIN = 8
 

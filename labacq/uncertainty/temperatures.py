@@ -12,15 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from labacq.notices import Notice, note, warning
-from labacq.uncertainty.arithmetic import apply_rule
-from labacq.uncertainty.core import (
-    Uncertain,
-    as_uncertain,
-    compute,
-    unit_of,
-    with_notices,
-    with_unit,
-)
+from labacq.uncertainty.arithmetic import apply_rule, compute
+from labacq.uncertainty.core import Uncertain, as_uncertain, unit_of, with_notices, with_unit
 from labacq.uncertainty.unit_rules import levels_do_not_add
 from labacq.uncertainty.unit_symbols import LEVELS
 from labacq.uncertainty.units import Unit, conversion, parse_unit

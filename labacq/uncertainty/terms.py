@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from labacq.errors import InputError
-from labacq.uncertainty.sensitivity import Jacobian
+from labacq.uncertainty.jacobian import Jacobian
 from labacq.uncertainty.sources import Source
 
 if TYPE_CHECKING:

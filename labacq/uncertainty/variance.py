@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from labacq.uncertainty.sensitivity import Jacobian
+from labacq.uncertainty.jacobian import Jacobian
 from labacq.uncertainty.sources import Source, padded
 from labacq.uncertainty.terms import Shape, Terms, add_scaled, plain
 

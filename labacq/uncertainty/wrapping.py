@@ -11,14 +11,8 @@ import numpy as np
 
 from labacq.errors import InputError
 from labacq.notices import Notice, note
-from labacq.uncertainty.core import (
-    Uncertain,
-    as_uncertain,
-    rearrange,
-    unit_of,
-    with_notices,
-    with_unit,
-)
+from labacq.uncertainty.arithmetic import rearrange
+from labacq.uncertainty.core import Uncertain, as_uncertain, unit_of, with_notices, with_unit
 from labacq.uncertainty.inputs import as_input
 from labacq.uncertainty.linear_steps import Operands
 from labacq.uncertainty.nonlinear_steps import NonlinearStep

@@ -51,7 +51,7 @@ def channel_display(
     traces = history.traces() if history else []
     whole = next((t for t in traces if (t.function, t.unit) == (block.function, block.unit)), None)
     trace = whole or decimate([kept], model, PLOTTED)[0]
-    axis = Axis.suiting("", trace.value, trace.unit, shift=False)
+    axis = Axis.for_values("", trace.value, trace.unit, shift=False)
     return {
         "readout": _readout(latest, float(model.u(block[-1:])[0])),
         "time_ns": latest.time_ns,

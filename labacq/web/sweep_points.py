@@ -24,7 +24,7 @@ def points_view(runs: OpenRuns, uid: str) -> dict[str, Any]:
     first = max(total - limits.SWEEP_POINTS, 0)
     columns = []
     for name, x in found.columns.items():
-        axis = Axis.suiting(name, x.value, x.unit, shift=False)
+        axis = Axis.for_values(name, x.value, x.unit, shift=False)
         columns.append(
             axis.to_dict()
             | {"key": name, "value": axis.at(x.value)[first:], "u": axis.size(x.u)[first:]}

@@ -20,7 +20,7 @@ from labacq.files.choices import AmbiguousTable
 from labacq.files.reader import read_table
 from labacq.fitting.result import solution_of
 from labacq.notices import Notice, distinct, respell
-from labacq.report.plots.saving import save_figure
+from labacq.report.formats import save_figure
 from labacq.runs.amending import grid_of, new_table, save_table, with_table
 from labacq.runs.cells import cells_of, dataset_of
 from labacq.runs.run import Run

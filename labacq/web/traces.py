@@ -45,7 +45,7 @@ def trace_view(
     for trace in summary.traces():
         kind = trace.function, trace.unit
         # The page has room for every digit, and shows a reading whole when it is pointed at.
-        axis = Axis.suiting(channel, trace.value, trace.unit, shift=False)
+        axis = Axis.for_values(channel, trace.value, trace.unit, shift=False)
         plot = _plot(run, channel, trace, origin_ns, axis)
         plot["spread"] = _spread(summary, kind, axis, timed=plot["clock"] is not None)
         plot["overlay"] = _overlay(summaries, other, channel, kind, window, axis) if other else None

@@ -11,9 +11,9 @@ import pytest
 from labacq.errors import InputError
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.covariance import correlation
+from labacq.uncertainty.first_order import DAY_NS
 from labacq.uncertainty.leaves import correlated, leaf, uncertain
 from labacq.uncertainty.sources import Ensemble, Source
-from labacq.uncertainty.validity import DAY_NS
 
 
 def test_a_ratio_in_mixed_units():

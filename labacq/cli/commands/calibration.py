@@ -97,7 +97,7 @@ def history(
 
     Example: labacq calibration history DMM-7 --plot drift.png
     """
-    from labacq.report.plots.saving import check_figure_path, save_figure
+    from labacq.report.formats import check_figure_path, save_figure
     from labacq.runs.store import Store
 
     if plot is not None:

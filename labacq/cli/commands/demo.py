@@ -36,7 +36,7 @@ def command(
     """
     from labacq.cli.experiment_session import carry_out
     from labacq.experiments.loading import read_demo
-    from labacq.report.plots.saving import check_figure_path, save_figure
+    from labacq.report.formats import check_figure_path, save_figure
     from labacq.store.store import Store
 
     check_figure_path(plot)

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from labacq.uncertainty.covariance import CommonError
-from labacq.uncertainty.methods.wording import amount
-from labacq.uncertainty.notation import format_quantity
+from labacq.uncertainty.notation import format_quantity, format_spread
 from labacq.uncertainty.numbers import parse_quantity
 from labacq.uncertainty.units import convert, parse_unit
 
@@ -35,7 +34,7 @@ class Axis(NamedTuple):
     origin: float = 0.0
 
     @classmethod
-    def suiting(cls, name: str, values: ArrayLike, unit: str, shift: bool = True) -> Axis:
+    def for_values(cls, name: str, values: ArrayLike, unit: str, shift: bool = True) -> Axis:
         """The axis on which the values have no run of zeros: 20 mA rather than 0.020 A.
 
         With `shift`, leading digits that all values share move into the name: `U − 5.000 V`.
@@ -57,7 +56,7 @@ class Axis(NamedTuple):
     @classmethod
     def of_differences(cls, name: str, sizes: ArrayLike, unit: str) -> Axis:
         """The axis for residuals, deviations or uncertainties of a quantity in `unit`."""
-        return cls.suiting(name, sizes, parse_unit(unit).step.name, shift=False)
+        return cls.for_values(name, sizes, parse_unit(unit).step.name, shift=False)
 
     @classmethod
     def of_time(cls, times_ns: NDArray[np.int64], origin_ns: int) -> Axis | None:
@@ -110,9 +109,9 @@ class Bars(NamedTuple):
     note: str = ""
 
     @classmethod
-    def suiting(cls, name: str, values: Floats, errors: CommonError, unit: str) -> Bars:
+    def for_values(cls, name: str, values: Floats, errors: CommonError, unit: str) -> Bars:
         """Whole uncertainties, unless an error that all points share would flatten them."""
         if not flattens(errors.common, values, errors.own):
             return cls(errors.whole)
-        shared = amount(errors.common, unit)
+        shared = format_spread(errors.common, unit)
         return cls(errors.own, f"Not drawn: ± {shared} that all values of {name} share.")

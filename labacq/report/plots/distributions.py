@@ -9,7 +9,7 @@ import numpy as np
 
 from labacq.report.plots.axis import Axis
 from labacq.report.plots.style import DATA, GUIDE, MODEL, Style, label_axes, legend_above, literal
-from labacq.uncertainty.methods.wording import amount, percent
+from labacq.uncertainty.notation import format_percent, format_spread
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +28,7 @@ _BARS: Style = {"color": DATA, "alpha": 0.75, "edgecolor": "white", "linewidth":
 
 def draw_histogram(axes: Axes, found: Statistics, histogram: Histogram) -> None:
     """The readings' counts, with the fitted distribution or else the Gaussian."""
-    x = Axis.suiting(found.name, [found.min, found.max], found.unit)
+    x = Axis.for_values(found.name, [found.min, found.max], found.unit)
     edges, width = x.at(histogram.edges), float(np.diff(histogram.edges).mean())
     axes.bar(edges[:-1], histogram.counts, np.diff(edges), align="edge", **_BARS)
     fit = found.fit
@@ -40,7 +40,7 @@ def draw_histogram(axes: Axes, found: Statistics, histogram: Histogram) -> None:
     elif found.sd > 0:
         z = np.linspace(-3.5, 3.5, 200)
         curve = found.n * width / (found.sd * math.sqrt(2 * math.pi)) * np.exp(-z * z / 2)
-        label = literal(f"Gaussian, FWHM {amount(histogram.fwhm, found.unit)}")
+        label = literal(f"Gaussian, FWHM {format_spread(histogram.fwhm, found.unit)}")
         axes.plot(x.at(found.mean + z * found.sd), curve, color=MODEL, linewidth=1.4, label=label)
         legend_above(axes)
     label_axes(axes, x, Axis("Count", ""))
@@ -85,11 +85,13 @@ def draw_trials(axes: Axes, name: str, estimate: MonteCarlo) -> None:
     """The distribution that Monte Carlo found, with its coverage interval."""
     assert estimate.interval is not None
     histogram = estimate.histogram
-    x = Axis.suiting(name, histogram.edges, estimate.unit)
+    x = Axis.for_values(name, histogram.edges, estimate.unit)
     look: Style = {"color": DATA, "alpha": 0.75, "label": f"{estimate.trials} trials"}
     axes.stairs(histogram.counts, x.at(histogram.edges), fill=True, **look)
     low, high = x.at(estimate.interval)
-    axes.axvline(low, color=MODEL, linewidth=1.2, label=f"{percent(estimate.coverage)} interval")
+    axes.axvline(
+        low, color=MODEL, linewidth=1.2, label=f"{format_percent(estimate.coverage)} interval"
+    )
     axes.axvline(high, color=MODEL, linewidth=1.2)
     label_axes(axes, x, Axis("Trials", ""))
     legend_above(axes)

@@ -21,8 +21,7 @@ from labacq.report.plots.style import (
     literal,
     mark_points,
 )
-from labacq.uncertainty.methods.wording import percent
-from labacq.uncertainty.notation import format_uncertain
+from labacq.uncertainty.notation import format_percent, format_uncertain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -75,15 +74,15 @@ class FitPlot:
         def joined(name: str) -> Floats:
             return np.concatenate([getattr(part, name) for part in parts])
 
-        x = Axis.suiting(data.x_name, joined("x"), data.x_unit)
-        y = Axis.suiting(data.y_name, joined("y"), data.y_unit)
+        x = Axis.for_values(data.x_name, joined("x"), data.x_unit)
+        y = Axis.for_values(data.y_name, joined("y"), data.y_unit)
         reach = np.abs(joined("residual")) + joined("u_residual")
         residual = Axis.of_differences("Residual", reach, data.y_unit)
         notes: list[str] = []
 
         def scaled(part: PlotData) -> FittedSet:
-            across = Bars.suiting(data.x_name, joined("x"), part.x_errors, data.x_unit)
-            up = Bars.suiting(data.y_name, joined("y"), part.y_errors, data.y_unit)
+            across = Bars.for_values(data.x_name, joined("x"), part.x_errors, data.x_unit)
+            up = Bars.for_values(data.y_name, joined("y"), part.y_errors, data.y_unit)
             notes.extend(bars.note for bars in (across, up) if bars.note)
             narrowest = float(np.min(part.high - part.low)) / 2
             banded = math.isfinite(narrowest) and not flattens(narrowest / 2, joined("y"), up.size)
@@ -110,7 +109,7 @@ class FitPlot:
         if drawn <= MOST_BARS and any(each.ux.any() or each.uy.any() for each in sets):
             bars = "limits" if data.limits else "standard uncertainties"
             points += f", with {'the scatter that the curve predicts' if data.counts else bars}"
-        band = f"{percent(data.coverage)} confidence band"
+        band = f"{format_percent(data.coverage)} confidence band"
         return cls(x, y, residual, sets, points, band, tuple(dict.fromkeys(notes))[:2])
 
     def to_dict(self) -> dict[str, Any]:

@@ -38,13 +38,13 @@ def draw_points(
     """The points with their u; or, if each was `judged`, with its U and its tolerance."""
     (x_name, across), (name, up) = x, y
     limits = np.array([[each.lower, each.upper] for each in judged]).ravel()
-    x_axis = Axis.suiting(x_name, across.value, across.unit)
-    y_axis = Axis.suiting(name, np.append(up.value, limits), up.unit)
-    x_bars = Bars.suiting(x_name, across.value, common_error(across), across.unit)
+    x_axis = Axis.for_values(x_name, across.value, across.unit)
+    y_axis = Axis.for_values(name, np.append(up.value, limits), up.unit)
+    x_bars = Bars.for_values(x_name, across.value, common_error(across), across.unit)
     if judged:
         y_bars = Bars(np.array([each.U for each in judged]))
     else:
-        y_bars = Bars.suiting(name, up.value, common_error(up), up.unit)
+        y_bars = Bars.for_values(name, up.value, common_error(up), up.unit)
     at, values = x_axis.at(across.value), y_axis.at(up.value)
     few = len(at) <= MOST_BARS
     barred = few and y_bars.size.any()

@@ -20,7 +20,7 @@ from labacq.report.plots.style import (
     label_axes,
     legend_above,
 )
-from labacq.uncertainty.methods.wording import amount, percent
+from labacq.uncertainty.notation import format_percent, format_spread
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,7 +54,7 @@ class ReadingsPlot:
     ) -> ReadingsPlot:
         """The plot against time, or against the readings' numbers if they have no sound clock."""
         x = Axis.of_time(trace.time_ns, origin_ns) or NUMBERS
-        y = y or Axis.suiting(name, trace.value, trace.unit)
+        y = y or Axis.for_values(name, trace.value, trace.unit)
         return cls(trace, x, y, origin_ns, outages_ns)
 
     def across(self, offset: NDArray[np.int64], time_ns: NDArray[np.int64]) -> Floats:
@@ -91,7 +91,7 @@ class ReadingsPlot:
         band = {"u": u, "low": value - u, "high": value + u}
         if flattens(usual / 2, trace.value):
             band = dict.fromkeys(band, u[:0])
-            note = f"A band of ± u = {amount(usual, trace.unit)} would flatten the plot."
+            note = f"A band of ± u = {format_spread(usual, trace.unit)} would flatten the plot."
         return band | {
             "function": trace.function,
             "unit": self.y.symbol,
@@ -167,9 +167,11 @@ def draw_mean(
     if flattens(max(mean.value - values.max(), values.min() - mean.value) / 4, values, bars):
         return f"Not drawn: the {name}, which is far from the values as read."
     axes.plot(ends, y.at([mean.value] * 2), color=MODEL, linewidth=1.2, label=name, zorder=4)
-    level = percent(mean.coverage)
+    level = format_percent(mean.coverage)
     if flattens(mean.U / 2, values, bars):
-        return f"Not drawn: the mean's uncertainty, U = {amount(mean.U, mean.unit)} ({level})."
+        return (
+            f"Not drawn: the mean's uncertainty, U = {format_spread(mean.U, mean.unit)} ({level})."
+        )
     if mean.U > 0:
         low, high = y.at([mean.value - mean.U, mean.value + mean.U])
         axes.fill_between(ends, low, high, color=GUIDE, alpha=0.18, lw=0, label=f"± U ({level})")

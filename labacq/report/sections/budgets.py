@@ -13,8 +13,7 @@ from labacq.uncertainty.budget import budget_cells, format_dof, same_budgets
 from labacq.uncertainty.decisions.advice import advise
 from labacq.uncertainty.estimate import Estimate
 from labacq.uncertainty.methods.monte_carlo import MonteCarlo
-from labacq.uncertainty.methods.wording import amount
-from labacq.uncertainty.notation import format_quantity
+from labacq.uncertainty.notation import format_quantity, format_spread
 
 _MOST_SOURCES = 60
 _LEGEND = (
@@ -65,7 +64,7 @@ def _budget(estimate: Estimate, advice: Sequence[str]) -> Iterator[Part]:
     header, cells = budget_cells(estimate.budget[:_MOST_SOURCES])
     rows: list[Row] = [_row(line) for line in cells]
     if estimate.method == "gum":
-        total = [amount(estimate.u, estimate.unit), "100.0 %", format_dof(estimate.dof)]
+        total = [format_spread(estimate.u, estimate.unit), "100.0 %", format_dof(estimate.dof)]
         line = ["Combined standard uncertainty", *[""] * (len(header) - 4), *total]
         rows.append([Cell(text, strong=True) for text in line])
     yield from table(header, rows, "wll".ljust(len(header), "r"))

@@ -30,7 +30,7 @@ def points(
         header.append("Data set")
         cells.append([labels[i] for i in kept])
     for name, x in columns.items():
-        axis = Axis.suiting(name, x.value, x.unit, shift=False)
+        axis = Axis.for_values(name, x.value, x.unit, shift=False)
         header.append(axis.label)
         cells.append(_cells(axis.at(x.value[kept]), axis.size(np.broadcast_to(x.u, x.shape)[kept])))
     rows = list(zip(*cells, strict=True))

@@ -13,7 +13,7 @@ from labacq.report.sections.points import points, repeats_legend
 from labacq.report.tables import MOST_ROWS, chosen, omitted, table
 from labacq.runs.run import Run
 from labacq.stats.summary import Summary
-from labacq.uncertainty.methods.wording import amount, position
+from labacq.uncertainty.notation import format_spread, format_value
 
 
 def readings(run: Run) -> Iterator[Part]:
@@ -76,5 +76,5 @@ def _statistics(summary: Summary) -> list[str]:
     unit, ends = summary.unit, extremes(summary)
     if not summary.sd > 0:
         return [str(summary.n), ends[0], "0" if summary.n > 1 else "", *ends]
-    mean = position(summary.mean, summary.sd / math.sqrt(summary.n_effective), unit)
-    return [str(summary.n), mean, amount(summary.sd, unit), *ends]
+    mean = format_value(summary.mean, summary.sd / math.sqrt(summary.n_effective), unit)
+    return [str(summary.n), mean, format_spread(summary.sd, unit), *ends]

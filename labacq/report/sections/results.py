@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING
 
 from labacq.notices import warnings_in
 from labacq.report.document import Amount, Cell, Heading, Headline, Paragraph, Part, Row
-from labacq.report.phrases import IN_JSON, sentence, told
-from labacq.report.tables import MOST_ROWS, bullets, omitted, table
+from labacq.report.phrases import IN_JSON, correlated, sentence, told
+from labacq.report.tables import MOST_ITEMS, MOST_ROWS, bullets, omitted, table
 from labacq.uncertainty.budget import format_dof
 from labacq.uncertainty.estimate import Estimate
-from labacq.uncertainty.methods.wording import percent
-from labacq.uncertainty.notation import format_quantity
+from labacq.uncertainty.notation import format_percent, format_quantity
+
+if TYPE_CHECKING:
+    from labacq.fitting.result import Fit
 
 _MOST_HEADLINES = 3
 _MANY_DOF = 100  # beyond which k is that of a normal distribution, within about 1 %
@@ -52,7 +55,7 @@ def _headline(name: str, estimate: Estimate, formula: str) -> Headline:
     dof = f"; {format_dof(estimate.dof)} degrees of freedom" if estimate.dof < _MANY_DOF else ""
     remark = (
         f"Standard uncertainty. Expanded: {Amount(value, estimate.U, unit, notation)} "
-        f"(k = {estimate.k:.2f}; {percent(estimate.coverage)}{dof}).{formula}"
+        f"(k = {estimate.k:.2f}; {format_percent(estimate.coverage)}{dof}).{formula}"
     )
     return Headline(name, Amount(value, estimate.u, unit, notation), remark)
 
@@ -90,6 +93,29 @@ def _first_order(estimate: Estimate) -> Row:
         Cell(Amount(value, estimate.u, unit, notation), strong=True),
         Amount(value, estimate.U, unit, notation),
         f"{estimate.k:.2f}",
-        percent(estimate.coverage),
+        format_percent(estimate.coverage),
         format_dof(estimate.dof),
     ]
+
+
+def fit_quality(fit: Fit) -> Iterator[Part]:
+    """The figures of merit and the parameters' correlations. The verdict is told elsewhere."""
+    correlations = correlated([key for key, x in fit.parameters.items() if x.u], fit.correlations)
+    lines = list(fit.summary[:-1])
+    if 0 < len(correlations) <= MOST_ITEMS:
+        lines.append(f"Correlation of {'; of '.join(correlations)}")
+    if lines:
+        yield Paragraph(" ".join(map(sentence, lines)), "Quality of the fit.")
+
+
+def profile_intervals(parameters: Mapping[str, Estimate]) -> Iterator[Part]:
+    """The parameters' profile intervals, if they were asked for."""
+    from labacq.fitting.result import interval_text
+
+    found = [
+        f"{name}, {interval_text(each)}." for name, each in parameters.items() if each.interval
+    ]
+    yield from bullets(found, "intervals")
+    if found:
+        text = "A profile interval follows the fit's shape, and need not be centred on the value."
+        yield Paragraph(text, aside=True)

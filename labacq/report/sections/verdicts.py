@@ -12,8 +12,7 @@ from labacq.report.document import Amount, Cell, Heading, Notice, Paragraph, Par
 from labacq.report.phrases import IN_JSON
 from labacq.report.tables import MOST_ROWS, chosen, omitted, table
 from labacq.uncertainty.decisions.rules import ratio_text
-from labacq.uncertainty.methods.wording import percent
-from labacq.uncertainty.notation import format_quantity
+from labacq.uncertainty.notation import format_percent, format_quantity
 
 if TYPE_CHECKING:
     from labacq.analysis.findings import Findings, PointTable
@@ -79,7 +78,11 @@ def point_by_point(checks: Sequence[Check], points: PointTable, sweep: str) -> I
             if first.kind == "tolerance":
                 x = points.columns[check.name]
                 value = Amount(x.value[i], found.U, x.unit)
-                figures = [_tolerance(found), ratio_text(found.tur), percent(found.probability)]
+                figures = [
+                    _tolerance(found),
+                    ratio_text(found.tur),
+                    format_percent(found.probability),
+                ]
             else:
                 value = Amount(found.difference.value, found.difference.u, found.difference.unit)
                 figures = [f"{found.z:.2f}", f"{found.en:.2f}"]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from labacq.uncertainty.budget import BudgetRow
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.estimate import Estimate
-from labacq.uncertainty.methods.wording import amount
+from labacq.uncertainty.notation import format_spread
 
 _MORE_READINGS = "More readings would help: four times as many halve this part."
 _NOTABLE_SCATTER = 0.1  # of the variance, which is 5 % of u
@@ -58,7 +58,7 @@ def advise(result: Uncertain | Estimate) -> tuple[str, ...]:
         advice = [f"{name} dominates, with {100 * share:.0f} % of {whole}."]
         if estimate.method == "gum" and not correlated:
             others = max(1 - share * total, 0)  # with any slight correlation
-            rest = amount(estimate.u * math.sqrt(others), estimate.unit, estimate.notation)
+            rest = format_spread(estimate.u * math.sqrt(others), estimate.unit, estimate.notation)
             advice[0] += f" Without it, u would be {rest}."
     else:
         advice = [

@@ -9,8 +9,8 @@ from labacq.uncertainty.conversions import beside
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.estimate import Estimate, coverage_factor, with_notice_lines
 from labacq.uncertainty.inputs import as_input
-from labacq.uncertainty.methods.wording import scalar
 from labacq.uncertainty.notation import DEFAULT, Notation, format_uncertain
+from labacq.uncertainty.operands import scalar
 
 # The chance that a normal error exceeds two standard uncertainties.
 _THRESHOLD = math.erfc(2 / math.sqrt(2))

@@ -15,9 +15,16 @@ from labacq.uncertainty.decisions.rules import Rule, is_low, parse_rule, ratio_t
 from labacq.uncertainty.estimate import coverage_of, with_notice_lines
 from labacq.uncertainty.inputs import as_input, parse_statement
 from labacq.uncertainty.methods.monte_carlo import Trials
-from labacq.uncertainty.methods.wording import amount, percent, position, scalar, span
-from labacq.uncertainty.notation import DEFAULT, Notation
+from labacq.uncertainty.notation import (
+    DEFAULT,
+    Notation,
+    format_interval,
+    format_percent,
+    format_spread,
+    format_value,
+)
 from labacq.uncertainty.numbers import parse_ends, possible_thousands
+from labacq.uncertainty.operands import scalar
 from labacq.uncertainty.statements import Statement
 from labacq.uncertainty.units import parse_unit
 
@@ -183,13 +190,13 @@ def judge(
     else:
         verdict = "conditional fail" if low - above <= x.value <= high + below else "fail"
     guard_band = max(below, above)
-    band = f"A guard band of {amount(guard_band, x.unit, notation)}"
+    band = f"A guard band of {format_spread(guard_band, x.unit, notation)}"
     if expanded and not guard_band:
         band = "With no guard band, the test"
     terms = _terms(rule, tur, accept, reject)
     text = (
         f"{verdict.capitalize()}: the probability of lying within the tolerance is "
-        f"{percent(probability, notation)}. {band} "
+        f"{format_percent(probability, notation)}. {band} "
         f"{_accepts(acceptance, guard_band or expanded, x.unit, notation)}. "
         + (re.sub(r"\.(?=\d)", ",", terms) if notation.decimal_comma else terms)
     )
@@ -271,7 +278,7 @@ def _accepts(ends: tuple[float, float] | None, band: float, unit: str, notation:
     if ends is None:
         return "leaves no value that would pass outright: the uncertainty is too large"
     if math.isinf(ends[0]):
-        return f"accepts up to {position(ends[1], band, unit, notation)}"
+        return f"accepts up to {format_value(ends[1], band, unit, notation)}"
     if math.isinf(ends[1]):
-        return f"accepts {position(ends[0], band, unit, notation)} and above"
-    return f"accepts {span(ends, band, unit, notation)}"
+        return f"accepts {format_value(ends[0], band, unit, notation)} and above"
+    return f"accepts {format_interval(ends, band, unit, notation)}"

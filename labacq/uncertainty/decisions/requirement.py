@@ -6,9 +6,9 @@ from typing import Any
 
 from labacq.errors import InputError
 from labacq.uncertainty.core import Uncertain, unit_of
-from labacq.uncertainty.methods.wording import amount, scalar
-from labacq.uncertainty.notation import DEFAULT, Notation
+from labacq.uncertainty.notation import DEFAULT, Notation, format_spread
 from labacq.uncertainty.numbers import parse_quantity
+from labacq.uncertainty.operands import scalar
 from labacq.uncertainty.units import convert
 from labacq.uncertainty.variance import covariance_of
 
@@ -62,17 +62,17 @@ def require(
     if not math.isfinite(a + c):
         raise InputError("first order gives no finite uncertainty here, so it cannot be reversed")
     best = math.sqrt(max(c - b * b / a if b < 0 < a else c, 0))
-    now = amount(of.u, of.unit, notation)
+    now = format_spread(of.u, of.unit, notation)
     u: float | None = None
     if wanted < best:
-        floor = amount(best, result.unit, notation)
+        floor = format_spread(best, result.unit, notation)
         text = f"Cannot reach the target alone: at best it leaves u = {floor}."
     elif a <= 0:
         u, text = math.inf, "Has no effect to first order, and the target is met already."
     else:
         u = of.u * (math.sqrt(max(b * b + a * (wanted * wanted - c), 0)) - b) / a
         verb = "Needs u of at most" if u < of.u else "May have u up to"
-        text = f"{verb} {amount(u, of.unit, notation)}; it has {now}."
+        text = f"{verb} {format_spread(u, of.unit, notation)}; it has {now}."
     return Requirement(u, unit_of(of).step.name, wanted, best, text)
 
 

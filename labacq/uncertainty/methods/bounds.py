@@ -12,13 +12,20 @@ from labacq.notices import Notice, option, warning
 from labacq.uncertainty.budget import BudgetRow
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.estimate import Estimate
+from labacq.uncertainty.first_order import lasting_notices
 from labacq.uncertainty.graph import is_linear
 from labacq.uncertainty.leaves import leaf
 from labacq.uncertainty.methods.error_limits import Box
 from labacq.uncertainty.methods.extremes import Landscape, extremes
-from labacq.uncertainty.methods.wording import amount, position, scalar, span
-from labacq.uncertainty.notation import DEFAULT, Notation, format_uncertain
-from labacq.uncertainty.validity import lasting_notices
+from labacq.uncertainty.notation import (
+    DEFAULT,
+    Notation,
+    format_interval,
+    format_spread,
+    format_uncertain,
+    format_value,
+)
+from labacq.uncertainty.operands import scalar
 
 _CURVATURE = 0.2
 
@@ -35,7 +42,7 @@ class Bounds(Estimate):
     def expanded_text(self) -> str:
         """The two limits."""
         assert self.interval is not None
-        return f"{span(self.interval, self.U, self.unit, self.notation)}, limits"
+        return f"{format_interval(self.interval, self.U, self.unit, self.notation)}, limits"
 
 
 def worst_case(x: Uncertain, *, notation: Notation = DEFAULT) -> Bounds:
@@ -93,8 +100,8 @@ def interval(x: Uncertain, *, notation: Notation = DEFAULT) -> Bounds:
             warnings.append(warning("unbounded", text))
     limit = max(x.value - low, high - x.value)
     spread = limit if math.isfinite(limit) else x.u
-    value = position(x.value, spread, x.unit, notation)
-    text = f"{value}, within the limits {span((low, high), spread, x.unit, notation)}"
+    value = format_value(x.value, spread, x.unit, notation)
+    text = f"{value}, within the limits {format_interval((low, high), spread, x.unit, notation)}"
     return _bounds(x, "interval", (low, high), limit, text, warnings, notation)
 
 
@@ -161,7 +168,7 @@ def _curvature(box: Box, limit: float) -> list[Notice]:
     bend = float(np.abs(box.values(corners) - x.value - slope @ corners).max())
     if bend <= _CURVATURE * limit + 1e-14 * abs(x.value):
         return []
-    how = f"departs from a straight line by {amount(bend, x.unit)}"
+    how = f"departs from a straight line by {format_spread(bend, x.unit)}"
     code = "model-nonlinear" if math.isfinite(bend) else "model-undefined"
     how = how if math.isfinite(bend) else "is not defined everywhere"
     text = f"The worst case is doubtful: within the limits the model {how}. {advice}"

@@ -7,11 +7,10 @@ import numpy as np
 from labacq.errors import InputError
 from labacq.notices import Notice, warning
 from labacq.uncertainty.core import Uncertain
-from labacq.uncertainty.draws import deviation
+from labacq.uncertainty.draws import deviation, narrowed
 from labacq.uncertainty.graph import evaluate, leaves_of, rebuild
 from labacq.uncertainty.leaves import leaf
 from labacq.uncertainty.methods.trial_statistics import Floats
-from labacq.uncertainty.methods.used_elements import narrowed
 from labacq.uncertainty.nodes import Leaf
 from labacq.uncertainty.sources import Source
 from labacq.uncertainty.terms import Terms

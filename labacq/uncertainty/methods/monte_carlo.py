@@ -12,17 +12,19 @@ from labacq.errors import InputError
 from labacq.notices import Notice, warning
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.estimate import Estimate, check_coverage
+from labacq.uncertainty.first_order import lasting_notices
 from labacq.uncertainty.methods.sampling import Sampler
 from labacq.uncertainty.methods.trial_statistics import Floats, Histogram, Moments, Tally
-from labacq.uncertainty.methods.wording import (
-    amount,
-    percent,
-    position,
-    scalar,
-    span,
+from labacq.uncertainty.notation import (
+    DEFAULT,
+    Notation,
+    format_interval,
+    format_percent,
+    format_spread,
+    format_uncertain,
+    format_value,
 )
-from labacq.uncertainty.notation import DEFAULT, Notation, format_uncertain
-from labacq.uncertainty.validity import lasting_notices
+from labacq.uncertainty.operands import scalar
 from labacq.uncertainty.variance import covariance_of
 
 MIN_TRIALS, MAX_TRIALS = 100, 10**10
@@ -62,8 +64,8 @@ class MonteCarlo(Estimate):
         """The coverage interval, which need not be centred on the value."""
         assert self.interval is not None
         kind = "symmetric" if self.interval == self.symmetric else "shortest"
-        ends = span(self.interval, min(self.u, self.U), self.unit, self.notation)
-        return f"{ends}, {kind} {percent(self.coverage, self.notation)} interval"
+        ends = format_interval(self.interval, min(self.u, self.U), self.unit, self.notation)
+        return f"{ends}, {kind} {format_percent(self.coverage, self.notation)} interval"
 
     def to_dict(self) -> dict[str, Any]:
         names = ("trials", "undefined_trials", "seed", "first_order_valid", "verdict")
@@ -252,10 +254,9 @@ class Trials:
         if not math.isfinite(difference):
             return False, "First order is not valid here: it gives no finite uncertainty."
         tolerance = _VALID_WITHIN * linear.u + 16 * math.ulp(linear.value)
-        found = (
-            f"its interval's ends are off by up to {amount(difference, linear.unit, notation)}, "
-            f"against a tolerance of {amount(_VALID_WITHIN * linear.u, linear.unit, notation)}"
-        )
+        off = format_spread(difference, linear.unit, notation)
+        allowed = format_spread(_VALID_WITHIN * linear.u, linear.unit, notation)
+        found = f"its interval's ends are off by up to {off}, against a tolerance of {allowed}"
         noise = 2 * record.tally.end_noise(self._coverage)
         if noise > tolerance / 2 and difference < tolerance + noise:
             return None, f"There are too few trials to judge first order: {found}."
@@ -282,7 +283,7 @@ class Trials:
                 warning(
                     "model-undefined",
                     f"The model has no finite value in {record.undefined} of {self._n} trials "
-                    f"({percent(record.undefined / self._n)}). The result leaves them out.",
+                    f"({format_percent(record.undefined / self._n)}). The result leaves them out.",
                     trials=record.undefined,
                 )
             )
@@ -316,7 +317,7 @@ def _summary(record: _Record, unit: str, notation: Notation) -> str:
     low, median, high = record.tally.quantiles(np.array([0.025, 0.5, 0.975])).tolist()
     if not 0 < high - low < u:
         return f"{format_uncertain(mean, u, unit, notation)}, standard uncertainty"
-    shown = position(median, (high - low) / 2, unit, notation)
+    shown = format_value(median, (high - low) / 2, unit, notation)
     return f"{shown}, the median, as the tails are too long for a standard uncertainty"
 
 

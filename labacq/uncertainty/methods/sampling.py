@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from labacq.uncertainty.core import Uncertain
-from labacq.uncertainty.draws import deviation, normal_draws
+from labacq.uncertainty.draws import deviation, narrowed, normal_draws
 from labacq.uncertainty.graph import evaluate, leaves_of
 from labacq.uncertainty.methods.trial_statistics import Floats
-from labacq.uncertainty.methods.used_elements import narrowed
 from labacq.uncertainty.nodes import Leaf
 from labacq.uncertainty.sources import Source
 from labacq.uncertainty.terms import Shape, Terms, add_scaled, plain

@@ -9,17 +9,9 @@ import numpy as np
 
 from labacq.errors import InputError
 from labacq.notices import note, warning
+from labacq.uncertainty.arithmetic import compute, pick, rearrange
 from labacq.uncertainty.arrays import check_axis, elements, in_lines, joined, total, where
-from labacq.uncertainty.core import (
-    Uncertain,
-    as_uncertain,
-    compute,
-    pick,
-    rearrange,
-    unit_of,
-    with_notices,
-    with_unit,
-)
+from labacq.uncertainty.core import Uncertain, as_uncertain, unit_of, with_notices, with_unit
 from labacq.uncertainty.linear_steps import Cumulative, Product
 from labacq.uncertainty.nonlinear_steps import Interpolated
 from labacq.uncertainty.operands import has_uncertainty

@@ -12,8 +12,9 @@ import numpy as np
 
 from labacq.errors import InputError, LabacqError
 from labacq.uncertainty import arrays
+from labacq.uncertainty.arithmetic import pick
 from labacq.uncertainty.arrays import elements, joined
-from labacq.uncertainty.core import as_uncertain, pick, with_unit
+from labacq.uncertainty.core import as_uncertain, with_unit
 from labacq.uncertainty.numpy_functions import calculus, linear_algebra, statistics
 
 Function = Callable[..., Any]

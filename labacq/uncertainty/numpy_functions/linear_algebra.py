@@ -7,16 +7,9 @@ from typing import Any
 import numpy as np
 
 from labacq.errors import InputError
+from labacq.uncertainty.arithmetic import compute, pick, rearrange
 from labacq.uncertainty.arrays import Axis, elements, in_lines, total
-from labacq.uncertainty.core import (
-    Uncertain,
-    as_uncertain,
-    compute,
-    pick,
-    rearrange,
-    unit_of,
-    with_unit,
-)
+from labacq.uncertainty.core import Uncertain, as_uncertain, unit_of, with_unit
 from labacq.uncertainty.linear_steps import Product
 from labacq.uncertainty.nonlinear_steps import Solved
 from labacq.uncertainty.numpy_functions.statistics import largest

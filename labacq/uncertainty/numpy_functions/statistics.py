@@ -8,17 +8,9 @@ import numpy as np
 
 from labacq.errors import InputError
 from labacq.notices import Notice, warning
+from labacq.uncertainty.arithmetic import compute, pick, rearrange
 from labacq.uncertainty.arrays import Axis, elements, in_lines, joined, mean, total, where
-from labacq.uncertainty.core import (
-    Uncertain,
-    as_uncertain,
-    compute,
-    pick,
-    rearrange,
-    unit_of,
-    with_notices,
-    with_unit,
-)
+from labacq.uncertainty.core import Uncertain, as_uncertain, unit_of, with_notices, with_unit
 from labacq.uncertainty.nonlinear_steps import Ranked
 from labacq.uncertainty.units import ONE
 

@@ -26,12 +26,12 @@ SECOND = 10**9
     ],
 )
 def test_an_axis_has_no_run_of_zeros(values, unit, label, shown):
-    axis = Axis.suiting("x", values, unit)
+    axis = Axis.for_values("x", values, unit)
     assert (axis.label, axis.at(values)) == (label, approx(shown))
 
 
 def test_an_axis_of_no_valid_value_keeps_its_unit():
-    assert Axis.suiting("x", [math.nan], "V").label == "x (V)"
+    assert Axis.for_values("x", [math.nan], "V").label == "x (V)"
 
 
 @pytest.mark.parametrize(
@@ -52,12 +52,12 @@ def test_a_shared_error_is_in_the_bars_unless_it_would_flatten_the_points(offset
     y = lq.uncertain([1.0, 2, 3, 4], 0.4, "V") + lq.uncertain(0, offset, "V")
     errors = common_error(y)
     assert (errors.common, errors.own) == (approx(offset), approx([0.4] * 4))
-    bars = Bars.suiting("U", y.value, errors, "V")
+    bars = Bars.for_values("U", y.value, errors, "V")
     assert bars.size == approx([drawn] * 4)
     assert ("± 30 V" in bars.note) == (offset == 30)
 
 
 def test_large_errors_that_are_each_points_own_are_always_drawn():
     y = lq.uncertain([1.0, 1.1, 0.9], [50, 60, 70], "V")
-    bars = Bars.suiting("U", y.value, common_error(y), "V")
+    bars = Bars.for_values("U", y.value, common_error(y), "V")
     assert (bars.size, bars.note) == (approx([50, 60, 70]), "")

@@ -6,8 +6,8 @@ from pytest import approx
 
 from labacq.fitting.fit import fit
 from labacq.fitting.plot_data import plot_data
+from labacq.report.formats import save_figure
 from labacq.report.plots.canvas import figure_bytes
-from labacq.report.plots.saving import save_figure
 from labacq.uncertainty.leaves import uncertain
 from tests.report.support import texts_of
 
