@@ -2,14 +2,23 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Many tests wait for a simulated meter or a server, so there are two workers for each core.
+WORKERS ?= $(shell $(PYTHON) -c "import os; print(min(2 * os.cpu_count(), 8))")
+PARALLEL = -n $(WORKERS) --dist worksteal
+# The tests start Python hundreds of times, so it must be free to keep what it compiles.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-installed test-lowest lint bench clean
+.PHONY: demo test test-all test-installed test-lowest lint bench clean
 
 demo: $(VENV)/product
 	$(BIN)/labacq demo
 
+# All but the tests that are marked as slow.
 test: $(VENV)/dev
-	$(BIN)/pytest -n auto $(PYTEST_ARGS)
+	$(BIN)/pytest $(PARALLEL) -m "not slow and not installed" $(PYTEST_ARGS)
+
+test-all: $(VENV)/dev
+	$(BIN)/pytest $(PARALLEL) $(PYTEST_ARGS)
 
 test-installed: $(VENV)/dev
 	$(BIN)/pytest -m installed tests/test_installed.py
@@ -24,9 +33,8 @@ CORE_TESTS := tests/test_one_answer.py tests/test_tomlfile.py \
 	tests/cli/test_acquire.py tests/cli/test_screen.py tests/report/test_writing.py \
 	tests/web/test_analysis.py tests/web/test_runs.py tests/web/test_stream.py
 
-# To save time pip compiles nothing, so Python must be free to keep what it compiles.
 test-lowest: .venv-lowest/pinned
-	PYTHONDONTWRITEBYTECODE= .venv-lowest/bin/pytest -n auto $(CORE_TESTS) $(PYTEST_ARGS)
+	.venv-lowest/bin/pytest $(PARALLEL) $(CORE_TESTS) $(PYTEST_ARGS)
 
 lint: $(VENV)/dev
 	$(BIN)/ruff check .

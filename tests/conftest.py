@@ -3,13 +3,16 @@ import os
 import signal
 import sys
 from dataclasses import dataclass
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 from labacq.cli import main
-from tests.support import SHARED, skip_unless
+
+pytest_plugins = ["pytester", "tests.skips"]
+
+# The tests run side by side already, and a pool of BLAS threads costs each new process time.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -36,13 +39,6 @@ def _no_figure_left_open():
     yield
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close("all")
-
-
-@pytest.fixture(scope="session")
-def shared() -> Path:
-    """The folder of other people's reference files, beside the checkout."""
-    skip_unless(SHARED.is_dir(), "the reference files in ../shared are absent")
-    return SHARED
 
 
 @dataclass

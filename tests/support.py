@@ -1,4 +1,3 @@
-import os
 from pathlib import Path
 
 import pytest
@@ -8,6 +7,6 @@ SHARED = ROOT.parent / "shared"
 
 
 def skip_unless(present, reason):
-    """Skip for want of something optional. In CI nothing is optional."""
+    """Skip for want of something optional. In CI that fails the run: see tests/skips.py."""
     if not present:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+        pytest.skip(reason)
