@@ -8,7 +8,7 @@ PARALLEL = -n $(WORKERS) --dist worksteal
 # The tests start Python hundreds of times, so it must be free to keep what it compiles.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all test-installed test-lowest lint bench clean
+.PHONY: demo test test-all test-installed test-lowest lint docs bench clean
 
 demo: $(VENV)/product
 	$(BIN)/labacq demo
@@ -41,6 +41,9 @@ lint: $(VENV)/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/dev
+	$(BIN)/mkdocs build --strict
 
 # The peers stay out of the product's environment. ROWS picks benchmarks: make bench ROWS="poll scale"
 bench: .venv-bench/peers
