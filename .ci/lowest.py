@@ -5,7 +5,7 @@ import sys
 import tomllib
 from pathlib import Path
 
-TOOLS = ("test", "dev")
+TOOLS = ("test", "docs", "dev")
 
 project = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["project"]
 extras = [each for name, each in project["optional-dependencies"].items() if name not in TOOLS]
