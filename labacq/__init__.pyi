@@ -10,7 +10,7 @@ from labacq.errors import InputError as InputError
 from labacq.errors import InstrumentError as InstrumentError
 from labacq.errors import LabacqError as LabacqError
 from labacq.errors import StoreError as StoreError
-from labacq.experiments.drafting import draft_procedure as draft_procedure
+from labacq.experiments.calibration.drafting import draft_procedure as draft_procedure
 from labacq.fitting.comparison import compare_fits as compare_fits
 from labacq.fitting.fit import fit as fit
 from labacq.fitting.result import Fit as Fit

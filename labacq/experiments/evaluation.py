@@ -17,9 +17,9 @@ from labacq.dataset.dataset import Dataset, point_numbers
 from labacq.dataset.points import NO_POINT
 from labacq.errors import InputError
 from labacq.experiments import references
-from labacq.experiments.calibration_evaluation import evaluate_calibration
+from labacq.experiments.calibration.evaluation import evaluate_calibration
 from labacq.experiments.schema import ExperimentFile, OwnLimit
-from labacq.experiments.set_values import set_values
+from labacq.experiments.sweeps import set_values
 from labacq.experiments.worksheet import Values, Worksheet
 from labacq.notices import Notice, distinct, warning
 from labacq.uncertainty.core import Uncertain

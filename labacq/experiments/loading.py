@@ -21,10 +21,9 @@ from labacq.bench.connecting import WATCHABLE_RATE
 from labacq.dataset.metadata import SOURCE
 from labacq.errors import InputError, unknown
 from labacq.experiments import validation
+from labacq.experiments.calibration.procedure import PlannedPoint, plan_points
 from labacq.experiments.examples import refuse_uncopied_example
-from labacq.experiments.procedure import PlannedPoint, plan_points
-from labacq.experiments.schema import AnalysisEntry, ExperimentFile, parse_file
-from labacq.experiments.worksheet import at_key
+from labacq.experiments.schema import AnalysisEntry, ExperimentFile, at_key, parse_file
 from labacq.instruments.links.connection import parse_resource
 from labacq.notices import option
 from labacq.tomlfile import read_text

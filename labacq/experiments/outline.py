@@ -7,9 +7,9 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from labacq.analysis.findings import value_text
-from labacq.experiments.calibration_evaluation import judge
+from labacq.experiments.calibration.evaluation import judge
+from labacq.experiments.calibration.procedure import PlannedPoint
 from labacq.experiments.loading import Experiment
-from labacq.experiments.procedure import PlannedPoint
 from labacq.experiments.schema import AnalysisEntry, ExperimentFile
 from labacq.experiments.worksheet import Worksheet
 from labacq.notices import Notice, as_json, distinct, note

@@ -10,8 +10,8 @@ from labacq.dataset.stored import metadata_of
 from labacq.errors import InputError, unknown
 from labacq.experiments.loading import Experiment
 from labacq.experiments.resuming import set_up_of
+from labacq.experiments.schema import at_key
 from labacq.experiments.validation import check_analysis
-from labacq.experiments.worksheet import at_key
 from labacq.instruments.catalogue import load_definition
 from labacq.readings import InstrumentInfo
 from labacq.uncertainty.units import parse_unit

@@ -22,10 +22,10 @@ from labacq.dataset.running import Progress
 from labacq.dataset.stored import metadata_of
 from labacq.errors import InputError
 from labacq.experiments import resuming
+from labacq.experiments.calibration.procedure import NOMINAL
+from labacq.experiments.calibration.stimulus import CalibrationStimulus, SourceCut, WrongSetUp
 from labacq.experiments.loading import Experiment
 from labacq.experiments.operator import Move, Step, parse_step
-from labacq.experiments.procedure import NOMINAL
-from labacq.experiments.procedure_steps import ProcedureSteps, SourceCut, WrongSetUp
 from labacq.experiments.stimulus import Stimulus
 from labacq.experiments.targets import Outcome, TargetMonitor
 from labacq.experiments.worksheet import Values, Worksheet
@@ -109,7 +109,7 @@ class Runner:
         self._asked_off = False
         self._applied = ""
         """A procedure's level, for the prompts: its source goes on to the next one unasked."""
-        self._procedure = ProcedureSteps(experiment, bench) if file.calibration else None
+        self._procedure = CalibrationStimulus(experiment, bench) if file.calibration else None
         self._stimulus = self._procedure or Stimulus(file, bench)
         try:
             if resume is None:
@@ -359,7 +359,9 @@ class Runner:
             output = before
         return _Taken(value, output, self._stimulus.true_values())
 
-    def _take_in_stages(self, procedure: ProcedureSteps, step: Step, value: float) -> _Taken | None:
+    def _take_in_stages(
+        self, procedure: CalibrationStimulus, step: Step, value: float
+    ) -> _Taken | None:
         """A calibration's point, whose first instruction the operator has followed already."""
         taken, self._asked_off = None, False
         try:

@@ -4,21 +4,26 @@ from __future__ import annotations
 
 import datetime
 import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from labacq.accuracy.limits import parse_limit
+from labacq.accuracy.options import check_options
 from labacq.analysis.fit_request import FitRequest
 from labacq.bench.bench_file import InstrumentEntry, Seconds, SimulationEntry, TomlTable
 from labacq.bench.schedule import Schedule
 from labacq.errors import InputError, unknown
-from labacq.experiments.calibration_schema import CalibrationEntry
-from labacq.experiments.sweeps import SweepEntry
+from labacq.experiments.sweeps import SettlingTime, SweepEntry
 from labacq.tomlfile import parse_toml, validate
 from labacq.uncertainty.decisions.corrections import KINDS
 from labacq.uncertainty.decisions.rules import parse_rule
 
 MOST_NAMES = 200
+MOST_CALIBRATION_POINTS = 1000
 MOST_READINGS_FOR_A_TARGET = 10_000
 _USUAL_READINGS = 10
 _SWEEP_OUTAGE = 30.0
@@ -95,6 +100,73 @@ class SourceEntry(TomlTable):
     link: dict[str, Any] | None = None
     timeout: Seconds | None = None
     visa_library: str | None = None
+
+
+class PointEntry(TomlTable):
+    """One point: the meter's `function` and `range`, and the `level` that is applied.
+
+    `tolerance` stands in for the meter's own limit, as "2 mV" or "0.5% + 2d". `standard` names
+    another standard than the procedure's, an instrument or one of `[calibration.standards]`.
+    With `by_hand` the operator sets the level, although there is a source.
+    """
+
+    function: str
+    range: str | float | None = None
+    level: str | float
+    frequency: str | float | None = None
+    tolerance: str | None = None
+    standard: str | None = None
+    standard_function: str | None = None
+    standard_range: str | float | None = None
+    by_hand: bool = False
+
+    @field_validator("tolerance")
+    @classmethod
+    def _a_limit(cls, tolerance: str | None) -> str | None:
+        if tolerance is not None:
+            tolerance = re.sub(r"^\s*(±|\+/?-)\s*", "", tolerance)
+            parse_limit(tolerance)
+        return tolerance
+
+
+class StatedStandard(TomlTable):
+    """A standard that is not read.
+
+    A standard resistor has a `value`, such as "100.002 ± 0.005 ohm". A calibrator gives each
+    point's level, within its `accuracy`, such as "0.005% + 20 uV".
+    """
+
+    value: str | None = None
+    accuracy: str | None = None
+    model: str = ""
+    label: str = ""
+    calibrated: str = ""
+    due: str = ""
+
+    @field_validator("calibrated", "due", mode="before")
+    @classmethod
+    def _a_date(cls, given: Any) -> Any:
+        return given and check_options({"calibrated": given})["calibrated"]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.value is None) == (self.accuracy is None):
+            raise InputError("give either its value with its uncertainty, or its accuracy")
+        check_options(self.accuracy)
+        return self
+
+
+class CalibrationEntry(TomlTable):
+    """`[calibration]`: `meter` is the instrument under test, and `standard` what it is held to."""
+
+    meter: str = "meter"
+    standard: str = "reference"
+    number: str = ""
+    operator: str = ""
+    customer: str = ""
+    settle: SettlingTime | None = None
+    standards: dict[str, StatedStandard] = Field(default_factory=dict)
+    points: list[PointEntry] = Field(min_length=1, max_length=MOST_CALIBRATION_POINTS)
 
 
 class OwnLimit(TomlTable):
@@ -241,3 +313,12 @@ class ExperimentFile(TomlTable):
 def parse_file(text: str, where: str) -> ExperimentFile:
     """The tables of an experiment file. Errors begin with `where`, and name the key."""
     return validate(ExperimentFile, parse_toml(text, where), where)
+
+
+@contextmanager
+def at_key(key: str) -> Iterator[None]:
+    """Put the file's `key` before the message of any `InputError` that is raised within."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}" if key else str(error)) from None

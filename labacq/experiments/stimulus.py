@@ -10,8 +10,7 @@ import numpy as np
 from labacq.bench.bench_file import SIMULATED
 from labacq.bench.connecting import Bench
 from labacq.errors import InputError
-from labacq.experiments.schema import ExperimentFile, SourceEntry
-from labacq.experiments.worksheet import at_key
+from labacq.experiments.schema import ExperimentFile, SourceEntry, at_key
 from labacq.instruments.source import Source
 from labacq.instruments.supplies.supply import Output
 from labacq.uncertainty.numbers import quantity_in

@@ -4,18 +4,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from labacq.bench.bench_file import WithAccuracy, seconds
+from labacq.dataset.dataset import Dataset
 from labacq.errors import InputError
+from labacq.uncertainty.core import Uncertain, unit_of
+from labacq.uncertainty.leaves import leaf
 from labacq.uncertainty.numbers import parse_quantity, quantity_in
+from labacq.uncertainty.sources import Source
 from labacq.uncertainty.units import convert, parse_unit
 
 MOST_POINTS = 10_000
 _FRACTIONS = ("%", "ppm", "ppb")
+
+SettlingTime = Annotated[float, BeforeValidator(seconds), Field(ge=0, lt=1e6)]
 
 
 def spread_in(given: str | float, value: float, unit: str) -> float:
@@ -39,7 +46,7 @@ class SweepEntry(WithAccuracy):
     step: str | float | None = None
     points: int | None = Field(default=None, ge=2, le=MOST_POINTS)
     u: str | float | list[str | float] | None = None
-    settle: Annotated[float, BeforeValidator(seconds), Field(ge=0, lt=1e6)] | None = None
+    settle: SettlingTime | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -95,3 +102,39 @@ def value_in(given: str | float, unit: str) -> float:
     if not abs(value) < 1e100:
         raise InputError(f"{given} is too large a value")
     return float(value)
+
+
+def with_stated_u(dataset: Dataset, sweep: SweepEntry | None) -> Dataset:
+    """The dataset with `u` as each set value's own uncertainty, or with them noted as exact."""
+    name = dataset.metadata.sweep
+    assert name is not None
+    channel = dataset.channels[name]
+    if sweep is None or sweep.u is None:
+        return dataset if channel.described else replace(dataset, assumed_exact=(name,))
+    if channel.points is None:
+        return dataset
+    points, spans = channel.points, channel.used
+    own_u = np.full(int(channel.spans.stop.max()), np.nan)
+    spreads = sweep.spreads(points.point.tolist(), points.mean.tolist(), channel.unit)
+    own_u[spans.offsets] = np.repeat(spreads, spans.sizes)
+    return replace(dataset, channels={**dataset.channels, name: replace(channel, own_u=own_u)})
+
+
+def set_values(dataset: Dataset, sweep: SweepEntry | None, source_id: str) -> Uncertain:
+    """The set value at each point. `source_id` is the lasting id of the errors that `u` states."""
+    name, points = dataset.metadata.sweep or "", dataset.points
+    channel, modelled = dataset.channels[name], dataset.means[name]
+    assert channel.points is not None
+    values, errors = channel.points.at(points).mean, {}
+    if sweep is not None and sweep.u is not None:
+        spreads = np.array(sweep.spreads(points.tolist(), values.tolist(), channel.unit))
+        source = Source(source_id, f"{name}: set value", size=int(points[-1]) + 1)
+        errors = {source: (points, spreads)} if spreads.any() else {}
+    if not channel.described:
+        limiting = [notice for notice in modelled.notices if notice.code == "supply-limiting"]
+        return leaf(values, channel.unit, errors, notices=limiting)
+    return (
+        modelled + leaf(np.zeros(len(values)), unit_of(modelled).step, errors)
+        if errors
+        else modelled
+    )

@@ -17,12 +17,12 @@ from labacq.bench.bench_file import BenchFile, InstrumentEntry
 from labacq.dataset.dataset import CLOCKS
 from labacq.errors import InputError, unknown
 from labacq.experiments import references
-from labacq.experiments.procedure import NOMINAL, PlannedPoint
-from labacq.experiments.schema import ExperimentFile, OwnLimit
+from labacq.experiments.calibration.procedure import NOMINAL, PlannedPoint
+from labacq.experiments.schema import ExperimentFile, OwnLimit, at_key
 from labacq.experiments.stimulus import checked_source, level_of
 from labacq.experiments.sweeps import spread_in
 from labacq.experiments.targets import wanted_u
-from labacq.experiments.worksheet import Values, Worksheet, at_key, term
+from labacq.experiments.worksheet import Values, Worksheet, term
 from labacq.fitting.catalogue import build_model
 from labacq.fitting.data_sets import label_of, names_by_set
 from labacq.fitting.parameters import set_up

@@ -5,8 +5,7 @@ from __future__ import annotations
 import graphlib
 import json
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,7 +14,7 @@ import numpy as np
 from labacq.analysis.fit_request import FitRequest
 from labacq.dataset.dataset import CLOCKS
 from labacq.errors import FitError, InputError
-from labacq.experiments.schema import ExperimentFile, ResultEntry
+from labacq.experiments.schema import ExperimentFile, ResultEntry, at_key
 from labacq.fitting.catalogue import names_in
 from labacq.fitting.data_sets import names_by_set
 from labacq.uncertainty.core import Uncertain, as_uncertain, unit_of
@@ -29,15 +28,6 @@ from labacq.uncertainty.units import simplest
 Values = Mapping[str, Uncertain]
 Fitter = Callable[[str, Values], Values]
 """Given a fit's name and the values so far, returns its parameters."""
-
-
-@contextmanager
-def at_key(key: str) -> Iterator[None]:
-    """Have bad input name the key that it came from."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{key}: {error}" if key else str(error)) from None
 
 
 def term(given: str | float) -> Formula | Statement | Uncertain:

@@ -10,7 +10,7 @@ from labacq.analysis.calibration_history import CalibrationHistory, CalibrationR
 from labacq.analysis.certificate_entries import CertificateEntries, entries_of
 from labacq.dataset.stored import metadata_of
 from labacq.errors import InputError, LabacqError, unknown
-from labacq.experiments.procedure import own_options
+from labacq.experiments.calibration.procedure import own_options
 from labacq.notices import Notice, note, warning
 from labacq.runs.run import Run
 from labacq.store.runs import StoredRun

@@ -114,7 +114,7 @@ class Run(Presentable):
         """The readings with their errors, and a sweep's set values with theirs."""
         if not self.sweep:
             return self._readings
-        from labacq.experiments.set_values import with_stated_u
+        from labacq.experiments.sweeps import with_stated_u
 
         try:
             return with_stated_u(self._readings, self._file.sweep)

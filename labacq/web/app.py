@@ -16,11 +16,11 @@ from starlette.staticfiles import StaticFiles
 from labacq.errors import InputError, LabacqError, unknown
 from labacq.tomlfile import validate
 from labacq.version import __version__
-from labacq.web.documents import Error
+from labacq.web.errors import UNEXPECTED, status_of
 from labacq.web.guard import SIGN_IN, Guard
-from labacq.web.refusals import UNEXPECTED, status_of
 from labacq.web.responses import Json, refusal
-from labacq.web.routes import analysis, bench, downloads, editing, page, runs, table
+from labacq.web.routes import bench, editing, page, results, runs, table
+from labacq.web.schemas import Error
 from labacq.web.service import Service
 
 _STATIC = Path(__file__).with_name("static")
@@ -42,7 +42,7 @@ def create_app(service: Service) -> FastAPI:
     )
     app.state.service = service
     checks = [Depends(_known_parameters)]
-    for module in (bench, runs, editing, downloads, analysis):
+    for module in (bench, runs, editing, results):
         app.include_router(module.router, prefix="/api", responses=_ERRORS, dependencies=checks)
     app.include_router(bench.page_router)
     app.include_router(page.router)

@@ -29,9 +29,9 @@ from labacq.store.store import Store
 from labacq.web import devices, limits
 from labacq.web.bodies import NewInstrument, NewRun
 from labacq.web.config import ServiceConfig
+from labacq.web.errors import Conflict, NotFound
 from labacq.web.jobs import Job, Prompts
 from labacq.web.monitor import Monitor
-from labacq.web.refusals import Conflict, NotFound
 from labacq.web.served_bench import ServedBench
 
 _FIRST_CONTACT = 2.0

@@ -17,7 +17,7 @@ from labacq.instruments.supplies.supply import Supply
 from labacq.readings import FUNCTION_UNITS
 from labacq.web.bodies import NewInstrument
 from labacq.web.config import ServiceConfig
-from labacq.web.refusals import Conflict
+from labacq.web.errors import Conflict
 
 _SIMULATOR, _TYPED = "simulator", "typed"
 

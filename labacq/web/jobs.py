@@ -16,8 +16,8 @@ from labacq.experiments.operator import Step
 from labacq.experiments.runner import Runner
 from labacq.readings import Event
 from labacq.uncertainty.notation import format_quantity
+from labacq.web.errors import Conflict
 from labacq.web.prompts import Prompts
-from labacq.web.refusals import Conflict
 
 _KEPT_MESSAGES = 50
 _PARTING = 30.0

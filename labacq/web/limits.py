@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from labacq.web.refusals import Overloaded
+from labacq.web.errors import Busy
 
 BODY_BYTES = 2**20
 FILE_BYTES = 16 * 2**20  # of a request that brings a file
@@ -44,7 +44,7 @@ class Capacity:
     def take(self) -> Iterator[None]:
         """Hold one place, or refuse at once."""
         if self._taken >= self._most:
-            raise Overloaded(f"the service has {self._most} {self._what} already. Try again soon.")
+            raise Busy(f"the service has {self._most} {self._what} already. Try again soon.")
         self._taken += 1
         try:
             yield

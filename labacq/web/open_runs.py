@@ -9,7 +9,7 @@ from labacq.errors import InputError
 from labacq.runs.run import Run
 from labacq.store.runs import RunInfo, StoredRun
 from labacq.store.store import DeletedRun, Store
-from labacq.web.refusals import NotFound
+from labacq.web.errors import NotFound
 from labacq.web.trace_windows import SummaryCache
 
 _KEPT = 4

@@ -6,8 +6,8 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 
+from labacq.web.errors import Conflict
 from labacq.web.monitor import Monitor
-from labacq.web.refusals import Conflict
 
 _SLICE = 0.05  # seconds for which the asker waits before it looks whether it has been stopped
 _STILL_ASKING = 2.0

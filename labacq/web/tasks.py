@@ -72,6 +72,11 @@ def run_view(runs: OpenRuns, uid: str, controlled: bool) -> dict[str, Any]:
     return views.run_view(runs.analysed(uid)) | {"controlled": controlled}
 
 
+def points_view(runs: OpenRuns, uid: str) -> dict[str, Any]:
+    """A sweep's finished points as the page shows them."""
+    return views.points_view(runs.analysed(uid).findings)
+
+
 def trace_view(
     runs: OpenRuns,
     uid: str,

@@ -5,13 +5,16 @@ from __future__ import annotations
 from typing import Any
 
 from labacq.analysis.calibration import Calibration
+from labacq.analysis.findings import Findings, PointTable
 from labacq.fitting.result import Fit
 from labacq.report import calibration_text
 from labacq.report.calibration_table import calibration_table
+from labacq.report.plots.axis import Axis
 from labacq.report.plots.fit import FitPlot
 from labacq.runs.run import Run
 from labacq.uncertainty.budget import budget_cells
 from labacq.uncertainty.estimate import Estimate
+from labacq.web import limits
 
 _FIT_POINTS = 1000
 _MOST_EVENTS = 200
@@ -74,6 +77,27 @@ def run_view(run: Run) -> dict[str, Any]:
             if e.kind != "point"
         ][:_MOST_EVENTS],
     }
+
+
+def points_view(findings: Findings) -> dict[str, Any]:
+    """A sweep's latest points, as a table and as columns to plot, while more are coming.
+
+    A calibration gives its whole table instead.
+    """
+    if findings.calibration:
+        return {"calibration": calibration_view(findings.calibration)}
+    found = findings.points or PointTable((), {})
+    total = len(found.numbers)
+    first = max(total - limits.SWEEP_POINTS, 0)
+    columns = []
+    for name, x in found.columns.items():
+        axis = Axis.for_values(name, x.value, x.unit, shift=False)
+        columns.append(
+            axis.to_dict()
+            | {"key": name, "value": axis.at(x.value)[first:], "u": axis.size(x.u)[first:]}
+        )
+    cells = found.cells(range(first, total))
+    return {"total": total, "cells": cells, "columns": columns}
 
 
 def calibration_view(calibration: Calibration) -> dict[str, Any]:

@@ -23,8 +23,8 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from labacq.web import limits
+from labacq.web.errors import WorkFailed
 from labacq.web.open_runs import OpenRuns
-from labacq.web.refusals import Refused
 from labacq.web.responses import Download
 from labacq.web.worker_pool import Worker, WorkerPool
 
@@ -73,12 +73,12 @@ class WorkQueue:
                 gone.cancel()
                 await asyncio.wait([work, gone])
         if work.cancelled():
-            raise Refused(400, "the client left before its answer was ready")
+            raise WorkFailed(400, "the client left before its answer was ready")
         status, _, document = work.result().partition(b" ")
         if not status:
-            raise Refused(503, "the work was ended from outside, perhaps for lack of memory")
+            raise WorkFailed(503, "the work was ended from outside, perhaps for lack of memory")
         if int(status) != 200:
-            raise Refused(int(status), json.loads(document))
+            raise WorkFailed(int(status), json.loads(document))
         return document
 
     async def _work(self, task: object, order: str, seconds: float, begun: asyncio.Event) -> bytes:
@@ -96,7 +96,7 @@ class WorkQueue:
                     answer = await asked
                 return answer
             except TimeoutError:
-                raise Refused(
+                raise WorkFailed(
                     422,
                     f"this takes longer than the {seconds:g} s that the service allows. "
                     "The command line has no such limit.",

@@ -23,7 +23,7 @@ from typing import IO, TYPE_CHECKING, Any, get_type_hints
 
 from labacq import jsontext
 from labacq.errors import LabacqError
-from labacq.web.refusals import UNEXPECTED, status_of
+from labacq.web.errors import UNEXPECTED, status_of
 
 if TYPE_CHECKING:
     from pydantic import TypeAdapter

@@ -13,8 +13,8 @@ import labacq as lq
 from labacq.bench.connecting import Bench
 from labacq.cli.live import ending_like_ctrl_c
 from labacq.errors import InputError, InstrumentError
+from labacq.experiments.calibration.stimulus import CalibrationStimulus
 from labacq.experiments.loading import read_experiment
-from labacq.experiments.procedure_steps import ProcedureSteps
 from labacq.experiments.runner import Runner
 from labacq.readings import Flag
 from labacq.report.calibration_table import calibration_table
@@ -499,12 +499,12 @@ def test_a_typed_reading_from_a_finer_range_is_asked_for_again():
 
 
 def test_a_meter_that_shows_a_relative_reading_is_asked_for_again(wired, monkeypatch):
-    vet, flags = ProcedureSteps.vet, iter([Flag.REL])
+    vet, flags = CalibrationStimulus.vet, iter([Flag.REL])
 
     def flagged(steps, name, reading):
         vet(steps, name, reading._replace(flags=reading.flags | next(flags, 0)))
 
-    monkeypatch.setattr(ProcedureSteps, "vet", flagged)
+    monkeypatch.setattr(CalibrationStimulus, "vet", flagged)
     run = with_operator(wired.text, wired.operator())
     assert "REL" in run.said[0] and run.findings.verdict == "pass"
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from labacq.experiments.calibration_evaluation import judge
+from labacq.experiments.calibration.evaluation import judge
 from labacq.experiments.schema import AnalysisEntry
 from tests.experiments.support import carry_out
 

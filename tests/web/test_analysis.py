@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from labacq.web import documents, limits
+from labacq.web import limits, schemas
 from tests.web.support import stored_run
 
 POWER = ["P = R*I^2", "R = 15.7 ± 1 ohm", "I = 274 +- 2 mA"]
@@ -18,7 +18,7 @@ def test_calc_gives_the_command_line_s_json(archive, cli):
     assert found["results"]["P"]["u"] == pytest.approx(
         math.hypot(0.274**2, 2 * 15.7 * 0.274 * 0.002)
     )
-    documents.Calculation.model_validate(found, strict=True)
+    schemas.Calculation.model_validate(found, strict=True)
     sampled = archive.post("/api/calc", definitions=POWER, method="mc", trials=1000, seed=3)
     assert sampled == cli("calc", *POWER, "--method=mc", "--trials=1000", "--seed=3", "--json").json
     inputs = ["d = a - b", "a = 5 ± 0.3", "b = 1 ± 0.2"]
@@ -36,7 +36,7 @@ def test_fit_gives_the_command_line_s_json(archive, cli):
     run = stored_run(archive.service.store, [1.0, 3.1, 4.9, 7.0], every=1)
     found = archive.post("/api/fit", run=run, x="t", y="v", predict=["5 s"])
     assert found == cli("fit", run, "--x=t", "--y=v", "--predict=5 s", "--json").json
-    documents.FitResult.model_validate(found, strict=True)
+    schemas.FitResult.model_validate(found, strict=True)
     columns = {"a": {"value": [0, 1, 2], "unit": "s"}, "b": {"value": [1, 3, 5], "unit": "m"}}
     slope = archive.post("/api/fit", columns=columns, x="a", y="b", uy=0.1)["parameters"]["slope"]
     assert (slope["value"], slope["u"]) == pytest.approx((2, 0.1 / 2**0.5))
@@ -78,7 +78,7 @@ def test_counts_profiles_and_data_sets_are_fitted(archive):
     columns = {name: {"value": values} for name, values in counts.items()}
     options = {"model": "constant", "uy": "poisson", "profile": True, "shared": ["constant"]}
     found = archive.post("/api/fit", columns=columns, x="x", y=["a", "b"], **options)
-    documents.FitResult.model_validate(found, strict=True)
+    schemas.FitResult.model_validate(found, strict=True)
     mean = found["parameters"]["constant"]
     assert (mean["value"], mean["u"]) == pytest.approx((12 / 8, 12**0.5 / 8))
     assert mean["interval"][1] - 1.5 > 1.5 - mean["interval"][0] > 0

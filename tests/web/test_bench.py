@@ -13,7 +13,7 @@ from labacq.errors import InputError
 from labacq.instruments.families.printers import Printer
 from labacq.simulation.simulator import simulate
 from labacq.store.store import Store
-from labacq.web import documents
+from labacq.web import schemas
 from labacq.web.config import read_config
 from labacq.web.prompts import LineInput
 from tests.cli.processes import wait_until
@@ -50,8 +50,8 @@ def test_watching_stores_nothing_and_a_log_stores_what_was_asked(demo):
     assert not meter["recorded"] and demo.get("/api/runs")["total"] == 0
 
     started = demo.post("/api/runs", instruments=["voltmeter", "ammeter"], n=5, name="a", note="b")
-    documents.ActiveRun.model_validate(started, strict=True)
-    documents.Bench.model_validate(demo.get("/api/instruments"), strict=True)
+    schemas.ActiveRun.model_validate(started, strict=True)
+    schemas.Bench.model_validate(demo.get("/api/instruments"), strict=True)
     run = demo.ended(started["run"])
     assert (run["status"], run["name"], run["note"]) == ("complete", "a", "b")
     assert run["counts"] == {"voltmeter": 5, "ammeter": 5}

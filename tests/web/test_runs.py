@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from labacq.readings import Event
-from labacq.web import documents
+from labacq.web import schemas
 from tests.web.support import METER, START_NS, stored_run, volts
 
 
@@ -38,10 +38,10 @@ def test_the_json_is_the_command_line_s_and_as_openapi_describes_it(archive, cli
     assert [{key: row[key] for key in exported[0]} for row in page["readings"]] == exported[1:3]
     assert archive.get(f"/api/runs/{run}/readings", offset=9) == {"readings": [], "total": 4}
 
-    documents.Run.model_validate(shown, strict=True)
-    documents.Runs.model_validate(listed, strict=True)
-    documents.Results.model_validate(results, strict=True)
-    documents.Readings.model_validate(page, strict=True)
+    schemas.Run.model_validate(shown, strict=True)
+    schemas.Runs.model_validate(listed, strict=True)
+    schemas.Results.model_validate(results, strict=True)
+    schemas.Readings.model_validate(page, strict=True)
 
 
 def test_readings_and_events_count_a_sweep_s_points_from_one(archive):

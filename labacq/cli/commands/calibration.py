@@ -34,7 +34,7 @@ def draft(
     labacq calibration draft fluke-179 --standard hp-3458a --function dcv --max-level "30 V"
     """
     from labacq.atomicfile import write_text
-    from labacq.experiments.drafting import draft_procedure
+    from labacq.experiments.calibration.drafting import draft_procedure
 
     file = None if output == "-" else output
     if file is not None and Path(file).is_file():

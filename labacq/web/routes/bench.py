@@ -9,9 +9,9 @@ from starlette.responses import Response
 from labacq.bench.schedule import Schedule
 from labacq.errors import InputError, LabacqError, unknown
 from labacq.experiments.loading import parse_experiment
-from labacq.web import bodies, devices, documents, sweep_points
+from labacq.web import bodies, devices, schemas, tasks
+from labacq.web.errors import Conflict
 from labacq.web.jobs import Job
-from labacq.web.refusals import Conflict
 from labacq.web.responses import Json
 from labacq.web.service import Heavy, Reference, Served, Service, Stored
 
@@ -19,13 +19,13 @@ router = APIRouter(tags=["bench"])
 page_router = APIRouter(prefix="/page", include_in_schema=False)
 
 
-@router.get("/instruments", response_model=documents.Bench)
+@router.get("/instruments", response_model=schemas.Bench)
 def instruments(service: Served) -> Json:
     """The instruments, the experiments on offer, and the runs that are under way here."""
     return Json(service.controller)
 
 
-@router.post("/runs", response_model=documents.ActiveRun, status_code=201)
+@router.post("/runs", response_model=schemas.ActiveRun, status_code=201)
 def start_run(service: Served, body: bodies.NewRun) -> Json:
     """Start a run. It goes on, whatever becomes of the client, until it ends or is stopped."""
     controller, config = service.controller, service.controller.config
@@ -51,7 +51,7 @@ def start_run(service: Served, body: bodies.NewRun) -> Json:
     return Json(job, 201)
 
 
-@router.post("/runs/{run}/stop", response_model=documents.ActiveRun)
+@router.post("/runs/{run}/stop", response_model=schemas.ActiveRun)
 def stop_run(service: Served, run: Reference) -> Json:
     """End a run, and keep its readings."""
     job = _job(service, run)
@@ -59,13 +59,13 @@ def stop_run(service: Served, run: Reference) -> Json:
     return Json(job)
 
 
-@router.post("/runs/{run}/resume", response_model=documents.ActiveRun)
+@router.post("/runs/{run}/resume", response_model=schemas.ActiveRun)
 def resume_sweep(service: Served, stored: Stored, body: bodies.Resume) -> Json:
     """Go on with a sweep that was stopped, failed or was interrupted."""
     return Json(service.controller.resume_sweep(stored, body.auto_finish))
 
 
-@router.post("/runs/{run}/step", response_model=documents.ActiveRun)
+@router.post("/runs/{run}/step", response_model=schemas.ActiveRun)
 def step_sweep(service: Served, run: Reference, body: bodies.Move) -> Json:
     """Measure, skip or redo a point of a sweep that is waiting for a hand, or finish it."""
     job = _job(service, run)
@@ -73,7 +73,7 @@ def step_sweep(service: Served, run: Reference, body: bodies.Move) -> Json:
     return Json(job)
 
 
-@router.post("/instruments/{name:path}/readings", response_model=documents.ActiveRun)
+@router.post("/instruments/{name:path}/readings", response_model=schemas.ActiveRun)
 def type_reading(service: Served, name: str, body: bodies.TypedReading) -> Json:
     """Type a reading for an instrument that is read by eye, into the run that has it."""
     return Json(service.controller.type_reading(name, body.text))
@@ -84,7 +84,7 @@ async def points(service: Served, heavy: Heavy, stored: Stored) -> Response:
     if job := service.controller.job(stored.uid):
         with suppress(LabacqError):  # the run has just ended, and so all of it is stored
             await run_in_threadpool(job.recorder.writer.flush)
-    return await heavy.json(sweep_points.points_view, stored.uid)
+    return await heavy.json(tasks.points_view, stored.uid)
 
 
 @page_router.post("/runs/{run}/redo")

@@ -13,7 +13,7 @@ from labacq.notices import as_json
 from labacq.runs.amending import move_rows
 from labacq.runs.importing import import_file
 from labacq.store.frames import ARCHIVE_MARK
-from labacq.web import bodies, documents
+from labacq.web import bodies, schemas
 from labacq.web.responses import Json
 from labacq.web.service import IMPORT_LIMIT, Reference, Served
 
@@ -21,7 +21,7 @@ router = APIRouter(tags=["runs"])
 
 
 @router.post(
-    "/import", response_model=documents.Imported, status_code=201, dependencies=[IMPORT_LIMIT]
+    "/import", response_model=schemas.Imported, status_code=201, dependencies=[IMPORT_LIMIT]
 )
 def import_table(service: Served, body: bodies.File) -> Json:
     """Store a table or an archive as a run, as `labacq import` does.
@@ -54,7 +54,7 @@ def import_table(service: Served, body: bodies.File) -> Json:
     return Json({"run": run.id, **run.to_dict(), **as_json(notices)}, 201)
 
 
-@router.patch("/runs/{run}", response_model=documents.ListedRun)
+@router.patch("/runs/{run}", response_model=schemas.ListedRun)
 def edit_run(service: Served, run: Reference, body: bodies.Edit) -> Json:
     """Rename a run, give it a note, set rows aside, or restore it, as `labacq edit` does."""
     store = service.store
@@ -67,7 +67,7 @@ def edit_run(service: Served, run: Reference, body: bodies.Edit) -> Json:
     return Json({"run": edited.id, **edited.to_dict()})
 
 
-@router.delete("/runs/{run}", response_model=documents.ListedRun)
+@router.delete("/runs/{run}", response_model=schemas.ListedRun)
 def delete_run(service: Served, run: Reference, purge: bool = False) -> Json:
     """Take a run that has ended out of the list. With `purge`, destroy one that is deleted."""
     uid = service.runs.info(run, deleted=purge).uid
@@ -75,7 +75,7 @@ def delete_run(service: Served, run: Reference, purge: bool = False) -> Json:
     return Json({"run": deleted.id, **deleted.to_dict()})
 
 
-@router.post("/runs/{run}/restore", response_model=documents.ListedRun)
+@router.post("/runs/{run}/restore", response_model=schemas.ListedRun)
 def restore_run(service: Served, run: Reference) -> Json:
     """Bring a deleted run back."""
     return edit_run(service, run, bodies.Edit(deleted=False))

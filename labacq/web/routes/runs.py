@@ -12,7 +12,7 @@ from labacq.errors import InputError, LabacqError, unknown
 from labacq.runs import listing
 from labacq.store.batch import Status
 from labacq.store.runs import RunPage
-from labacq.web import documents, limits, tasks
+from labacq.web import limits, schemas, tasks
 from labacq.web.feed import POLL, listed_readings, parse_cursor
 from labacq.web.responses import EventStream, Json
 from labacq.web.service import STREAM_LIMIT, Heavy, Served, Service, Stored
@@ -48,7 +48,7 @@ async def main_results(service: Service, heavy: HeavyWork, uids: list[str]) -> d
     return {uid: text for uid, _, text in found}
 
 
-@router.get("", response_model=documents.Runs)
+@router.get("", response_model=schemas.Runs)
 async def list_runs(service: Served, heavy: Heavy, page: Listing) -> Json:
     """A page of runs, newest first, as `labacq runs --json` gives them.
 
@@ -63,19 +63,19 @@ async def list_runs(service: Served, heavy: Heavy, page: Listing) -> Json:
     return Json(listing.showing(page, found))
 
 
-@router.get("/{run}", response_model=documents.Run)
+@router.get("/{run}", response_model=schemas.Run)
 async def show_run(heavy: Heavy, stored: Stored) -> Response:
     """A run with its summaries and results, as `labacq show --json` gives it."""
     return await heavy.json(tasks.show, stored.uid)
 
 
-@router.get("/{run}/results", response_model=documents.Results)
+@router.get("/{run}/results", response_model=schemas.Results)
 async def results(heavy: Heavy, stored: Stored) -> Response:
     """A run's results alone."""
     return await heavy.json(tasks.results, stored.uid)
 
 
-@router.get("/{run}/readings", response_model=documents.Readings)
+@router.get("/{run}/readings", response_model=schemas.Readings)
 async def readings(
     service: Served,
     stored: Stored,

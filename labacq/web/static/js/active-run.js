@@ -3,7 +3,7 @@
 import { post } from "./api.js";
 import { action, button, h, problemLine, refill, setText } from "./dom.js";
 import { sweepStepper } from "./sweep-stepper.js";
-import { readings, runTitle, total } from "./words.js";
+import { readings, runTitle, total } from "./format.js";
 
 // The table of a sweep by hand says all that these messages do.
 const POINT_TAKEN = /^Point \d+( of \d+)?: .* = /;

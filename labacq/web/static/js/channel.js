@@ -2,7 +2,7 @@
 
 import { fill, h, refill, setText } from "./dom.js";
 import { FLAG_AXIS, axis, draw, literal, readingLines } from "./plots.js";
-import { ago, readings } from "./words.js";
+import { ago, readings } from "./format.js";
 
 const FRESH = 2; // seconds; an older value says its age, even if its successor is not yet due
 

@@ -4,7 +4,7 @@ import { get, post } from "./api.js";
 import { action, field, fill, h, input, options, problemLine } from "./dom.js";
 import { estimate, warningList } from "./estimates.js";
 import { LEGEND, axis, band, colour, draw, forgetPlots, literal } from "./plots.js";
-import { number } from "./words.js";
+import { number } from "./format.js";
 
 export const MODELS = [
   "line",

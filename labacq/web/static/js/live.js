@@ -27,7 +27,7 @@ import {
   redoButton,
   resumeButton,
 } from "./sweep-stepper.js";
-import { ago, runTitle } from "./words.js";
+import { ago, runTitle } from "./format.js";
 
 export function liveView(main, signal) {
   document.title = "Live · labacq";

@@ -3,7 +3,7 @@
 import { channelCard } from "./channel.js";
 import { button, field, fill, h, keyed, options, setText } from "./dom.js";
 import { forgetPlots } from "./plots.js";
-import { number, readings } from "./words.js";
+import { number, readings } from "./format.js";
 
 const SPEEDS = [0.1, 1, 10, 100, 1000, 10000];
 

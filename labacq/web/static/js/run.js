@@ -20,7 +20,7 @@ import { fitCard } from "./fit.js";
 import { replayControls } from "./replay.js";
 import { runActions } from "./run-actions.js";
 import { traces } from "./trace.js";
-import { moment, readings, runTitle, statusChip, total } from "./words.js";
+import { moment, readings, runTitle, statusChip, total } from "./format.js";
 
 const FORMATS = [
   ["csv", "CSV"],

@@ -15,7 +15,7 @@ import {
   setText,
 } from "./dom.js";
 import { JUST_DELETED } from "./run-actions.js";
-import { moment, number, readings, runTitle, statusChip, total } from "./words.js";
+import { moment, number, readings, runTitle, statusChip, total } from "./format.js";
 
 const PAGE = 25;
 const REFRESH = 2000;

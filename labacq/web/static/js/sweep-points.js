@@ -4,7 +4,7 @@ import { get } from "./api.js";
 import { calibrationTable } from "./calibration.js";
 import { field, fill, h, options, problemLine, refill, setText, table } from "./dom.js";
 import { axis, colour, draw, forgetPlots } from "./plots.js";
-import { number, runTitle } from "./words.js";
+import { number, runTitle } from "./format.js";
 
 const RETRY = 2000; // ms
 const MOST_BESIDE = 3; // columns of a table that fits beside the graph

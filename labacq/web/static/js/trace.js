@@ -4,9 +4,9 @@
 import { get } from "./api.js";
 import { button, field, fill, h, keyed, options, problemLine, refill, setText } from "./dom.js";
 import { FLAG_AXIS, LEGEND, axis, colour, draw, literal, readingLines, startPlotly } from "./plots.js";
-import { spreadPanel } from "./spread.js";
+import { scatterPanel } from "./scatter.js";
 import { abscissa } from "./time-axis.js";
-import { number, readings, runTitle } from "./words.js";
+import { number, readings, runTitle } from "./format.js";
 
 const REFRESH = 1500; // ms between two looks at a running run, at least
 const REST = 5; // times as long as a look took, so that a long log leaves the computer mostly idle
@@ -232,7 +232,7 @@ function zoomable(run, name, view, loadAll) {
   const caption = h("p.muted.small", { role: "status" });
   // A count that changes every second must not be read aloud each time.
   if (run.status === "running") caption.ariaLive = "off";
-  const spread = spreadPanel();
+  const spread = scatterPanel();
   let now;
   let values = null; // the zoom of the y axis, with the unit that it is in
   let listening = false;

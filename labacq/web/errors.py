@@ -14,11 +14,11 @@ class Conflict(LabacqError):
     """The request is sound, but the bench is not in a state for it."""
 
 
-class Overloaded(LabacqError):
+class Busy(LabacqError):
     """The service has as much of this work as it takes at once."""
 
 
-class Refused(LabacqError):
+class WorkFailed(LabacqError):
     """Heavy work gave no result, and `status` is the HTTP status for the reason."""
 
     def __init__(self, status: int, message: str) -> None:
@@ -33,13 +33,13 @@ _STATUSES: dict[type[LabacqError], int] = {
     Conflict: 409,
     FitError: 422,
     InstrumentError: 502,
-    Overloaded: 503,
+    Busy: 503,
     StoreError: 503,
 }
 
 
 def status_of(error: Exception) -> int:
     """The HTTP status of a failure."""
-    if isinstance(error, Refused):
+    if isinstance(error, WorkFailed):
         return error.status
     return next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), 500)

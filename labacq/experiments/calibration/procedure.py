@@ -16,11 +16,16 @@ from labacq.accuracy.table import same
 from labacq.bench.bench_file import InstrumentEntry
 from labacq.dataset.calibration_points import info_at
 from labacq.errors import InputError, unknown
-from labacq.experiments.calibration_schema import CalibrationEntry, PointEntry, StatedStandard
-from labacq.experiments.schema import ExperimentFile, SourceEntry
+from labacq.experiments.schema import (
+    CalibrationEntry,
+    ExperimentFile,
+    PointEntry,
+    SourceEntry,
+    StatedStandard,
+    at_key,
+)
 from labacq.experiments.stimulus import checked_source, level_of
 from labacq.experiments.sweeps import value_in
-from labacq.experiments.worksheet import at_key
 from labacq.instruments.base import Setup, unit_of
 from labacq.instruments.catalogue import load_definition
 from labacq.instruments.identity import identify, model_name

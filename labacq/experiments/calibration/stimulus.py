@@ -16,8 +16,7 @@ from labacq.accuracy.datasheet import Datasheet
 from labacq.bench.bench_file import SIMULATED
 from labacq.bench.connecting import Bench
 from labacq.errors import InputError, InstrumentError, LinkFault
-from labacq.experiments.loading import Experiment
-from labacq.experiments.procedure import (
+from labacq.experiments.calibration.procedure import (
     PASSIVE,
     PlannedPoint,
     is_near,
@@ -27,6 +26,7 @@ from labacq.experiments.procedure import (
     sources_of,
     stated_value,
 )
+from labacq.experiments.loading import Experiment
 from labacq.experiments.stimulus import checked_source, level_of
 from labacq.instruments.base import Instrument
 from labacq.instruments.families.family import WrongDial
@@ -62,7 +62,7 @@ class Stage(NamedTuple):
     reads: tuple[str, ...]
 
 
-class ProcedureSteps:
+class CalibrationStimulus:
     """Making one connects to the source, with its output off. `close` switches it off again."""
 
     def __init__(self, experiment: Experiment, bench: Bench) -> None:

@@ -20,8 +20,7 @@ from labacq.dataset.channel import Channel
 from labacq.dataset.dataset import Dataset, point_numbers
 from labacq.dataset.means import channel_means
 from labacq.errors import InputError
-from labacq.experiments.calibration_schema import PointEntry
-from labacq.experiments.procedure import (
+from labacq.experiments.calibration.procedure import (
     NOMINAL,
     PASSIVE,
     as_displayed,
@@ -30,7 +29,7 @@ from labacq.experiments.procedure import (
     stated_value,
     tolerance_of,
 )
-from labacq.experiments.schema import AnalysisEntry, ExperimentFile
+from labacq.experiments.schema import AnalysisEntry, ExperimentFile, PointEntry
 from labacq.instruments.identity import model_name
 from labacq.notices import Notice, distinct, warning
 from labacq.readings import Block, Flag

@@ -14,9 +14,8 @@ from typing import Any
 from labacq.accuracy.datasheet import Datasheet
 from labacq.bench.bench_file import InstrumentEntry
 from labacq.errors import InputError, unknown
-from labacq.experiments.calibration_schema import CalibrationEntry, PointEntry
-from labacq.experiments.procedure import PlannedPoint, plan_points
-from labacq.experiments.schema import ExperimentFile
+from labacq.experiments.calibration.procedure import PlannedPoint, plan_points
+from labacq.experiments.schema import CalibrationEntry, ExperimentFile, PointEntry
 from labacq.instruments.base import unit_of
 from labacq.instruments.catalogue import load_definition
 from labacq.instruments.description import describe

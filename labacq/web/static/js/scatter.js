@@ -3,7 +3,7 @@
 import { h, refill } from "./dom.js";
 import { axis, colour, draw } from "./plots.js";
 
-export function spreadPanel() {
+export function scatterPanel() {
   const figures = h("dl.figures");
   const notes = h("div.muted.small");
   const [histogram, allan] = ["Histogram", "Overlapping Allan deviation"].map((title) => {

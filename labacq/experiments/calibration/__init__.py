@@ -1,0 +1,1 @@
+"""Calibration procedures: drafting one, planning its points, taking them and judging them."""
