@@ -12,7 +12,7 @@ import numpy as np
 
 from labacq.analysis.fit_request import Amount, FitRequest
 from labacq.dataset.channel import Channel
-from labacq.dataset.dataset import CLOCKS, UNIT_IN_NAME, Dataset
+from labacq.dataset.dataset import UNIT_IN_NAME, Dataset
 from labacq.dataset.points import Index
 from labacq.dataset.selection import Selection
 from labacq.errors import FitError, InputError, unknown
@@ -157,7 +157,7 @@ def _on_a_table(
     measured = [key for key in formulas.of_axes if values[key].components]
     if measured and selection.meters.every:
         for key in formulas.of_axes:
-            if key not in measured and (name := dataset.resolve(key)).casefold() in CLOCKS:
+            if key not in measured and dataset.is_clock(name := dataset.resolve(key)):
                 text = f"{name} is taken as a clock, to which the meter's accuracy does not apply"
                 yield note("clock-is-exact", text, name)
     if not measured and any(channel.exported_u for channel in dataset.channels.values()):

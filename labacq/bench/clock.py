@@ -10,11 +10,13 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from labacq.errors import StoreError
 from labacq.readings import Event
 
 _LEAST_STEP_NS = 50_000_000  # Windows' clocks tick every 16 ms
@@ -62,6 +64,13 @@ class RunClock:
         if monotonic_ns < due_ns and abs(wall_ns - monotonic_ns - skew_ns) < _LEAST_STEP_NS:
             return wall_ns - offset_ns
         return self._look_again()
+
+    def end(self) -> int:
+        """The time at which the run ends. A step until now is reported, and none after it."""
+        with suppress(StoreError):  # a run whose database has failed must still be closed
+            self.now_ns()
+        self.on_event = lambda event: None
+        return self.now_ns()
 
     def time_of(self, stamp_ns: int) -> int:
         """The run's time for a stamp of the wall clock, which may be from before a step."""

@@ -79,7 +79,7 @@ class Recorder:
         self._newest: dict[str, SeriesInfo] = {}
         self._at_point: dict[int, dict[SeriesInfo, None]] = {}
         self._waiting: dict[str, tuple[SeriesInfo, list[Reading]]] = {}
-        clock.on_event, writer.clock_offset_ns = self._record, clock.offset_ns
+        clock.on_event, writer.end_time = self._record, clock.end
 
     @classmethod
     def start(
@@ -268,27 +268,21 @@ class Recorder:
         traceback: TracebackType | None,
     ) -> None:
         self._awake.close()
-        with suppress(StoreError):
-            self.clock.now_ns()  # a step since the last reading bears on the time of the end
-        self.clock.on_event = lambda event: None
         if kind is None:
             self.writer.close(self.status)
-        else:
-            if isinstance(error, Exception):
-                with suppress(StoreError):
-                    cause = f"the run failed: {str(error) or kind.__name__}"
-                    self.writer.add_event(
-                        Event(self.clock.now_ns(), "note", cause, data={"cause": True})
-                    )
-            self.writer.__exit__(kind, error, traceback)
+            return
+        if isinstance(error, Exception):
+            with suppress(StoreError):
+                cause = f"the run failed: {str(error) or kind.__name__}"
+                event = Event(self.clock.now_ns(), "note", cause, data={"cause": True})
+                self.writer.add_event(event)
+        self.writer.__exit__(kind, error, traceback)
 
     def _record(self, event: Event) -> None:
         if event.channel and event.kind == "outage":
             self.outages[event.channel] = event.message
         elif event.channel and event.kind == "restored":
             self.outages.pop(event.channel, None)
-        elif event.kind == "clock":
-            self.writer.clock_offset_ns = self.clock.offset_ns
         elif event.kind == "alarm" and self._stop_on_alarm:
             self.stop()
             event = dataclasses.replace(event, message=f"{event.message}, so the run is stopped")

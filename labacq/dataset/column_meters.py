@@ -11,7 +11,7 @@ import numpy as np
 from labacq.accuracy.model import ErrorModel
 from labacq.accuracy.options import OPTION_NAMES
 from labacq.dataset.channel import Channel
-from labacq.dataset.dataset import CLOCKS, Dataset
+from labacq.dataset.dataset import Dataset
 from labacq.dataset.digits import first_readings
 from labacq.dataset.meter_description import MeterDescription
 from labacq.errors import InputError
@@ -120,7 +120,7 @@ class ColumnMeters:
             timed = unitless
         driver = MeterDescription(self.every.get("driver"))
         fitting = [name for name in names if not driver.driver or driver.functions_for(units[name])]
-        clocks = [n for n in names if n.casefold() in CLOCKS and not dataset.channels[n].swept]
+        clocks = [name for name in names if dataset.is_clock(name)]
         if exact_clocks and not (driver.driver and {*fitting} <= {*timed, *clocks}):
             fitting = [name for name in fitting if name not in clocks] or fitting
         found = {name: dict(table) for name, table in own.items()}

@@ -21,13 +21,12 @@ from labacq.errors import InputError, unknown
 from labacq.notices import Notice, distinct, note, option, warning
 from labacq.plurals import counted
 from labacq.readings import Block, Event, Flag, InstrumentInfo
+from labacq.readings.clock_names import CLOCKS, is_clock
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.leaves import leaf, uncertain
 from labacq.uncertainty.sources import new_id
 from labacq.uncertainty.units import convert
 
-CLOCKS = ("t", "time")
-"""What a log calls the seconds since its first reading, unless a channel has that name."""
 UNIT_IN_NAME = re.compile(r"(?<=\S)\s*(\([^()]*\)|\[[^\[\]]*\])$")
 _MOST_NAMED = 10
 
@@ -97,6 +96,11 @@ class Dataset:
         own = [self.metadata.clock.name] if self.metadata.clock else []
         free = [name for name in dict.fromkeys([*own, *CLOCKS]) if name not in self.channels]
         return [] if self.swept else free
+
+    def is_clock(self, name: str) -> bool:
+        """Whether a channel is a log's column of times."""
+        channel = self.channels.get(name)
+        return channel is not None and not channel.swept and is_clock(name, channel.unit)
 
     def has(self, key: str) -> bool:
         """Whether `key` names a channel, a clock or a computed column."""

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import re
 from typing import TYPE_CHECKING
 
 import numpy as np
+
+from labacq.readings.clock_names import hints_at_a_clock
 
 if TYPE_CHECKING:
     from labacq.dataset.dataset import Dataset
@@ -13,7 +14,6 @@ if TYPE_CHECKING:
 _FEWEST_ROWS, _MOST_ROWS = 3, 1000
 _BEYOND_CHANCE = 7  # noise about zero comes in order in one of 2520 tables of this many rows
 _WIDE = 0.3  # of a column's largest value
-_CLOCK = re.compile(r"t$|(?i:.*(time|zeit|millis|elapsed))")
 
 
 def stepped_column(dataset: Dataset) -> str | None:
@@ -24,7 +24,7 @@ def stepped_column(dataset: Dataset) -> str | None:
     metadata, channels = dataset.metadata, dataset.channels
     if metadata.imported is None or metadata.clock or dataset.swept or len(channels) < 2:
         return None
-    if not metadata.paired(channels) or any(map(_CLOCK.match, channels)):
+    if not metadata.paired(channels) or any(map(hints_at_a_clock, channels)):
         return None
     for channel in channels.values():
         if len(channel.series) != 1 or not channel.summary:

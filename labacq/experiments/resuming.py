@@ -9,6 +9,7 @@ from labacq.dataset.stored import metadata_of
 from labacq.errors import InputError
 from labacq.experiments.loading import Experiment
 from labacq.experiments.schema import parse_file
+from labacq.notices import option
 from labacq.readings import SeriesInfo
 from labacq.uncertainty.decisions.rules import parse_rule
 
@@ -37,7 +38,7 @@ def _check_same_plan(stored: StoredRun, experiment: Experiment, reopen: bool) ->
     if not (metadata.sweep and metadata.set_up):
         raise InputError(
             f"run {stored.id} is a log, and only a sweep is resumed with its file. "
-            f'Use "labacq acquire --resume {stored.id}"'
+            f'Give {option("resume", stored.id)} to "labacq acquire"'
         )
     if stored.status == "running" or (stored.status == "complete" and not reopen):
         raise InputError(f"run {stored.id} is {stored.status}, so there is nothing to resume")

@@ -14,7 +14,6 @@ from labacq.accuracy.options import check_options
 from labacq.accuracy.table import same
 from labacq.bench.alarms import check_limits
 from labacq.bench.bench_file import BenchFile, InstrumentEntry
-from labacq.dataset.dataset import CLOCKS
 from labacq.errors import InputError, unknown
 from labacq.experiments import references
 from labacq.experiments.calibration.procedure import NOMINAL, PlannedPoint
@@ -30,6 +29,7 @@ from labacq.fitting.points import interval_in
 from labacq.instruments import base
 from labacq.instruments.catalogue import load_definition
 from labacq.readings import Block, Reading
+from labacq.readings.clock_names import CLOCKS
 from labacq.tomlfile import validate
 from labacq.uncertainty.core import Uncertain, unit_of
 from labacq.uncertainty.formulas import Formula, parse_formula

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from labacq.analysis.fit_request import FitRequest
-from labacq.dataset.dataset import CLOCKS
 from labacq.errors import FitError, InputError
 from labacq.experiments.schema import ExperimentFile, ResultEntry, at_key
 from labacq.fitting.catalogue import names_in
 from labacq.fitting.data_sets import names_by_set
+from labacq.readings.clock_names import CLOCKS
 from labacq.uncertainty.core import Uncertain, as_uncertain, unit_of
 from labacq.uncertainty.decisions.corrections import correct
 from labacq.uncertainty.formulas import Formula, parse_formula

@@ -13,10 +13,10 @@ from labacq.files.formats import Axis, Format
 from labacq.files.labels import is_common_unit, split_heading
 from labacq.files.layout import Layout
 from labacq.notices import option
+from labacq.readings.clock_names import names_a_clock
 
 _VALUE = ("value", "reading", "sample", "measurement")
 _COUNTER = re.compile(r"|#|n[or°]?\.?|i|id|index|records?|iteration|trial|run|row|point|item")
-_CLOCK = re.compile(r"(?:.*[\s:_])?(?:time|timestamp|stamp|elapsed|temps|zeit|tiempo|x_value)")
 _FIGURE = re.compile(r"""[-+<>≤≥≈~(="' ]*(?:\d+[.,]\d+(?![\d.,])|\d+ ?[×x*] ?10)""")
 _UNIT = re.compile(r"(?:.*[\s_])?(?:units?|unités?|einheit)")
 
@@ -63,7 +63,7 @@ class Heading:
     @property
     def is_clock(self) -> bool:
         """Its name says that it holds the time since the start, and its cells do not deny it."""
-        named = self.name == "t" or bool(_CLOCK.fullmatch(self.key))
+        named = names_a_clock(self.name)
         return self.timebase or (named and self.kind != Kind.TEXT and not self.scatters)
 
 

@@ -328,14 +328,10 @@ class Fit(FittedCurve, Presentable):
 
     @property
     def _misfit(self) -> str:
-        points = self._solution.points
-        variables = (*points.predictors.items(), (points.y_name, points.y))
-        exact = [name for name, x in variables if not x.components]
+        ratio = math.sqrt(self._solution.whitened.chi2 / self.dof)
         return (
-            f"The points scatter {math.sqrt(self._solution.whitened.chi2 / self.dof):.3g} times as "
-            "much as their "
-            "uncertainties allow, which the parameters' uncertainties leave out"
-            + (f"; {', '.join(exact)} was taken as exact." if exact else ".")
+            f"The points scatter {ratio:.3g} times as much as their uncertainties allow, which "
+            "the parameters' uncertainties leave out."
         )
 
     @property

@@ -16,13 +16,13 @@ import numpy as np
 from labacq.accuracy.local_error import STEPS
 from labacq.fitting.point_errors import floor_terms, local_size, without
 from labacq.fitting.points import Points
+from labacq.readings.clock_names import is_clock
 from labacq.uncertainty.core import Uncertain, from_leaf, unit_of
 from labacq.uncertainty.graph import leaves_of, rebuild
 from labacq.uncertainty.leaves import leaf
 from labacq.uncertainty.nodes import Leaf
 from labacq.uncertainty.units import parse_unit
 
-_CLOCK = re.compile(r"\b(t|time)\b", re.IGNORECASE)
 _OF_A_METER = ("gain", "offset", "local", "resolution", "noise")
 
 
@@ -52,8 +52,9 @@ def _is_stamped(readings: Leaf) -> bool:
 
 def _is_clock(name: str, x: Uncertain) -> bool:
     """A time that a stopwatch read at each point is a result, and no clock."""
-    is_time = unit_of(x).dimension == parse_unit("s").dimension or _CLOCK.search(name)
-    return bool(is_time) and not any(source.kind in _OF_A_METER for source in x.components)
+    named = any(is_clock(word, x.unit) for word in re.findall(r"\w+", name))
+    is_time = named or unit_of(x).dimension == parse_unit("s").dimension
+    return is_time and not any(source.kind in _OF_A_METER for source in x.components)
 
 
 def _moves_in_small_steps(readings: Leaf) -> bool:

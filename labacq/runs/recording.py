@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Mapping
-from contextlib import suppress
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
@@ -20,7 +19,7 @@ from labacq.dataset.metadata import RunMetadata
 from labacq.dataset.meter_description import MeterDescription
 from labacq.errors import InputError, StoreError, unknown
 from labacq.instruments.base import unit_of
-from labacq.readings import FUNCTION_UNITS, Block, Event, Flag, InstrumentInfo, Reading
+from labacq.readings import FUNCTION_UNITS, Block, Flag, InstrumentInfo, Reading
 from labacq.runs.run import Run
 from labacq.store.writer import CLOSING_TIMEOUT
 
@@ -67,7 +66,7 @@ class Recording:
         metadata = RunMetadata(together=[list(channels)] if together else [])
         self._clock = RunClock()
         self._writer = start_run(store, infos, metadata, name=name, note=note)
-        self._clock.on_event = self._on_clock_event
+        self._clock.on_event, self._writer.end_time = self._writer.add_event, self._clock.end
 
     def add(self, channel: str, values: ArrayLike, time_ns: ArrayLike | None = None) -> None:
         """Store `values`, one reading or an array, in a `channel`. A commit follows in 0.25 s.
@@ -125,17 +124,11 @@ class Recording:
         error: BaseException | None,
         traceback: TracebackType | None,
     ) -> None:
-        with suppress(StoreError):
-            self._clock.now_ns()  # a step since the last reading bears on the time of the end
         self._ended = True
         self._writer.__exit__(kind, error, traceback)
 
     def __repr__(self) -> str:
         return f"<Recording of run {self._writer.id or self._writer.uid}>"
-
-    def _on_clock_event(self, event: Event) -> None:
-        self._writer.clock_offset_ns = self._clock.offset_ns
-        self._writer.add_event(event)
 
 
 def _described(name: str, description: Mapping[str, Any]) -> _Input:

@@ -323,7 +323,7 @@ class Run(Presentable):
         found += findings.notices
         found += [notice for each in self.results.values() for notice in each.notices]
         if self.point_rows:
-            return _about_points(self.id, self.point_rows, distinct(found))
+            return _about_points(self.id, distinct(found))
         return distinct(found)
 
     @property
@@ -388,12 +388,11 @@ class Run(Presentable):
         return file
 
 
-def _about_points(run: int, points: PointTable, notices: Iterable[Notice]) -> tuple[Notice, ...]:
+def _about_points(run: int, notices: Iterable[Notice]) -> tuple[Notice, ...]:
     """The notices of an x–y table: how to fit it, and none on its means."""
-    x, y, *_ = (name if name.isidentifier() else f'"{name}"' for name in points.columns)
     text = (
         "the rows are different points, so a column's mean says nothing. "
-        f"To fit them: labacq fit {run} --x {x} --y {y}"
+        f'To fit them, use "labacq fit {run}"'
     )
     kept = [note("table-of-points", text)]
     for each in notices:

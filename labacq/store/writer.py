@@ -4,6 +4,7 @@ import atexit
 import os
 import threading
 import time
+from collections.abc import Callable
 from types import TracebackType
 from typing import Any, Self
 
@@ -28,8 +29,8 @@ class RunWriter:
     def __init__(self, uid: str, delivery: Delivery, draft: Draft, started_ns: int) -> None:
         self.uid = uid
         self.started_ns = started_ns
-        self.clock_offset_ns = 0
-        """How far the computer's clock is ahead of the run's, by which its end is timed."""
+        self.end_time: Callable[[], int] = lambda: time.time_ns()
+        """Gives the time at which the run ends. A run with a clock of its own replaces it."""
         self._delivery = delivery
         self._draft = draft
         self._open = draft.open
@@ -141,10 +142,10 @@ class RunWriter:
         with self._closer:
             if self._finished:
                 return
+            ended_ns = self.end_time()
             with self._lock:
                 if not self._closing:
                     failed = self._failure or self._delivery.failure
-                    ended_ns = time.time_ns() - self.clock_offset_ns
                     self._draft.end("failed" if failed else status, ended_ns)
                     self._closing = True
                     self._open.clear()

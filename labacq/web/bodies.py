@@ -12,11 +12,11 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 
 from labacq.analysis.fit_request import FitQuestions, FitRequest
 from labacq.dataset.column_meters import EVERY, ColumnMeters
-from labacq.dataset.dataset import CLOCKS
 from labacq.dataset.metadata import POINT_NUMBER
 from labacq.errors import InputError, unknown
 from labacq.files.options import TableOptions
 from labacq.instruments.driver_files import driver_names
+from labacq.readings.clock_names import CLOCKS
 from labacq.runs.saved_table import MOST_ASIDE, SavedTable
 from labacq.uncertainty.formulas.parser import PI
 from labacq.web import limits

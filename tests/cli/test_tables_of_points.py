@@ -30,7 +30,7 @@ def test_an_x_y_table_is_shown_as_points(tmp_path, capsys):
     assert not err
     assert "U = " not in out
     assert "`" not in out
-    assert "labacq fit 1 --x U --y I" in out
+    assert '"labacq fit 1"' in out
     with lq.Store(db) as store:
         run = store.run(1)
         assert run["U"].value == pytest.approx(4.0)

@@ -159,3 +159,26 @@ def test_periods_divide_the_timings_and_never_the_column_beside_them(cli, meter)
     for found in (stored, described):
         assert [found[name]["estimate"]["value"] for name in "Lt"] == approx([60, 45.5 / 30])
     assert "was timed" in cli("stats", "p.csv", "--column", "L", "--periods", "10").err
+
+
+@pytest.mark.parametrize(
+    ("heading", "is_clock"),
+    [("t (s)", True), ("T (s)", True), ("Zeit (s)", True), ("T (K)", False), ("t (°C)", False)],
+)
+def test_a_limit_for_all_columns_skips_a_time_but_no_temperature(cli, heading, is_clock):
+    rows = "".join(f"{x},{2 * x}\n" for x in (300, 310, 320, 330))
+    Path("log.csv").write_text(f"{heading},R (ohm)\n{rows}", encoding="utf-8")
+    flags = ("--model", "proportional", "--accuracy", "1%", "--json")
+    slope = cli("fit", "log.csv", *flags).json["parameters"]["slope"]
+    gains = {row["instrument"] for row in slope["budget"] if row["kind"] == "gain"}
+    assert gains == ({"R"} if is_clock else {"R", heading[0]})
+
+
+def test_rows_against_a_temperature_are_points_whatever_it_is_called():
+    kelvin = np.linspace(300, 310, 21)
+    ohms = lq.measured(100 + kelvin / 100, "ohm", accuracy="0.05 ohm")
+
+    def u_of_slope(name):
+        return lq.fit({name: lq.uncertain(kelvin, 0, "K")}, ohms).parameters["slope"].u
+
+    assert u_of_slope("T") == approx(u_of_slope("theta"))

@@ -88,9 +88,9 @@ def test_r_is_not_rounded_to_1():
 def test_a_rejection_says_how_far_the_uncertainties_fall_short():
     y = X + 50 * NOISE
     scatter = np.std(y - np.polyval(np.polyfit(X, y, 1), X), ddof=2)
-    line = fit(X, y, uy=1).summary[-2]
-    assert f"scatter {scatter:.3g} times" in line
-    assert "x was taken as exact" in line
+    found = fit(X, y, uy=1)
+    assert f"scatter {scatter:.3g} times" in found.summary[-2]
+    assert " ".join([*found.summary, *found.notices]).count("x was taken as exact") == 1
 
 
 def test_reading_backwards_at_the_edges():

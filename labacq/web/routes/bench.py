@@ -32,7 +32,7 @@ def start_run(service: Served, body: bodies.NewRun) -> Json:
     if not config.bench.instruments:
         raise InputError(
             "this service has no instruments: connect one in the page, or start it with "
-            "--bench or --simulate"
+            "a bench file or with simulated ones"
         )
     names = body.instruments or list(config.bench.instruments)
     if body.experiment is not None:
