@@ -18,6 +18,7 @@ from labacq.instruments.base import Instrument
 from labacq.instruments.catalogue import load_definition
 from labacq.instruments.families.listener import RecordedListener
 from labacq.instruments.families.streaming import StreamingInstrument
+from labacq.instruments.links.connection import library_name
 from labacq.instruments.links.replay import ReplayConnection
 from labacq.instruments.links.settings import LinkSettings
 from labacq.instruments.links.trace import Entry, annotate, entries, last_annotation
@@ -126,9 +127,7 @@ def check_instrument(
     finally:
         if not start and path.is_file() and not path.stat().st_size:  # the link never opened
             path.unlink()
-    check = replace(
-        check, simulated=bool(simulated) or str(visa_library).endswith(("@sim", "yaml"))
-    )
+    check = replace(check, simulated=bool(simulated) or library_name(visa_library).endswith("@sim"))
     wire = entries(path.read_bytes()[start:]) if path.is_file() else None
     if not wire:
         return check

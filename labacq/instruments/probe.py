@@ -8,7 +8,7 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from typing import Any
 
-from labacq.errors import InputError, LinkLost
+from labacq.errors import InputError, LinkFault, LinkLost
 from labacq.instruments.catalogue import load_definition
 from labacq.instruments.decoders import ut61plus
 from labacq.instruments.decoders.aneng import AnengDecoder
@@ -53,7 +53,7 @@ def probe(found: Found, visa_library: str | None = None) -> Found:
         for driver, answer in _attempts(found, visa_library):
             if answer:
                 return replace(found, driver=driver, answer=answer)
-    except LinkLost as error:
+    except (LinkFault, LinkLost) as error:
         return replace(found, answer=str(error))
     return replace(found, answer="no answer")
 

@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping
 from contextlib import ExitStack
 from functools import partial
+from numbers import Real
 from typing import Any, Self, cast
 
 from labacq.errors import InputError
@@ -53,7 +54,7 @@ class SimulatedBench:
     @set_point.setter
     def set_point(self, value: float) -> None:
         low, high = self._circuit.set_point_limits
-        if not (isinstance(value, int | float) and low <= value <= high):
+        if not (isinstance(value, float | Real) and low <= float(value) <= high):
             raise InputError(
                 f'the set point of the bench "{self.name}" must be from {low:g} to {high:g} '
                 f"{self.set_point_unit}, not {value!r}"

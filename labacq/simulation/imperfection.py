@@ -41,7 +41,10 @@ class Imperfection(NamedTuple):
     ) -> "Imperfection":
         """One that meets `limit`. What a certificate corrects is really there, to be corrected."""
         middle = limit(span / 2)
-        drawn = cls.drawn(key, float(middle.a), float(middle.b), span, floor)
+        # Some tables add to the gain's limit at high voltages, which must not widen it at low ones.
+        low = limit(span / 10)
+        gain = min(float(middle.a), float(low.a)) if low.known else float(middle.a)
+        drawn = cls.drawn(key, gain, float(middle.b), span, floor)
         at_zero = float(limit(0.0).correction) if middle.correction else 0.0
         if math.isfinite(middle.linearity):
             fixed = min(float(limit(0.0).linearity), float(middle.linearity))

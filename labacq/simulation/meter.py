@@ -97,7 +97,6 @@ class Meter:
         name = definition.get("name") or definition.get("model", "")
         self.label = "-".join(part for part in ("sim", role, name, str(seed)) if part)
         self.datasheet = Datasheet(definition, options=accuracy)
-        self._limits = Datasheet(definition, options=without_conditions(self.datasheet.options))
         self.functions: tuple[str, ...] = tuple(definition.get("functions") or _ANY_FUNCTION)
         self.floor = floor
         self.nplc = _QUIET_NPLC
@@ -107,16 +106,28 @@ class Meter:
         self.value = value
         self._chance = random.Random(f"{self.label} noise")
         self._ranges: dict[str, tuple[Range, ...]] = {}
-        self._imperfections: dict[tuple[str, float], Imperfection] = {}
         self.function = function or self.functions[0]
+
+    @property
+    def datasheet(self) -> Datasheet:
+        """The limits that its hidden errors keep. Setting it draws the errors again."""
+        return self._datasheet
+
+    @datasheet.setter
+    def datasheet(self, datasheet: Datasheet) -> None:
+        self._datasheet = datasheet
+        self._draw_within(without_conditions(datasheet.options))
+
+    def _draw_within(self, options: Mapping[str, Any]) -> None:
+        self._limits = Datasheet(self.definition, options=options)
+        self._imperfections: dict[tuple[str, float], Imperfection] = {}
 
     def set_frequency(self, frequency: float | None) -> None:
         """From now on, have the errors of that band. None is the band that its options give."""
         options = without_conditions(self.datasheet.options)
         options |= {"frequency": frequency} if frequency else {}
         if options.get("frequency") != self._limits.options.get("frequency"):
-            self._limits = Datasheet(self.definition, options=options)
-            self._imperfections = {}
+            self._draw_within(options)
 
     @property
     def serial_number(self) -> str:

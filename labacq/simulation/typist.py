@@ -51,9 +51,11 @@ class Typist:
             meter.value = source
         if math.isinf(value):
             return "OL" if value > 0 else "-OL"
-        # Trailing zeros are typed too: they tell the resolution.
-        step = np.format_float_positional(scale.resolution, precision=6, fractional=False)
-        return f"{value:.{len(step.partition('.')[2].rstrip('0'))}f}"
+        # Under autorange the digits tell the range, so 47.00 kΩ must not be typed as 47000.
+        if meter.auto and scale.nominal > 0 and scale.resolution > 1:
+            power = 3 * math.ceil(round(math.log10(scale.resolution)) / 3)
+            return f"{_with_digits(value / 10**power, scale.resolution / 10**power)}e{power}"
+        return _with_digits(value, scale.resolution)
 
     def _choose_scale(self, chosen: float | str | None, unit: str) -> None:
         meter, sheet = self._meter, self._meter.datasheet
@@ -62,11 +64,16 @@ class Typist:
             meter.fix_range(nominal)
         elif math.isnan(nominal):
             nominal = meter.range.nominal
-        steps = (
+        marks = (
             sheet.size("resolution", unit),
             sheet.size("division", unit),
             nominal / sheet.options.get("divisions", math.nan),
             _STOPWATCH_STEP if self._is_stopwatch else math.nan,
+        )
+        if meter.auto and meter.range.nominal > 0 and not any(step > 0 for step in marks):
+            return  # a display whose ranges are known, and which chooses its own
+        steps = (
+            *marks,
             meter.range.resolution,
             10.0 ** (math.floor(math.log10(nominal)) - 3) if nominal > 0 else math.nan,
         )
@@ -75,3 +82,9 @@ class Typist:
             top = nominal if nominal > 0 else math.inf
             top = meter.range.max if meter.range.nominal == nominal else top
             meter.range, meter.auto = Range(nominal, step, top, meter.range.resistance), False
+
+
+def _with_digits(value: float, resolution: float) -> str:
+    """The value with its trailing zeros, which tell the resolution."""
+    step = np.format_float_positional(resolution, precision=6, fractional=False)
+    return f"{value:.{len(step.partition('.')[2].rstrip('0'))}f}"

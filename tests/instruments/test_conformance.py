@@ -2,6 +2,7 @@
 
 import math
 import shutil
+from pathlib import Path
 
 import pytest
 import yaml
@@ -9,6 +10,7 @@ import yaml
 from labacq.errors import LinkFault, LinkLost
 from labacq.folders import data_folder
 from labacq.instruments.catalogue import driver_names, load_definition
+from labacq.instruments.check import CheckRequest, check_instrument
 from labacq.instruments.opening import open_instrument
 from labacq.readings import FUNCTION_UNITS, Block, Flag
 from labacq.simulation.simulator import simulate
@@ -186,3 +188,17 @@ def test_a_burst_larger_than_the_memory_comes_whole_and_in_order(driver, pty):
         assert block.value == pytest.approx([sent.value for sent in simulator.sent], rel=1e-6)
         assert (block.time_ns[1:] > block.time_ns[:-1]).all()
         assert meter.read().value == pytest.approx(simulator.sent[n].value, rel=1e-6)
+
+
+@pytest.mark.parametrize("from_environment", [False, True])
+def test_a_check_of_any_pyvisa_sim_file_is_marked_as_simulated(from_environment, monkeypatch):
+    library = shutil.copy(sim_file("keysight-34401a"), Path("meter.yml").resolve())
+    if from_environment:
+        monkeypatch.setenv("PYVISA_LIBRARY", str(library))
+    check = check_instrument(
+        CheckRequest("keysight-34401a", n=1),
+        "GPIB0::22::INSTR",
+        "wire",
+        visa_library=None if from_environment else str(library),
+    )
+    assert (check.passed, check.simulated) == (True, True)

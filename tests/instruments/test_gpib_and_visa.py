@@ -20,6 +20,8 @@ from labacq.instruments.links.connection import Connection, parse_resource
 from labacq.instruments.links.link import Interrupted
 from labacq.instruments.links.settings import LinkSettings
 from labacq.instruments.opening import open_instrument
+from labacq.instruments.probe import probe
+from labacq.instruments.scan import Found
 from labacq.readings import Block
 from tests.instruments.gateways import Adapter, OnBus, Vxi11Server, closed_port
 from tests.instruments.wire import Peer, until
@@ -282,3 +284,10 @@ def test_pyvisa_py_frees_the_panel_on_gpib_and_usb_or_says_that_it_cannot(librar
             pass
         assert calls[-1] == (0xA1, 161, 0, 2, 1)  # GO_TO_LOCAL of USB488
         assert [notice.code for notice in meter.notices] == codes
+
+
+def test_a_probe_reports_a_reply_that_breaks_off(libraries):
+    resource = libraries["@py"] = FakeResource()
+    reads = iter([(b"H", StatusCode.success_max_count_read)])
+    resource.visalib.read = lambda session, count: next(reads, (b"", StatusCode.success))
+    assert "broke off" in probe(Found("GPIB0::22::INSTR", "gpib")).answer

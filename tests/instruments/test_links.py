@@ -175,7 +175,8 @@ def test_pyvisa_sim_is_not_left_to_open_any_address(connect):
 
 
 @pytest.mark.parametrize(
-    ("library", "message"), [("none.yaml", "no such pyvisa-sim file"), ("@none", "cannot load")]
+    ("library", "message"),
+    [("none.yaml", "no such pyvisa-sim file"), ("@sim", "path of one"), ("@none", "cannot load")],
 )
 def test_a_wrong_visa_library_is_named(connect, library, message):
     with pytest.raises(InputError, match=message):

@@ -160,3 +160,26 @@ def test_a_bad_bench_file_names_the_key(tmp_path, good, bad, message):
     (path := tmp_path / "mine.toml").write_text(OWN_BENCH.replace(good, bad))
     with pytest.raises(InputError, match=message):
         simulate_bench(path)
+
+
+@pytest.mark.parametrize(
+    ("function", "value", "nominal", "digit"),
+    [
+        ("dcv", 4.99, 6, 1e-3),
+        ("dcv", 0.3, 0.6, 1e-4),
+        ("res", 47e3, 60e3, 10),
+        ("res", 2e7, 5e7, 1e4),
+    ],
+)
+def test_a_typed_meter_autoranges_and_its_digits_tell_the_range(function, value, nominal, digit):
+    with simulate("fluke-179", value=value) as simulator, simulator.connect() as meter:
+        meter.configure(function)
+        reading = meter.read()
+    assert reading.value == pytest.approx(value, rel=0.02)
+    assert (reading.range, reading.resolution) == (nominal, digit)
+
+
+def test_a_set_point_may_be_a_numpy_integer():
+    bench = SimulatedBench(read_bench("pendulum"))
+    bench.set_point = np.int64(2)
+    assert bench.truth["length"] == 2

@@ -3,6 +3,7 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
+from labacq.accuracy.datasheet import Datasheet
 
 from labacq.errors import InputError
 from labacq.instruments.catalogue import load_definition
@@ -150,3 +151,25 @@ def test_the_floors_have_their_shapes():
 def test_an_unknown_floor_is_refused():
     with pytest.raises(InputError, match="shape of floor"):
         Meter(HP, floor="saw")
+
+
+@pytest.mark.parametrize("level", [100, 300, 1000])
+def test_a_term_for_high_voltages_does_not_widen_the_errors_at_lower_ones(level):
+    # The 3458A's 1 kV range has such a term above 100 V.
+    definition = load_definition("hp-3458a")
+    spec = Datasheet(definition).specify("dcv", "V", level, 1000)
+    errors = [error_of(on_1000_volts(definition, seed), level) for seed in range(40)]
+    assert np.abs(errors).max() < 1.01 * (spec.a * level + spec.b)
+
+
+def on_1000_volts(definition, seed):
+    meter = Meter(definition, seed=seed)
+    meter.fix_range(1000)
+    return meter
+
+
+def test_a_meter_that_is_given_another_datasheet_has_that_ones_errors():
+    certified = on_10_volts(accuracy={"certificate": {"correction": "1%", "uncertainty": "1 uV"}})
+    assert error_of(certified, 5) == pytest.approx(-0.05, rel=0.01)
+    certified.datasheet = Datasheet(HP)
+    assert abs(error_of(certified, 5)) < A * 5 + B

@@ -179,6 +179,8 @@ class VisaLink(Link):
 def resource_manager(library: str) -> pyvisa.ResourceManager:
     """The manager of a VISA library, or an error that says what a library may be."""
     file = library.rpartition("@")[0]
+    if library == "@sim":
+        raise InputError('"@sim" names no pyvisa-sim file here. Give the path of one.')
     if library.endswith("@sim") and not Path(file).is_file():
         raise InputError(f"{file}: there is no such pyvisa-sim file")
     try:
