@@ -15,6 +15,7 @@ from labacq.report.media.html import to_html
 from labacq.report.media.latex import to_latex
 from labacq.report.media.markdown import to_markdown
 from labacq.runs.listing import main_result
+from tests.chromium import print_to_pdf
 from tests.report.support import (
     EXAMPLES,
     MARKUP,
@@ -51,13 +52,9 @@ def points_of(page):
 
 def printed(run):
     """The text of each sheet, as Chromium prints it on US Letter, which is shorter than A4."""
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    skip_unless(chromium and shutil.which("pdftotext"), "Chromium or pdftotext is not on PATH")
+    skip_unless(shutil.which("pdftotext"), "pdftotext is not on PATH")
     lq.write_report(run, "c.html")
-    offline = ["--no-sandbox", "--disable-gpu", "--disable-background-networking", "--no-first-run"]
-    arguments = [f"--user-data-dir={Path('profile').resolve()}", "--print-to-pdf=c.pdf", "c.html"]
-    subprocess.run([chromium, "--headless", *offline, *arguments], capture_output=True, check=True)
-    subprocess.run(["pdftotext", "-layout", "-nodiag", "c.pdf"], check=True)
+    subprocess.run(["pdftotext", "-layout", "-nodiag", print_to_pdf("c.html")], check=True)
     return [" ".join(s.split()) for s in Path("c.txt").read_text("utf-8").split("\f")[:-1]]
 
 

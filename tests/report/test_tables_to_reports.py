@@ -2,8 +2,6 @@
 
 import math
 import re
-import shutil
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +9,8 @@ import pytest
 from pytest import approx
 
 import labacq as lq
+from tests.chromium import print_to_pdf
 from tests.report.support import MARKUP, OHM, OHM_FLAGS, Page, latex_body, markdown_page
-from tests.support import skip_unless
 
 RESISTANCE = ("--model", "proportional", "--derive", "R = slope", "--unit", "R=ohm")
 POWER = ("P = R*I^2", "R = 15.7 ± 1 ohm", "I = 274 ± 2 mA")
@@ -85,16 +83,10 @@ def test_one_command_takes_lengths_and_repeated_timings_to_g(cli, undrawn):
 
 
 @pytest.mark.parametrize("flags", [RESISTANCE, ()], ids=["one result", "two results"])
-def test_the_students_report_prints_on_two_pages(cli, tmp_path, flags):
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    skip_unless(chromium, "Chromium is not on PATH")
+def test_the_students_report_prints_on_two_pages(cli, flags):
     heading = ("--title", "Ohm's law", "--author", "Group 4")
     assert cli("fit", "ohm.csv", *OHM_FLAGS, *flags, *heading, "--report", "r.html").status == 0
-    # Chromium prints on US Letter, which is shorter than A4.
-    offline = ["--no-sandbox", "--disable-gpu", "--disable-background-networking", "--no-first-run"]
-    arguments = [f"--user-data-dir={tmp_path / 'profile'}", "--print-to-pdf=r.pdf", "r.html"]
-    subprocess.run([chromium, "--headless", *offline, *arguments], capture_output=True, check=True)
-    assert len(re.findall(rb"/Type\s*/Page\b", Path("r.pdf").read_bytes())) == 2
+    assert len(re.findall(rb"/Type\s*/Page\b", print_to_pdf("r.html").read_bytes())) == 2
 
 
 @pytest.mark.parametrize("command", COMMANDS)

@@ -1,7 +1,6 @@
 """The page in headless Chromium. Any error on its console fails the test."""
 
 import re
-import shutil
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,30 +10,21 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from labacq.store.store import Store
+from tests import chromium
 from tests.cli.processes import wait_until
-from tests.support import skip_unless
 from tests.web.support import METER, START_NS, TOKEN, serving, stored_run, volts
 
 PATIENCE_MS = 90_000
 PHONE = {"width": 360, "height": 740}
-OFFLINE = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
 HOSTILE = '<img src=x onerror=alert(1)><a href="/x">a</a> &amp; %{y}'
 
 
 @pytest.fixture(scope="module")
 def browser():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    skip_unless(chromium, "Chromium is not on PATH")
+    program = chromium.program()
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=OFFLINE)
+        yield playwright.chromium.launch(executable_path=program, args=chromium.FLAGS)
 
 
 @contextmanager
