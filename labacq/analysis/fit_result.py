@@ -11,7 +11,7 @@ from typing import Any
 
 from labacq.accuracy.fields import naming
 from labacq.analysis.checks import Check, comparisons_of
-from labacq.analysis.fit_request import FitQuestions
+from labacq.analysis.fit_arguments import Questions
 from labacq.analysis.fits import Fitted
 from labacq.dataset.channel import Channel
 from labacq.dataset.points import Index
@@ -131,7 +131,7 @@ class FitResult(Presentable):
 
 def answer(
     fitted: Fitted,
-    questions: FitQuestions,
+    questions: Questions,
     coverage: float = 0.95,
     k: float | None = None,
     notation: Notation = DEFAULT,

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from labacq.analysis.fit_request import Amount, FitRequest
+from labacq.analysis.fit_arguments import Amount, FitArguments
 from labacq.dataset.channel import Channel
 from labacq.dataset.dataset import UNIT_IN_NAME, Dataset
 from labacq.dataset.points import Index
@@ -30,7 +30,6 @@ from labacq.uncertainty.numbers import parse_number, parse_quantity
 from labacq.uncertainty.units import ONE
 
 Has = Callable[[str], bool]
-_NO_CHOICES: dict[str, Any] = {"start": {}, "fix": {}, "bounds": {}}
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +67,7 @@ def default_axes(
     )
 
 
-def fit_selection(selection: Selection, request: FitRequest) -> Fitted:
+def fit_selection(selection: Selection, request: FitArguments) -> Fitted:
     """Fit the columns that the request names, with the notices that bear on them."""
     formulas = _Formulas(request, selection.has)
     if request.by is not None and selection.repeats.by is not None:
@@ -110,7 +109,7 @@ def fit_selection(selection: Selection, request: FitRequest) -> Fitted:
 
 def fit_columns(
     columns: Mapping[str, Uncertain],
-    request: FitRequest,
+    request: FitArguments,
     fixed: Mapping[str, Uncertain] | None = None,
 ) -> Fit:
     """Fit arrays of one length. Scalars are constants, for expressions and for `fix`.
@@ -128,7 +127,7 @@ def fit_columns(
     return _best(sets, request, constants, fixed or {})[0]
 
 
-def states_u(request: FitRequest, name: str) -> bool:
+def states_u(request: FitArguments, name: str) -> bool:
     """Whether the request gives a column an uncertainty, if only 0."""
     in_y = any(name in (y.strip(), *re.findall(r"\w+", y)) for y in request.responses)
     return name in request.u or (request.uy if in_y else request.ux) is not None
@@ -149,7 +148,7 @@ def _on_a_table(
     dataset: Dataset,
     values: Mapping[str, Uncertain],
     formulas: _Formulas,
-    request: FitRequest,
+    request: FitArguments,
 ) -> Iterator[Notice]:
     """Which of a table's columns have uncertainties, where that may come as a surprise."""
     if dataset.metadata.imported is None:
@@ -195,7 +194,7 @@ def _is_bare_number(amount: Amount) -> bool:
 class _Formulas:
     """The axes and uncertainties of a request as formulas, and the columns that they name."""
 
-    def __init__(self, request: FitRequest, has: Has) -> None:
+    def __init__(self, request: FitArguments, has: Has) -> None:
         request.check()
         self.request, self._has = request, has
         self.axes = {
@@ -226,7 +225,7 @@ class _Formulas:
         for y in request.responses:
             own = {name for text in (*request.predictors, y) for name in self.axes[text].names}
             u = {n: amount for n, amount in request.u.items() if n in own or n not in self.of_axes}
-            alone = request.model_copy(update={"y": y, "u": u, "shared": [], **_NO_CHOICES})
+            alone = request.but(y=y, u=u, shared=[], start={}, fix={}, bounds={})
             parts.append(_Formulas(alone, self._has))
         return parts
 
@@ -347,7 +346,7 @@ class _Columns:
 
 def _best(
     sets: Sequence[_Columns],
-    request: FitRequest,
+    request: FitArguments,
     constants: Mapping[str, Uncertain],
     fixed: Mapping[str, Uncertain],
 ) -> tuple[Fit, ModelComparison | None]:
@@ -384,7 +383,7 @@ def _together(sets: Sequence[dict[str, Any]]) -> dict[str, Any]:
     return together
 
 
-def _fit(points: dict[str, Any], request: FitRequest, model: str, fix: Mapping[str, Any]) -> Fit:
+def _fit(points: dict[str, Any], request: FitArguments, model: str, fix: Mapping[str, Any]) -> Fit:
     """What is said of a parameter goes to every model that has it."""
     own = names_in(model)
 

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from labacq.fitting.weights import Vector
+from labacq.uncertainty.tail_probabilities import beta_below, chi2_tail
 
 _FEWEST_DOF = 4
 _SLOW_SWINGS = 6
@@ -23,8 +24,6 @@ def durbin_watson(residuals: Vector, basis: Vector) -> tuple[float, float]:
     statistic = float(np.sum(np.diff(residuals) ** 2) / (residuals @ residuals))
     if dof < _FEWEST_DOF:
         return statistic, math.nan
-    from scipy.special import betainc
-
     steps = np.diff(basis)
     bends = np.diff(steps, prepend=0, append=0)
     inner = steps @ steps.T
@@ -33,7 +32,7 @@ def durbin_watson(residuals: Vector, basis: Vector) -> tuple[float, float]:
     mean = first / dof / 4
     variance = 2 * (second - first**2 / dof) / (dof * (dof + 2)) / 16
     size = mean * (1 - mean) / variance - 1
-    return statistic, float(betainc(mean * size, (1 - mean) * size, statistic / 4))
+    return statistic, beta_below(statistic / 4, mean * size, (1 - mean) * size)
 
 
 def slow_excess(residuals: Vector, basis: Vector) -> tuple[float, float]:
@@ -46,8 +45,6 @@ def slow_excess(residuals: Vector, basis: Vector) -> tuple[float, float]:
     dof = n - len(basis)
     if dof < 3 * _SLOW_SWINGS or not residuals.any():
         return 1.0, dof
-    from scipy.special import chdtrc
-
     angles = (np.arange(n) + 0.5) * (np.pi / n)
     count = _SLOW_SWINGS + len(basis)
     sizes, overlap = np.empty(count), np.empty((count, len(basis)))
@@ -57,4 +54,4 @@ def slow_excess(residuals: Vector, basis: Vector) -> tuple[float, float]:
     # The fit has taken out part of each swing.
     left = count - float(np.sum(overlap**2))
     excess = float(sizes @ sizes / left / (residuals @ residuals / dof))
-    return (excess, left) if chdtrc(left, excess * left) < 0.01 else (1.0, dof)
+    return (excess, left) if chi2_tail(excess * left, left) < 0.01 else (1.0, dof)

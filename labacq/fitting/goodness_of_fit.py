@@ -12,6 +12,7 @@ from labacq.fitting.point_errors import without
 from labacq.fitting.poisson import deviance_of
 from labacq.fitting.solution import Solution
 from labacq.uncertainty.sources import Source
+from labacq.uncertainty.tail_probabilities import chi2_tail, f_tail
 from labacq.uncertainty.terms import Terms, add_scaled
 from labacq.uncertainty.variance import covariance_of, effective_dof
 
@@ -120,12 +121,10 @@ def _chance_of_more(chi2: float, dof: int, doubt: float, in_common: float) -> fl
     Welch's test of means with unequal variances allows for that; `doubt` sums 1/ν over the points.
     A variance that is pooled over all the points has 1/ν `in_common`, which makes it an F test.
     """
-    from scipy.special import chdtrc, fdtrc
-
     if doubt + in_common * dof < 1e-9 * dof:
-        return float(chdtrc(dof, chi2))
+        return chi2_tail(chi2, dof)
     scale = dof + 2 * doubt * (dof - 1) / (dof + 2)
-    return float(fdtrc(dof, 1 / (3 * doubt / (dof * (dof + 2)) + in_common), chi2 / scale))
+    return f_tail(chi2 / scale, dof, 1 / (3 * doubt / (dof * (dof + 2)) + in_common))
 
 
 def _structure(solution: Solution) -> tuple[float, float]:

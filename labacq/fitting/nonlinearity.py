@@ -105,8 +105,8 @@ def _waves(pieces: Sequence[_Readings]) -> Iterator[tuple[tuple[float, int, int]
         level, effect = levels[rows], effects[:, rows]
         low, high = float(level.min()), float(level.max())
         step = float(step_of(scales[rows].max(), max(-low, high), range > 0)) or 1.0
-        cosines = np.cos((level - low) * (np.pi / ((high - low) or 1.0)))
-        waves = np.polynomial.chebyshev.chebvander(cosines, _HALF_WAVES)[:, 1:]
+        angles = (level - low) * (np.pi / ((high - low) or 1.0))
+        waves = np.cos(np.outer(angles, np.arange(1, _HALF_WAVES + 1)))
         # An error changes little over less than one step of the broken line.
         sizes = following[rows] * min((high - low) / step, 1.0)
         stretch = (range, round(low / step), round(high / step))

@@ -24,6 +24,7 @@ from labacq.notices import option
 from labacq.uncertainty.core import unit_of
 from labacq.uncertainty.leaves import leaf
 from labacq.uncertainty.sources import Source, new_id
+from labacq.uncertainty.tail_probabilities import chi2_tail
 
 POISSON = option("uy", "poisson")
 _NOTHING = 1e-100
@@ -197,12 +198,10 @@ class Deviance(NamedTuple):
     @property
     def p_value(self) -> float:
         """The chance of a larger one, from the gamma distribution with that mean and spread."""
-        from scipy.special import gammaincc
-
         if not (self.spread > 0 and self.expected > 0):
             return math.nan
         shape = (self.expected / self.spread) ** 2
-        return float(gammaincc(shape, shape * self.value / self.expected))
+        return chi2_tail(2 * shape * self.value / self.expected, 2 * shape)
 
 
 def deviance_of(solution: Solution) -> Deviance:

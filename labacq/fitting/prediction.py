@@ -16,6 +16,7 @@ from labacq.notices import option, warning
 from labacq.uncertainty.arithmetic import compute
 from labacq.uncertainty.core import Uncertain, as_uncertain, unit_of
 from labacq.uncertainty.leaves import leaf
+from labacq.uncertainty.tail_probabilities import f_tail
 from labacq.uncertainty.terms import plain
 from labacq.uncertainty.units import ONE
 
@@ -96,13 +97,11 @@ def _wide_repeats(
     propagation: Propagation, readings: Vector, x: float, part: int | None
 ) -> list[Uncertain]:
     """Repeats are given the scatter of the calibration, which must then be theirs too."""
-    from scipy.special import fdtrc
-
     solution = propagation.solution
     expected = float(np.mean(_point_variance(propagation, np.array([x]), part)))
     ratio = float(readings.var(ddof=1)) / expected if expected else 0.0
-    dof = 1e9 if solution.noise_known and not propagation.rescaled else solution.dof
-    if fdtrc(len(readings) - 1, dof, ratio) > _RARE:
+    dof = np.inf if solution.noise_known and not propagation.rescaled else solution.dof
+    if f_tail(ratio, len(readings) - 1, dof) > _RARE:
         return []
     text = (
         f"These readings scatter {ratio**0.5:.2g} times as much as the fitted points, whose "

@@ -1,14 +1,18 @@
 """Which physical instrument a reading came from, since one instrument's readings share errors."""
 
+from __future__ import annotations
+
 import platform
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from labacq.errors import InputError, InstrumentError
 from labacq.instruments.driver_files import driver_names, read_definition
-from labacq.instruments.links.connection import Address
+
+if TYPE_CHECKING:
+    from labacq.instruments.links.connection import Address
 
 # What instruments report in place of a serial number: every 34401A says 0.
 _NO_SERIAL_NUMBER = re.compile(r"[a-z]{0,3}[0\W_]*|none|unknown|n/a", re.IGNORECASE)

@@ -6,7 +6,7 @@ import dataclasses
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
 
-from labacq.analysis.fit_request import FitQuestions
+from labacq.analysis.fit_arguments import Questions
 from labacq.analysis.fit_result import FitResult, answer
 from labacq.analysis.fits import Fitted
 from labacq.errors import InputError
@@ -38,7 +38,7 @@ def with_results(found: Fit | FitResult, derived: Mapping[str, Uncertain]) -> Fi
     """The fit as a finished result, with what the user has worked out from it."""
     result = found
     if isinstance(result, Fit):
-        result = answer(Fitted(result, None, "", {}, {}), FitQuestions())
+        result = answer(Fitted(result, None, "", {}, {}), Questions())
     for name, x in derived.items():
         if not isinstance(x, Uncertain) or x.shape:
             raise InputError(f'the result "{name}" must be one uncertain value')

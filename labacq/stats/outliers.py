@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from labacq.stats.moments import Floats
 from labacq.stats.series_mean import last_digit
 from labacq.stats.values import grid_step
+from labacq.uncertainty.tail_probabilities import t_quantiles
 
 _FALSE_ALARMS = 0.01  # the share of normal series in which anything is flagged
 _FEWEST = 4
@@ -27,8 +28,6 @@ def find_outliers(pieces: Callable[[], Iterable[Floats]], n: int) -> dict[int, f
     This is Rosner's generalised ESD test, with suspects taken in order of distance from the
     median. Each is set against the readings nearer in, so that outliers cannot hide each other.
     """
-    from scipy.special import stdtrit
-
     if n < _FEWEST:
         return {}
     stride = math.ceil(n / _SAMPLE)
@@ -41,8 +40,8 @@ def find_outliers(pieces: Callable[[], Iterable[Floats]], n: int) -> dict[int, f
     m = np.arange(core + 1.0, n + 1)
     means = (total + np.cumsum(outer)) / m
     squares = square + np.cumsum(np.square(outer)) - m * np.square(means)
-    t = stdtrit(m - 2, _FALSE_ALARMS / (2 * m))
-    limit = (m - 1) * np.abs(t) / np.sqrt((m - 2 + t * t) * m)
+    t = t_quantiles(_FALSE_ALARMS / m, m - 2)
+    limit = (m - 1) * t / np.sqrt((m - 2 + t * t) * m)
     beyond = np.abs(outer - means) > limit * np.sqrt(np.maximum(squares, 0) / (m - 1))
     if beyond.any():
         beyond &= np.abs(outer) > 1.5 * _flicker(np.append(sample, suspects))

@@ -13,6 +13,7 @@ from labacq.plurals import counted
 from labacq.stats.moments import Floats
 from labacq.stats.values import as_counts, as_series
 from labacq.uncertainty.numbers import parse_number
+from labacq.uncertainty.tail_probabilities import chi2_tail
 
 FEWEST_EXPECTED = 5
 """In a class, for the statistic to follow the χ² distribution."""
@@ -85,10 +86,8 @@ def _odds(odds: Any) -> Floats:
 
 def against(observed: Floats, expected: Floats, law: str, fitted: int = 0) -> Chi2Test:
     """The test against a law with that many parameters taken from the data."""
-    from scipy.special import chdtrc
-
     chi2, dof = float((np.square(observed - expected) / expected).sum()), len(observed) - 1 - fitted
-    p_value = float(chdtrc(dof, chi2))
+    p_value = chi2_tail(chi2, dof)
     agrees = p_value >= _SIGNIFICANCE
     text = (
         f"{'Agrees' if agrees else 'Disagrees'} with {law}: χ² = {chi2:.4g} for "

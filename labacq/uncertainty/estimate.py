@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from statistics import NormalDist
 from typing import Any
 
 from labacq.errors import InputError
 from labacq.notices import Notice, as_json, distinct, warnings_in
 from labacq.uncertainty.budget import Budget, BudgetRow
 from labacq.uncertainty.notation import DEFAULT, Notation, format_uncertain
+from labacq.uncertainty.tail_probabilities import t_quantile, t_tail
 
 
 @dataclass(frozen=True, repr=False)
@@ -97,12 +99,8 @@ def coverage_factor(coverage: float, dof: float = math.inf) -> float:
     """Student's t for a two-sided interval (JCGM 100, G.3). `dof` is not cut to a whole number."""
     probability = (1 + check_coverage(coverage)) / 2
     if not dof < 1e15:
-        from statistics import NormalDist
-
         return NormalDist().inv_cdf(probability)
-    from scipy.special import stdtrit
-
-    return float(stdtrit(dof, probability))
+    return t_quantile(1 - coverage, dof)
 
 
 def coverage_of(k: float, dof: float = math.inf) -> float:
@@ -111,6 +109,4 @@ def coverage_of(k: float, dof: float = math.inf) -> float:
         raise InputError(f"the coverage factor k must be above 0, not {k:g}")
     if not dof < 1e15:
         return math.erf(k / math.sqrt(2))
-    from scipy.special import stdtr
-
-    return float(2 * stdtr(dof, k) - 1)
+    return 1 - 2 * t_tail(k, dof)

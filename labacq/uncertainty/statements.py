@@ -22,6 +22,7 @@ from labacq.uncertainty.estimate import coverage_factor
 from labacq.uncertainty.leaves import leaf
 from labacq.uncertainty.numbers import parse_number, parse_quantity
 from labacq.uncertainty.sources import Ensemble, Source
+from labacq.uncertainty.tail_probabilities import f_tail
 from labacq.uncertainty.units import convert, parse_unit
 
 _SHAPES = (
@@ -140,10 +141,8 @@ def _pooled(stated: Statement, qualifiers: dict[str, str]) -> Statement:
 
 def _scatter_exceeds(stated: Statement, spread: float, dof: float) -> bool:
     """Whether an F test at 0.1 % finds the readings' own variance to be the larger."""
-    from scipy.special import fdtrc
-
     ratio = np.var(stated.readings, ddof=1) / spread**2
-    return bool(fdtrc(len(stated.readings) - 1, min(dof, 1e9), ratio) < 0.001)
+    return f_tail(float(ratio), len(stated.readings) - 1, dof) < 0.001
 
 
 def _dof(text: str) -> float:

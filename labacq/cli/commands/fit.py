@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from labacq.analysis.fit_request import FitQuestions, FitRequest
+from labacq.analysis.fit_arguments import FitArguments, Questions, without_sign
 from labacq.analysis.fit_result import answer
 from labacq.analysis.fits import default_axes, fit_selection
 from labacq.cli.fit_output import say_fit
@@ -145,15 +145,17 @@ def command(
     }
     of_columns = [text for text in unit or () if text.partition("=")[0].strip() not in of_results]
     selection = dataclasses.replace(selection, meters=meter_flags.meters(units=of_columns))
-    request = FitRequest.of(
-        *default_axes(selection, x, y),
-        model or "line",
-        ux=ux,
-        uy=uy,
-        u=parse_pairs("--u", u),
+    predictors, responses = default_axes(selection, x, y)
+    request = FitArguments(
+        x=predictors,
+        y=responses,
+        model=model or "line",
+        ux=without_sign(ux),
+        uy=without_sign(uy),
+        u=_amounts("--u", u),
         correlation=correlation,
-        start=parse_pairs("--start", start),
-        fix=parse_pairs("--fix", fix),
+        start=_amounts("--start", start),
+        fix=_amounts("--fix", fix),
         bounds={name: str(ends) for name, ends in parse_pairs("--bounds", bounds).items()},
         x_range=x_range,
         distance=distance,
@@ -165,7 +167,7 @@ def command(
         by=by,
         shared=[name.strip() for names in shared or () for name in names.split(",")],
     )
-    questions = FitQuestions(
+    questions = Questions(
         predict=predict or [],
         invert=invert or [],
         near=near,
@@ -183,3 +185,11 @@ def command(
         say_fit(result, details)
     say_notices(result.notices, details, json)
     say_written(files, plot=plot, as_json=json)
+
+
+def _amounts(flag: str, pairs: Texts) -> dict[str, str | float]:
+    """Numbers as floats, and all else as text: "true" is no amount, though it may name a column."""
+    return {
+        name: str(value) if isinstance(value, str | bool) else float(value)
+        for name, value in parse_pairs(flag, pairs).items()
+    }

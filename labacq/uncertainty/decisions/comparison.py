@@ -11,6 +11,7 @@ from labacq.uncertainty.estimate import Estimate, coverage_factor, with_notice_l
 from labacq.uncertainty.inputs import as_input
 from labacq.uncertainty.notation import DEFAULT, Notation, format_uncertain
 from labacq.uncertainty.operands import scalar
+from labacq.uncertainty.tail_probabilities import t_tail
 
 # The chance that a normal error exceeds two standard uncertainties.
 _THRESHOLD = math.erfc(2 / math.sqrt(2))
@@ -84,6 +85,4 @@ def tail(z: float, dof: float) -> float:
     """The chance that an error exceeds z standard uncertainties, on one side."""
     if not dof < 1e15:
         return math.erfc(z / math.sqrt(2)) / 2
-    from scipy.special import stdtr
-
-    return float(stdtr(dof, -z))
+    return t_tail(z, dof)
