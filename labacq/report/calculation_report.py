@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from labacq.analysis.checks import checks_of
 from labacq.report.document import Document, Heading, Paragraph, Part, Plot, arranged
-from labacq.report.phrases import MADE_WITH, correlated, listed, sentence
+from labacq.report.phrases import MADE_WITH, correlated, listed, sentence, users_formulas
 from labacq.report.plots import result_plots
 from labacq.report.sections import budgets, results, verdicts
 from labacq.report.sections.assumptions import assumptions
@@ -38,9 +38,14 @@ def calculation_report(calculation: Calculation) -> Document:
         footer="",
         opening=[],
         sections=arranged(sections),
-        names=list(calculation.quantities),
+        names=users_words(calculation),
         decimal_comma=calculation.results[names[0]].notation.decimal_comma,
     )
+
+
+def users_words(calculation: Calculation) -> list[str]:
+    """The names and formulas that a decimal comma must not change."""
+    return [*calculation.quantities, *users_formulas(calculation.formulas, checks_of(calculation))]
 
 
 def _results(calculation: Calculation) -> Iterator[Part]:

@@ -24,7 +24,7 @@ from labacq.report.document import (
     Row,
     arranged,
 )
-from labacq.report.phrases import MADE_WITH, listed
+from labacq.report.phrases import MADE_WITH, listed, users_formulas
 from labacq.report.plots import result_plots
 from labacq.report.sections import budgets, provenance, results, verdicts
 from labacq.report.sections.assumptions import assumptions, limits
@@ -67,9 +67,17 @@ def fit_report(result: FitResult, amendments: Iterable[Part] = ()) -> Document:
         footer=provenance.footer(result.source, cautions),
         opening=cautions,
         sections=arranged(sections),
-        names=[result.source, *result.columns, *fit.parameters],
+        names=users_words(result),
         decimal_comma=result.notation.decimal_comma,
     )
+
+
+def users_words(result: FitResult) -> list[str]:
+    """The names and formulas that a decimal comma must not change."""
+    fit = result.fit
+    formulas = users_formulas(result.formulas, result.checks, [fit])
+    formulas += [each.model for each in result.ranking.models] if result.ranking else []
+    return [result.source, *result.columns, *fit.parameters, *fit.parts, *formulas]
 
 
 def _results(result: FitResult, leading: Mapping[str, Estimate]) -> Iterator[Part]:

@@ -14,6 +14,8 @@ from labacq.uncertainty.notation import format_quantity
 from labacq.version import __version__
 
 if TYPE_CHECKING:
+    from labacq.analysis.checks import Check
+    from labacq.fitting.result import Fit
     from labacq.stats.summary import Summary
 
 MADE_WITH = f"worked out by labacq {__version__}"
@@ -97,6 +99,30 @@ def correlated(names: Iterable[str], correlations: Mapping[str, Mapping[str, flo
     """`a and b: -0.891`, for each pair whose correlation shows in three decimals."""
     pairs = itertools.combinations(names, 2)
     return [f"{a} and {b}: {r:.3f}" for a, b in pairs if abs(r := correlations[a][b]) >= 5e-4]
+
+
+def users_formulas(
+    formulas: Mapping[str, str], checks: Iterable[Check], fits: Iterable[Fit] = ()
+) -> list[str]:
+    """The formulas in a result, which keep their points among decimal commas.
+
+    A comma would change their meaning: `max(x,0.5)` is not `max(x,0,5)`.
+    """
+    from labacq.uncertainty.inputs import is_input
+
+    references = [each.reference for each in checks if each.kind == "comparison"]
+    texts = [*formulas.values(), *references]
+    for fit in fits:
+        texts += [*fit.equation.split(" = ", 1), fit.model, *fit_variables(fit)]
+    return [text for text in texts if not is_input(text)]
+
+
+def fit_variables(fit: Fit) -> list[str]:
+    """The names of a fit's x and y, which may be formulas."""
+    from labacq.fitting.result import solution_of
+
+    points = solution_of(fit).points
+    return [*points.predictors, points.y_name]
 
 
 def sentence(text: str) -> str:

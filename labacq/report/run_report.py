@@ -11,7 +11,7 @@ import numpy as np
 from labacq.analysis.checks import grouped
 from labacq.report.document import Document, Heading, Notice, Paragraph, Part, Plot, arranged
 from labacq.report.fit_report import fit_report
-from labacq.report.phrases import IN_EXPORT, listed, moment, told
+from labacq.report.phrases import IN_EXPORT, listed, moment, told, users_formulas
 from labacq.report.plots import result_plots
 from labacq.report.sections import (
     budgets,
@@ -55,13 +55,15 @@ def run_report(run: Run) -> Document:
     }
     cautions = list(provenance.notices(run))
     meters = [(each.name, each.idn, each.resource) for each in run.instruments.values()]
+    findings = run.findings
+    formulas = users_formulas(findings.formulas, findings.checks, findings.fits.values())
     return Document(
         title=run.name.strip() or f"Run {run.id}",
         subtitle=f"Measurement report of run {run.id}, started {moment(run.stored.started_ns)} UTC",
         footer=provenance.footer(f"Run {run.id}", cautions),
         opening=[*cautions, *map(Paragraph, remarks)],
         sections=arranged(sections),
-        names=[*run.channels, run.name, *remarks, *itertools.chain(*meters)],
+        names=[*run.channels, run.name, *remarks, *itertools.chain(*meters), *formulas],
     )
 
 

@@ -57,9 +57,7 @@ class Estimate:
     def expanded_text(self) -> str:
         """The value with U instead of u."""
         figure = format_uncertain(self.value, self.U, self.unit, self.notation)
-        terms = f"k = {self.k:.3g}; {100 * self.coverage:.4g} %"
-        if self.notation.decimal_comma:
-            terms = terms.replace(".", ",")
+        terms = self.notation.marked(f"k = {self.k:.3g}; {100 * self.coverage:.4g} %")
         return f"{figure}, expanded uncertainty ({terms})"
 
     def to_dict(self) -> dict[str, Any]:

@@ -54,6 +54,10 @@ class Notation:
         if self.scale not in SCALES:
             raise unknown("scale", self.scale, SCALES)
 
+    def marked(self, figures: str) -> str:
+        """`figures`, a text whose only points are decimal ones, with this notation's mark."""
+        return figures.replace(".", ",") if self.decimal_comma else figures
+
     @property
     def as_text(self) -> Notation:
         """This notation, for a figure or a page, which cannot set LaTeX."""
@@ -90,7 +94,7 @@ def format_uncertain(
     else:
         pair = f"{number} ± {spread}"
         text = _with_unit(f"({pair}){times}" if unit.name or power else pair, unit)
-    return text.replace(".", ",") if notation.decimal_comma else text
+    return notation.marked(text)
 
 
 def format_quantity(
@@ -152,7 +156,7 @@ def format_percent(fraction: float, notation: Notation = DEFAULT) -> str:
     """A probability, which rounding never turns into a certainty."""
     text = "over 99.99 %" if 0.9999 < fraction < 1 else f"{100 * fraction:.4g} %"
     text = "under 0.01 %" if 0 < fraction < 0.0001 else text
-    return text.replace(".", ",") if notation.decimal_comma else text
+    return notation.marked(text)
 
 
 def column_unit(size: float, unit: str) -> tuple[int, str]:

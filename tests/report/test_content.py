@@ -217,6 +217,13 @@ def test_a_sweep_without_a_fit_plots_and_lists_its_points(carry_out, page):
     assert [plot.drawing.draw().axes[0].get_xlabel() for plot in compose(run).plots()] == ["x (V)"]
 
 
+def test_a_sweep_that_only_counts_its_points_shows_no_counter(carry_out, page):
+    counted = LOG + '[sweep]\nname = "point_number"\nvalues = [1, 2, 3]\nu = 0\n'
+    run = carry_out(counted + '[results.y]\nformula = "V"\ntolerance = "0..20 V"\n')
+    assert "point_number" not in page(run).text.partition("Experiment file")[0]
+    assert run.plot().axes[0].get_xlabel() == "Point"
+
+
 def test_a_point_that_was_redone_is_told(store, page):
     channels = {"V": meter(), "x": InstrumentInfo("", "", "x as set")}
     with store.create_run(channels, metadata={"sweep": "x"}) as writer:

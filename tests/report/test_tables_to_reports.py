@@ -237,3 +237,25 @@ def test_a_fitted_point_keeps_the_number_of_its_row(cli, undrawn, flags, rows):
     numbered = re.findall(r"^\| +(\d+) \|(?: +[a-z] \|)? +(\d+) \|", text, re.M)
     assert numbered == [(str(row), str(row)) for row in rows]
     assert ": 0.000" not in text  # nor are parameters of separate data sets said to be correlated
+
+
+@pytest.mark.parametrize(
+    ("command", "formulas"),
+    [
+        (
+            ("calc", "y = max(1.5,x)", "x = 2.1 ± 0.1", "--compare", "y=min(x,0.5)"),
+            ["max(1.5,x)", "min(x,0.5)"],
+        ),
+        (
+            ("fit", "ohm.csv", "--x", "I*1.25", "--y", "U", "--derive", "g = a*2.125",
+             "--model", "a*max(x,0.5)", "--model", "a*min(x,99.5)+b"),
+            ["I*1.25", "a*2.125", ",0.5)", ",99.5)"],
+        ),
+    ],
+)  # fmt: skip
+def test_the_decimal_comma_leaves_formulas_as_they_are(cli, undrawn, command, formulas):
+    out = cli(*command, "--decimal-comma", "--details", "--report", "r.html").out
+    for formula in formulas:
+        assert formula in written().text
+        assert formula.replace(".", ",") not in out + written().text
+    assert re.search(r"\d,\d+ ± \d+,\d", out)

@@ -134,7 +134,9 @@ def command(
     calculation = dataclasses.replace(calculation, context=about_the_run)
     files = report_options.write(calculation, decimal_comma)
     if decimal_comma:
-        use_decimal_commas(calculation.quantities)
+        from labacq.report.calculation_report import users_words
+
+        use_decimal_commas(users_words(calculation))
     if as_json:
         say_json(calculation.to_dict() | report_options.as_json(files))
     else:

@@ -178,7 +178,9 @@ def command(
     result = answer(fit_selection(selection, request), questions, coverage, k, notation)
     files = report_options.write(result, decimal_comma, plot)
     if decimal_comma:
-        use_decimal_commas([result.source, *result.columns, *result.fit.parts])
+        from labacq.report.fit_report import users_words
+
+        use_decimal_commas(users_words(result))
     if json:
         say_json(result.to_dict() | report_options.as_json(files))
     else:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from labacq.plurals import counted
-from labacq.report.phrases import function_name, told
+from labacq.report.phrases import fit_variables, function_name, told, users_formulas
 from labacq.report.plots import distributions
 from labacq.report.plots.axis import MOST_BARS, Axis
 from labacq.report.plots.drawing import Drawing, Panel
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from labacq.uncertainty.core import Uncertain
     from labacq.uncertainty.decisions.conformity import Conformity
 
+_POINT = "Point"  # the axis of points that are only counted
 _MOST_DRAWN = 2000
 _FEWEST_FOR_ALLAN = 30  # fewer readings give it three points or so, each of which is unsure
 
@@ -45,7 +46,7 @@ def of_fit(fit: Fit, results: Mapping[str, Estimate] | None = None) -> Drawing:
         heights=(3.4, 1.35),
         title=fit.equation,
         caption=f"The fit of {fit.equation} to {counted(fit.n, 'point')}, with its residuals.",
-        names=[plot.x_axis.name, plot.y_axis.name, *(s.label for s in plot.sets), *fit.parameters],
+        names=[*fit_variables(fit), *fit.parts, *fit.parameters, *users_formulas({}, (), [fit])],
         shared_x=True,
         alone=partial(curve, alone=True),
     )
@@ -119,7 +120,7 @@ def _described_points(found: Statistics) -> Iterator[Drawing]:
         own = [each for each in found.points if each.name == name]
         number, value, u = np.array([(p.point, p.estimate.value, p.estimate.u) for p in own]).T
         y = uncertain(value, u, own[0].estimate.unit)
-        x = ("Point", uncertain(number, 0))
+        x = (_POINT, uncertain(number, 0))
         panel = partial(draw_points, x=x, y=(name, y), mean=found.estimate)
         yield Drawing([[panel]], [3.2], name, f"The values of {name}.", [name])
 
@@ -153,7 +154,7 @@ def _of_calibration(points: Sequence[CalibrationPoint]) -> Iterator[Drawing]:
             limits.append(dataclasses.replace(judged, lower=-100, upper=100, U=judged.U * scale))
     if numbers:
         errors = ("Error over tolerance", uncertain(shares, 0, "%"))
-        yield _of_points(("Point", uncertain(numbers, 0)), errors, limits)
+        yield _of_points((_POINT, uncertain(numbers, 0)), errors, limits)
 
 
 def _of_rows(table: PointTable) -> Iterator[Drawing]:
@@ -166,7 +167,9 @@ def _of_points(
     x: tuple[str, Uncertain], y: tuple[str, Uncertain], judged: Sequence[Conformity] = ()
 ) -> Drawing:
     (x_name, _), (name, values) = x, y
-    caption = f"The values of {name} against {x_name}"
+    caption = f"The values of {name} " + (
+        "at each point" if x_name == _POINT else f"against {x_name}"
+    )
     if len(values) > MOST_BARS:
         caption += ", which are too many for error bars"
     elif judged or np.any(values.u):
@@ -181,6 +184,7 @@ def _of_sweep(run: Run) -> Iterator[Drawing]:
     findings = run.findings
     assert findings.points is not None
     columns, x_name = findings.points.columns, run.sweep or ""
+    x_label = x_name if x_name in findings.points.listed else _POINT
     checks = [each for each in findings.checks if each.point and each.kind != "true value"]
     wanted = [each.name for each in checks]
     if not (findings.fits or wanted):
@@ -190,7 +194,7 @@ def _of_sweep(run: Run) -> Iterator[Drawing]:
             continue
         limits = [each.detail for each in checks if (each.name, each.kind) == (name, "tolerance")]
         limits = limits if len(limits) == len(findings.points.numbers) else []
-        yield _of_points((x_name, columns[x_name]), (name, columns[name]), limits)
+        yield _of_points((x_label, columns[x_name]), (name, columns[name]), limits)
 
 
 def _of_logs(run: Run) -> Iterator[Drawing]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from labacq.accuracy.model import ErrorModel
+from labacq.dataset.metadata import POINT_NUMBER
 from labacq.readings import InstrumentInfo
 from labacq.report.document import Facts, Heading, Part
 from labacq.report.phrases import IN_JSON, function_name, setting
@@ -18,6 +19,8 @@ _CALIBRATION = ("calibrated", "interval", "certificate", "correction")
 
 def instruments(run: Run) -> Iterator[Part]:
     for name, info in list(run.instruments.items())[:MOST_ITEMS]:
+        if name == run.sweep == POINT_NUMBER:
+            continue
         if name == run.sweep:
             yield Heading(f"{name}: the value that was set")
             yield Facts(_stated(_set_value(run, name, info)))

@@ -67,7 +67,7 @@ def summary(checks: Sequence[Check]) -> Iterator[Part]:
 def point_by_point(checks: Sequence[Check], points: PointTable, sweep: str) -> Iterator[Part]:
     """A table for each tolerance and each comparison that was checked at every point."""
     places = {number: i for i, number in enumerate(points.numbers)}
-    levels = points.columns[sweep]
+    levels = points.listed.get(sweep)  # None where the points are only counted
     for own in grouped(checks):
         first = own[0]
         if first.point is None or first.kind not in ("tolerance", "comparison"):
@@ -86,14 +86,16 @@ def point_by_point(checks: Sequence[Check], points: PointTable, sweep: str) -> I
             else:
                 value = Amount(found.difference.value, found.difference.u, found.difference.unit)
                 figures = [f"{found.z:.2f}", f"{found.en:.2f}"]
-            level = format_quantity(levels.value[i], levels.unit)
+            level = "" if levels is None else format_quantity(levels.value[i], levels.unit)
             rows.append([str(check.point), level, value, *figures, verdict_cell(check.verdict)])
         header = ["Difference ± u", "z", "En"]
         if first.kind == "tolerance":
             header = [f"{first.name} ± U", "Tolerance", "Ratio", "Chance within"]
         yield Heading(f"{_subject(first)}, point by point")
         header = ["Point", sweep, *header, "Verdict"]
-        yield from table(header, rows, "r" * (len(header) - 1) + "l", keys=2)
+        yield from table(
+            header, rows, "r" * (len(header) - 1) + "l", keys=1 if levels is None else 2
+        )
         where = f"Any that did not pass were chosen first. {IN_JSON}"
         yield from omitted(len(rows), len(own), "points", where)
 

@@ -51,7 +51,8 @@ def advise(result: Uncertain | Estimate) -> tuple[str, ...]:
     (name, cause), share = ranked[0][0], ranked[0][1] / total
     linear = estimate.method == "worst-case"
     correlated = sum(abs(row.share) for row in estimate.budget if row.kind == "correlation") > 0.005
-    whole = "the limit" if linear else "the variance" + " before correlations" * correlated
+    variance = "the variance before correlations" if correlated else "the variance"
+    whole = "the limit" if linear else variance
     if len(ranked) == 1:
         advice = [f"{name} is the only source of uncertainty."]
     elif share > 0.5 + 1e-9:
@@ -69,9 +70,8 @@ def advise(result: Uncertain | Estimate) -> tuple[str, ...]:
         scatter = sum(part for (_, kind), part in ranked if kind == "scatter") / total
         advice.append(_remedy(cause, scatter if estimate.method == "gum" else 0.0))
     if estimate.method == "gum" and estimate.dof < 5:
-        advice.append(
-            f"u itself rests on few readings, which raises the coverage factor to {estimate.k:.3g}."
-        )
+        k = estimate.notation.marked(f"{estimate.k:.3g}")
+        advice.append(f"u itself rests on few readings, which raises the coverage factor to {k}.")
     return tuple(advice)
 
 

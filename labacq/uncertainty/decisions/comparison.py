@@ -74,7 +74,7 @@ def against_zero(difference: Estimate, notation: Notation = DEFAULT) -> Comparis
     figure = format_uncertain(difference.value, difference.u, difference.unit, notation)
     text = (
         f"{'Agrees' if agrees else 'Disagrees'}: the difference is {figure} "
-        f"(standard uncertainty; {scores.replace('.', ',') if notation.decimal_comma else scores})."
+        f"(standard uncertainty; {notation.marked(scores)})."
     )
     if not agrees:
         text += " Look for a systematic error, or an uncertainty that is too small."

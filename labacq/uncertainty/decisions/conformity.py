@@ -138,18 +138,20 @@ def judge(
     notation: Notation = DEFAULT,
     rectangular: float | None = None,
 ) -> Conformity:
-    """As `conform`, for limits in the unit of `x`.
+    """The same as `conform`, for limits that are numbers in the unit of `x`.
 
-    `rectangular` is the `rectangular_share` of a value that has been parted from its inputs.
+    A caller whose `x` no longer records its inputs gives their `rectangular_share` as
+    `rectangular`.
     """
     if not low < high or (math.isinf(low) and math.isinf(high)):
         raise InputError("a tolerance needs a lower or an upper limit, or both in that order")
-    half, run = (high - low) / 2, None
+    # `below` and `above` are the guard bands at the two limits. They start as U on each side.
+    half, trials = (high - low) / 2, None
     if method == "mc":
-        run = Trials([x], None, 0, coverage if k is None else coverage_of(k))
-        drawn = run.estimate(0, False, notation)
+        trials = Trials([x], None, 0, coverage if k is None else coverage_of(k))
+        drawn = trials.estimate(0, False, notation)
         below, above = max(x.value - drawn.symmetric[0], 0), max(drawn.symmetric[1] - x.value, 0)
-        probability, notices = run.probability(0, low, high), drawn.notices
+        probability, notices = trials.probability(0, low, high), drawn.notices
         if drawn.u:  # trials cannot show a certainty
             probability = min(probability, math.nextafter(1, 0))
     elif method == "gum":
@@ -165,43 +167,35 @@ def judge(
     if math.isinf(half) and (rule.in_tolerance is not None or rule.name == "rss"):
         notices += (note("one-sided-tolerance", _ONE_SIDED),)
         rule = parse_rule("simple" if rule.name == "simple" else "guarded", None)
+
     if rule.name == "simple":
         below = above = 0.0
     elif rule.name == "rss" and below + above < 2 * half:
         below, above = (half - math.sqrt(max(half**2 - U**2, 0)) for U in (below, above))
     accept = reject = None if rule.in_tolerance is None else 0.0
     if (share := rule.in_tolerance) is not None and expanded:
-        if run is None:
+        if trials is None:
             part = float(risks.rectangular_share(x)) if rectangular is None else rectangular
             error = risks.first_order_law(linear.u / half, linear.dof, part)
         else:  # the trials are of the true value, which is the measured one less its error
-            error = risks.sampled_law(lambda p: (x.value - run.quantiles(0, 1 - p)) / half)
+            error = risks.sampled_law(lambda p: (x.value - trials.quantiles(0, 1 - p)) / half)
         if rule.risk is not None:
-            below = above = half * risks.guard_band_for(
-                rule.risk, error, share, 0.5 * expanded / half
-            )
+            guess = 0.5 * expanded / half
+            below = above = half * risks.guard_band_for(rule.risk, error, share, guess)
         ends = (below / half - 1, 1 - above / half)
         accept = risks.false_accept(*ends, error, share)
         reject = risks.false_reject(*ends, error, share)
-    acceptance = (low + below, high - above) if low + below <= high - above else None
-    if low <= x.value <= high:
-        clear = low + below <= x.value <= high - above
-        verdict = "pass" if clear else "conditional pass"
-    else:
-        verdict = "conditional fail" if low - above <= x.value <= high + below else "fail"
-    guard_band = max(below, above)
-    band = f"A guard band of {format_spread(guard_band, x.unit, notation)}"
-    if expanded and not guard_band:
-        band = "With no guard band, the test"
-    terms = _terms(rule, tur, accept, reject)
-    text = (
-        f"{verdict.capitalize()}: the probability of lying within the tolerance is "
-        f"{format_percent(probability, notation)}. {band} "
-        f"{_accepts(acceptance, guard_band or expanded, x.unit, notation)}. "
-        + (re.sub(r"\.(?=\d)", ",", terms) if notation.decimal_comma else terms)
-    )
-    return Conformity(
-        *(verdict, probability, low, high, guard_band, acceptance, x.unit, text, notices),
+
+    found = Conformity(
+        verdict=_verdict(x.value, low, high, below, above),
+        probability=probability,
+        lower=low,
+        upper=high,
+        guard_band=max(below, above),
+        acceptance=(low + below, high - above) if low + below <= high - above else None,
+        unit=x.unit,
+        text="",
+        notices=notices,
         rule=str(rule),
         tur=tur,
         in_tolerance=rule.in_tolerance,
@@ -209,18 +203,37 @@ def judge(
         false_reject=reject,
         U=expanded,
     )
+    return replace(found, text=_in_words(found, notation))
 
 
-def _terms(rule: Rule, tur: float | None, accept: float | None, reject: float | None) -> str:
-    text = f"The rule is {rule}"
-    if tur is not None:
-        text += f", and the test uncertainty ratio is {ratio_text(tur)}"
-    if rule.in_tolerance is not None:
-        text += (
-            f". With {100 * rule.in_tolerance:g} % of such items in tolerance, the risk of false "
-            f"acceptance is {risk_text(accept)} and of false rejection {risk_text(reject)}"
+def _verdict(value: float, low: float, high: float, below: float, above: float) -> str:
+    if low <= value <= high:
+        return "pass" if low + below <= value <= high - above else "conditional pass"
+    return "conditional fail" if low - above <= value <= high + below else "fail"
+
+
+def _in_words(found: Conformity, notation: Notation) -> str:
+    band = f"A guard band of {format_spread(found.guard_band, found.unit, notation)}"
+    if found.U and not found.guard_band:
+        band = "With no guard band, the test"
+    accepts = _accepts(found.acceptance, found.guard_band or found.U, found.unit, notation)
+    rule = f"The rule is {found.rule}"
+    if found.tur is not None:
+        rule += f", and the test uncertainty ratio is {ratio_text(found.tur)}"
+    sentences = [
+        f"{found.verdict.capitalize()}: the probability of lying within the tolerance is "
+        + format_percent(found.probability, notation),
+        f"{band} {accepts}",
+        notation.marked(rule),
+    ]
+    if found.in_tolerance is not None:
+        both_risks = (
+            f"With {100 * found.in_tolerance:g} % of such items in tolerance, the risk of false "
+            f"acceptance is {risk_text(found.false_accept)} and of false rejection "
+            f"{risk_text(found.false_reject)}"
         )
-    return f"{text}."
+        sentences.append(notation.marked(both_risks))
+    return f"{'. '.join(sentences)}."
 
 
 def _is_about_zero(tolerance: str) -> bool:

@@ -110,3 +110,10 @@ def test_counts_have_the_bars_of_their_expected_value_even_where_none_was_counte
     bars = figure.axes[0].containers[0].lines[2][0].get_segments()
     assert [np.ptp(bar[:, 1]) / 2 for bar in bars] == approx([2] * 4)  # the root of the mean, 4
     assert "deviance = " in "".join(texts_of(figure))
+
+
+def test_decimal_commas_reach_an_axis_origin_but_not_the_model():
+    y = uncertain(10 + 2.5e-6 * X, 1e-6, "V")
+    figure = fit(X, y, "a + b*max(x,0.5)", y_name="U").plot(decimal_comma=True)
+    assert figure.axes[0].get_ylabel() == "U − 10,0000 V (µV)"
+    assert figure.get_suptitle() == "U = a + b*max(x,0.5)"

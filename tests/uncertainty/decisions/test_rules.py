@@ -1,5 +1,7 @@
 """Decision rules, and the risks that they state."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy import integrate, special, stats
@@ -156,3 +158,12 @@ def test_one_limit_falls_back_on_the_guarded_rule(limits, rule):
 def test_a_wrong_rule_is_refused(rule, share):
     with pytest.raises(InputError):
         judge(4, rule, share)
+
+
+def test_with_a_decimal_comma_only_sentences_end_in_a_point():
+    options = {"rule": "pfa=0.5%", "in_tolerance": "90.5%"}
+    x = lq.uncertain(0.1, 0.15, "V")
+    points = lq.conform(x, -1, 1, **options).text
+    commas = lq.conform(x, -1, 1, **options, notation=lq.Notation(decimal_comma=True)).text
+    assert "90,5 %" in commas
+    assert commas == re.sub(r"\.(?=\d)", ",", points)
