@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labacq.errors import InputError
-from labacq.files.cells import Kind, Texts, as_text, form_of, forms, number_texts
+from labacq.files.cells import Kind, Texts, as_text, form_of, forms, text_codes
 from labacq.files.layout import COMMENT, SUMMARY, Layout, Row
 from labacq.files.splitting import Rows
 from labacq.notices import Notice, option, warning
@@ -15,7 +15,7 @@ _LAST_ROWS = 4
 _SUMMARY_ROWS = 10  # more rows than this under "Mean" are no summary
 
 
-class Sieve:
+class RowFilter:
     """Keeps the table's rows. Any other line with a digit in it is reported or refused."""
 
     def __init__(self, layout: Layout, sideways: bool = False) -> None:
@@ -76,7 +76,7 @@ class Sieve:
     def _classify(self, cells: Texts, column: int) -> tuple[NDArray[np.int8], NDArray[np.bool_]]:
         """Each cell's kind, and whether it opens a comment or a summary."""
         known: dict[bytes, int] = {}
-        codes = number_texts(forms(cells), known)
+        codes = text_codes(forms(cells), known)
         texts = [as_text(form) for form in known]
         kinds = np.array([form_of(text).kind for text in texts], np.int8)
         special = [

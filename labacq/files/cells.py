@@ -98,7 +98,7 @@ class Digits(NamedTuple):
         return 0 if self.mark is None else max(self.last - self.mark, 0)
 
 
-class Spread(NamedTuple):
+class CellUncertainty(NamedTuple):
     """Where a cell's own uncertainty is, as in `4.99 ± 0.01` and `4.99(1)`."""
 
     digits: dict[str, Digits]
@@ -113,7 +113,7 @@ class Form(NamedTuple):
     digits: dict[str, Digits]
     unit: tuple[int, ...] = ()  # its places
     flags: int = 0
-    spread: Spread | None = None
+    uncertainty: CellUncertainty | None = None
     doubtful: str = ""  # the mark that may be a decimal mark or part thousands, as in 1,234
 
 
@@ -144,9 +144,9 @@ def _parse(form: str) -> Form:
     if _BOTCHED_UNCERTAINTY.fullmatch(form):
         return Form(Kind.NUMBER, {})
     if match := _NUMBER.fullmatch(form):
-        readings = _readings(match, "digits", "exponent")
+        by_mark = _digits_by_mark(match, "digits", "exponent")
         unit = _places(match, "unit") or _places(match, "degrees")
-        return Form(Kind.NUMBER, readings, unit, doubtful=_doubtful(readings))
+        return Form(Kind.NUMBER, by_mark, unit, doubtful=_doubtful(by_mark))
     return Form(Kind.TEXT, {})
 
 
@@ -155,18 +155,18 @@ def _with_uncertainty(match: re.Match[str]) -> Form:
     shared = parts["shared_exponent"]
     if shared and (parts.get("exponent") or parts.get("u_exponent")):
         return Form(Kind.NUMBER, {})
-    values = _readings(match, "digits", "shared_exponent" if shared else "exponent")
+    values = _digits_by_mark(match, "digits", "shared_exponent" if shared else "exponent")
     in_last_digits = match.re is _CONCISE and match["u"].isdigit()
     exponent = "shared_exponent" if shared and not in_last_digits else "u_exponent"
-    spreads = _readings(match, "u", exponent)
-    readings = {mark: digits for mark, digits in values.items() if mark in spreads}
-    doubtful = (_doubtful(values) or _doubtful(spreads)) if len(readings) == 2 else ""
+    u_digits = _digits_by_mark(match, "u", exponent)
+    by_mark = {mark: digits for mark, digits in values.items() if mark in u_digits}
+    doubtful = (_doubtful(values) or _doubtful(u_digits)) if len(by_mark) == 2 else ""
     unit = _places(match, "unit") or _places(match, "shared_unit")
-    spread = Spread(spreads, _places(match, "u_unit"), in_last_digits)
+    uncertainty = CellUncertainty(u_digits, _places(match, "u_unit"), in_last_digits)
     # In "4.99 ± 0.01 V" the unit is that of both numbers, but "4.99 ± 2 %" is relative.
     if not unit and parts.get("u_unit") not in ("%", "ppm"):
-        unit = spread.unit
-    return Form(Kind.NUMBER, readings, unit, spread=spread, doubtful=doubtful)
+        unit = uncertainty.unit
+    return Form(Kind.NUMBER, by_mark, unit, uncertainty=uncertainty, doubtful=doubtful)
 
 
 def _marked_by_prefix(match: re.Match[str]) -> Form:
@@ -178,8 +178,12 @@ def _marked_by_prefix(match: re.Match[str]) -> Form:
     # R only marks the place. Before a unit it would be the prefix ronna.
     unit = (*(() if match["prefix"] == "R" and match["unit"] else prefix), *_places(match, "unit"))
     if match["u"]:
-        spread = Spread(_readings(match, "u", "u_exponent"), _places(match, "u_unit"), False)
-        return Form(Kind.NUMBER, dict.fromkeys(spread.digits, digits), unit, spread=spread)
+        uncertainty = CellUncertainty(
+            _digits_by_mark(match, "u", "u_exponent"), _places(match, "u_unit"), False
+        )
+        return Form(
+            Kind.NUMBER, dict.fromkeys(uncertainty.digits, digits), unit, uncertainty=uncertainty
+        )
     return Form(Kind.NUMBER, dict.fromkeys(_DIGITS, digits), unit)
 
 
@@ -191,9 +195,9 @@ def _places(match: re.Match[str], group: str) -> tuple[int, ...]:
     return tuple(range(start, start + len(match[group].encode())))
 
 
-def _readings(match: re.Match[str], group: str, exponent_group: str) -> dict[str, Digits]:
+def _digits_by_mark(match: re.Match[str], group: str, exponent_group: str) -> dict[str, Digits]:
     """The number in `group`, under each decimal mark that it can be read with."""
-    readings = {}
+    by_mark = {}
     power = _places(match, exponent_group)
     signs = _places(match, "sign") if group == "digits" else ()
     written = dict(zip(_places(match, group), match[group], strict=True))
@@ -207,21 +211,21 @@ def _readings(match: re.Match[str], group: str, exponent_group: str) -> dict[str
         at = next((place for place, character in written.items() if character == mark), None)
         exponent = slice(power[0], power[-1] + 1) if power else None
         grouped = bool(number["group"])
-        readings[mark] = Digits(tuple(places), zeros[0], zeros[-1], at, exponent, grouped)
-    return readings
+        by_mark[mark] = Digits(tuple(places), zeros[0], zeros[-1], at, exponent, grouped)
+    return by_mark
 
 
-def _doubtful(readings: dict[str, Digits]) -> str:
-    marks = (mark for mark, digits in readings.items() if digits.mark is not None)
-    return next(marks, "") if len(readings) == 2 else ""
+def _doubtful(by_mark: dict[str, Digits]) -> str:
+    marks = (mark for mark, digits in by_mark.items() if digits.mark is not None)
+    return next(marks, "") if len(by_mark) == 2 else ""
 
 
 def decimal_marks(cell: str) -> set[str]:
     """The decimal marks that a cell can be read with. `0.125` is never 125."""
     form = form_of(cell)
     marks = set(form.digits)
-    for readings in (form.digits, form.spread.digits) if form.spread else (form.digits,):
-        for mark, digits in readings.items():
+    for by_mark in (form.digits, form.uncertainty.digits) if form.uncertainty else (form.digits,):
+        for mark, digits in by_mark.items():
             if digits.grouped and cell.encode()[digits.first] == ord("0"):
                 marks.discard(mark)
     return marks
@@ -232,7 +236,7 @@ def forms(cells: Texts) -> Texts:
     return np.frombuffer(cells.tobytes().translate(_ZEROED), cells.dtype)
 
 
-def number_texts(cells: Texts, known: dict[bytes, int]) -> NDArray[np.int32]:
+def text_codes(cells: Texts, known: dict[bytes, int]) -> NDArray[np.int32]:
     """The number of each cell's text in `known`, which gains the texts that are new."""
     if len(cells) and (cells == cells[0]).all():
         return np.full(len(cells), known.setdefault(bytes(cells[0]), len(known)), np.int32)

@@ -8,11 +8,11 @@ from typing import IO
 from labacq.decoding import find_encoding
 from labacq.errors import InputError
 from labacq.files.adapters import recognise
-from labacq.files.blocks import Block
 from labacq.files.formats import Format
 from labacq.files.layout import Row, head_rows
 from labacq.files.limits import HEAD_LINES
 from labacq.files.options import TableOptions
+from labacq.files.regions import Region
 from labacq.files.source import text_chunks, within
 from labacq.files.splitting import JOINT, Chunk, split
 from labacq.files.workbook import Sheet
@@ -42,21 +42,21 @@ class Document:
         for chunk in self.chunks():
             yield from head_rows(chunk, separator, ())
 
-    def cropped(self, block: Block, separator: str) -> "Document":
+    def cropped(self, region: Region, separator: str) -> "Document":
         """Only the cells of one table."""
 
         def reread() -> Iterator[Chunk]:
-            for chunk in within(self.reread(), block.first, block.last or self.span[1]):
-                rows = split(chunk, separator, (), block.right)
+            for chunk in within(self.reread(), region.first, region.last or self.span[1]):
+                rows = split(chunk, separator, (), region.right)
                 lines = [b""] * chunk.text.count("\n")
                 cells = zip(
-                    *(column.tolist() for column in rows.columns[block.left :]), strict=True
+                    *(column.tolist() for column in rows.columns[region.left :]), strict=True
                 )
                 for line, row in zip(rows.lines.tolist(), cells, strict=True):
                     lines[line - chunk.line] = JOINT.encode().join(row)
                 yield Chunk(chunk.line, b"\n".join(lines).decode(errors="ignore") + "\n")
 
-        span = (block.first, block.last or self.span[1])
+        span = (region.first, region.last or self.span[1])
         format = Format(separator=JOINT, span=span)
         return replace(self, reread=reread, format=format, span=span, separator=separator)
 

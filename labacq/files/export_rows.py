@@ -1,5 +1,6 @@
 """The cells of an exported table, a bounded number of rows at a time."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, repeat
 from typing import Any, Literal, NamedTuple
@@ -7,13 +8,16 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from labacq.files.formats import EXPORT_COLUMNS
 from labacq.readings import Block, flag_names
 
-Kind = Literal["time", "text", "number", "count", "flags"]
+EXPORT_COLUMNS = ("time", "channel", "value", "unit", "u", "range", "flags")
+JSON_OPENING = '{"readings": ['
+
+ColumnType = Literal["time", "text", "number", "count", "flags"]
 """A count is a whole number from 1 up, and 0 stands for none."""
-_KINDS: tuple[Kind, ...] = ("time", "text", "number", "text", "number", "number", "flags")
+_KINDS: tuple[ColumnType, ...] = ("time", "text", "number", "text", "number", "number", "flags")
 _ROWS = 2**14
+_FORMULA = re.compile(r"'*(?:\s*[-+=@]|[\t\r])")
 
 
 class Piece(NamedTuple):
@@ -25,13 +29,13 @@ class Piece(NamedTuple):
     point: ArrayLike = 0
 
 
-class Rows(NamedTuple):
+class ExportTable(NamedTuple):
     """A table: each column's name and kind, and batches of rows. JSON lists them under `key`.
 
     A batch has an array for each column. A column of text is a list, or one text for all rows.
     """
 
-    header: Sequence[tuple[str, Kind]]
+    header: Sequence[tuple[str, ColumnType]]
     batches: Iterable[Sequence[Any]]
     key: str = "readings"
 
@@ -47,7 +51,7 @@ class Spelling(NamedTuple):
     decimal: str = "."
 
 
-def reading_rows(pieces: Iterable[Piece], points: bool = False) -> Rows:
+def reading_rows(pieces: Iterable[Piece], points: bool = False) -> ExportTable:
     """A row for each reading. With `points`, a last column names its point."""
     header = list(zip(EXPORT_COLUMNS, _KINDS, strict=True))
     if points:
@@ -61,7 +65,7 @@ def reading_rows(pieces: Iterable[Piece], points: bool = False) -> Rows:
             for start in range(0, len(block), _ROWS):
                 yield part_of(cells[: len(header)], slice(start, start + _ROWS))
 
-    return Rows(header, batches())
+    return ExportTable(header, batches())
 
 
 def part_of(batch: Sequence[Any], rows: slice) -> list[Any]:
@@ -69,7 +73,9 @@ def part_of(batch: Sequence[Any], rows: slice) -> list[Any]:
     return [column if isinstance(column, str) else column[rows] for column in batch]
 
 
-def spell(header: Sequence[tuple[str, Kind]], batch: Sequence[Any], spelling: Spelling) -> str:
+def spell(
+    header: Sequence[tuple[str, ColumnType]], batch: Sequence[Any], spelling: Spelling
+) -> str:
     """The rows of a batch."""
     # Text that every row has is joined once, not once for each row.
     parts: list[Iterable[str]] = []
@@ -84,7 +90,17 @@ def spell(header: Sequence[tuple[str, Kind]], batch: Sequence[Any], spelling: Sp
     return "".join(chain.from_iterable(zip(*parts, repeat(fixed + spelling.after), strict=False)))
 
 
-def _column(kind: Kind, cells: Any, spelling: Spelling) -> str | list[str]:
+def escape_formula(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unescape_formula(text: str) -> str:
+    """The text that `escape_formula` was given."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def _column(kind: ColumnType, cells: Any, spelling: Spelling) -> str | list[str]:
     if kind == "time":
         return _times(cells)
     if kind == "number":

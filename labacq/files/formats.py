@@ -7,9 +7,6 @@ from typing import NamedTuple
 
 from labacq.files.splitting import Chunk
 
-EXPORT_COLUMNS = ("time", "channel", "value", "unit", "u", "range", "flags")
-JSON_OPENING = '{"readings": ['
-
 Rewrite = Callable[[Iterable[Chunk]], Iterator[Chunk]]
 """Turns a file's text into text that the general rules can read. Each line keeps its number."""
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labacq.errors import InputError
-from labacq.files.cells import Texts, as_text, characters, forms, number_texts
+from labacq.files.cells import Texts, as_text, characters, forms, text_codes
 from labacq.files.limits import MAX_FORMS
 from labacq.files.source import IN_MEMORY
 from labacq.files.splitting import Rows
@@ -98,7 +98,7 @@ class Cells:
         codes = np.empty(len(self), np.int16)
         known: dict[bytes, int] = {}
         for place, cells in self.pieces():
-            numbers = number_texts(forms(cells) if by_form else cells, known)
+            numbers = text_codes(forms(cells) if by_form else cells, known)
             if len(known) > MAX_FORMS:
                 row = place.start + int(np.argmax(numbers >= MAX_FORMS))
                 problem = (

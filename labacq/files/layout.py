@@ -171,28 +171,30 @@ def adapted_layout(
 def find_layout(head: Chunk, separator: str, missing: Sequence[str]) -> Layout | None:
     """The first table of numbers in `head`; failing that, the largest with labelled rows."""
     rows = head_rows(head, separator, missing)
-    runs = _runs(rows, head, separator)
-    runs = [run for run in runs if _numbers(run.sample)] or [run for run in runs if run.header]
-    if not runs:
+    layouts = _candidates(rows, head, separator)
+    layouts = [layout for layout in layouts if _numbers(layout.sample)] or [
+        layout for layout in layouts if layout.header
+    ]
+    if not layouts:
         return None
-    plain = (run for run in runs if sum(not row.labelled for row in run.sample) > 1)
-    best = next(plain, None) or max(runs, key=_weight)
+    plain = (layout for layout in layouts if sum(not row.labelled for row in layout.sample) > 1)
+    best = next(plain, None) or max(layouts, key=_weight)
     kinds = best.kinds
     # Rows just like the table's belong to it, whatever interrupts them.
-    for run in runs:
-        if run.start < best.start and run.kinds == kinds:
-            if not (run.header.is_summary if run.header else run.sample[0].labelled):
-                return run
-            best.passed_over = best.passed_over or run.sample[0]
+    for layout in layouts:
+        if layout.start < best.start and layout.kinds == kinds:
+            if not (layout.header.is_summary if layout.header else layout.sample[0].labelled):
+                return layout
+            best.passed_over = best.passed_over or layout.sample[0]
     _pass_over_fragment(best)
     _take_numbering(best)
     return best
 
 
-def _take_numbering(run: Layout) -> None:
+def _take_numbering(layout: Layout) -> None:
     """Below a merged cell such as `Time (s)`, the row `1, 2, 3` names the repeats."""
-    first, *rest = run.sample
-    if not (header := run.header) or not rest or len(first.filled) < 2:
+    first, *rest = layout.sample
+    if not (header := layout.header) or not rest or len(first.filled) < 2:
         return
     at, numbering = first.filled[0], [first.cells[index] for index in first.filled]
     merged = set(header.filled) & set(first.filled) == {at} and rest[0].filled[0] < at
@@ -201,28 +203,32 @@ def _take_numbering(run: Layout) -> None:
         names = header.cells + [""] * (len(first.cells) - len(header.cells))
         for index in first.filled:
             names[index] = f"{name} {first.cells[index]}" + (f" ({unit})" if unit else "")
-        run.header, run.sample, run.start = Row(header.line, names), rest, rest[0].line
+        layout.header, layout.sample, layout.start = Row(header.line, names), rest, rest[0].line
 
 
-def _pass_over_fragment(run: Layout) -> None:
+def _pass_over_fragment(layout: Layout) -> None:
     """A log may begin in the middle of a line, whose cells would land in the wrong columns."""
-    first, *rest = run.sample
+    first, *rest = layout.sample
     widths = {len(row.cells) for row in rest[:-1]}
-    if not run.header and len(rest) > 2 and len(widths) == 1 and len(first.cells) < min(widths):
-        run.passed_over, run.sample, run.start = run.passed_over or first, rest, rest[0].line
+    if not layout.header and len(rest) > 2 and len(widths) == 1 and len(first.cells) < min(widths):
+        layout.passed_over, layout.sample, layout.start = (
+            layout.passed_over or first,
+            rest,
+            rest[0].line,
+        )
 
 
 def _numbers(rows: list[Row]) -> int:
     return sum(row.kinds.count(Kind.NUMBER) + row.kinds.count(Kind.MARK) for row in rows)
 
 
-def _weight(run: Layout) -> int:
-    return _numbers(run.sample) * (1 if run.sample[0].labelled else 3)
+def _weight(layout: Layout) -> int:
+    return _numbers(layout.sample) * (1 if layout.sample[0].labelled else 3)
 
 
-def _runs(rows: list[Row], head: Chunk, separator: str) -> list[Layout]:
+def _candidates(rows: list[Row], head: Chunk, separator: str) -> list[Layout]:
     """Stretches of like rows, each with the header above it."""
-    runs: list[Layout] = []
+    layouts: list[Layout] = []
     above: list[Row] = []
     current: Layout | None = None
     for row in rows:
@@ -239,42 +245,42 @@ def _runs(rows: list[Row], head: Chunk, separator: str) -> list[Layout]:
             _find_header(current, above, head)
             if top := current.units or current.header:
                 current.start = min([row.line, *(r.line for r in above if r.line > top.line)])
-            runs.append(current)
+            layouts.append(current)
             above = []
-    return runs
+    return layouts
 
 
-def _continues(run: Layout, row: Row) -> bool:
-    first = run.sample[0]
-    if first.labelled and run.header:
-        return len(row.cells) <= len(run.header.cells)
+def _continues(layout: Layout, row: Row) -> bool:
+    first = layout.sample[0]
+    if first.labelled and layout.header:
+        return len(row.cells) <= len(layout.header.cells)
     if first.labelled and len(row.filled) > 2 and row.filled == first.filled[1:]:
         return True  # its label is the one above, as that of a merged cell is
-    if row.labelled and not run.header and row.filled[0] < first.filled[0] < first.filled[-1]:
+    if row.labelled and not layout.header and row.filled[0] < first.filled[0] < first.filled[-1]:
         # Settings stand above the named rows, and the corner is blank.
-        under_settings = len(run.sample) == 1 or run.sample[-1].labelled
+        under_settings = len(layout.sample) == 1 or layout.sample[-1].labelled
         return under_settings and len(row.filled) > 2 and not row.is_summary
     return row.labelled == first.labelled
 
 
-def _find_header(run: Layout, above: list[Row], head: Chunk) -> None:
+def _find_header(layout: Layout, above: list[Row], head: Chunk) -> None:
     plain = [row for row in above if not row.is_comment]
     # A device may print its header, and then go on reporting how it starts.
-    full = [row for row in plain[-20:] if len(row.filled) == len(run.sample[0].filled) > 1]
-    earlier = full[-1:] if run.separator != " " and full and full[-1].is_words else []
-    comments = [_uncommented(row, run) for row in above[-2:] if row.is_comment and row.is_words]
+    full = [row for row in plain[-20:] if len(row.filled) == len(layout.sample[0].filled) > 1]
+    earlier = full[-1:] if layout.separator != " " and full and full[-1].is_words else []
+    comments = [_uncommented(row, layout) for row in above[-2:] if row.is_comment and row.is_words]
     for candidates in (plain[-2:], comments, earlier):
-        if run.separator == " ":
-            candidates = [_realigned(row, run.sample[0], head) for row in candidates]
-        fitting = [row for row in candidates if _names_columns(row, run)]
-        if len(fitting) == 2 and _holds_units(fitting[1], fitting[0], run.sample[0]):
-            run.header, run.units = fitting
+        if layout.separator == " ":
+            candidates = [_realigned(row, layout.sample[0], head) for row in candidates]
+        fitting = [row for row in candidates if _names_columns(row, layout)]
+        if len(fitting) == 2 and _holds_units(fitting[1], fitting[0], layout.sample[0]):
+            layout.header, layout.units = fitting
             return
         if len(fitting) == 2 and _is_spoilt_reading(fitting[1], fitting[0]):
-            run.header = fitting[0]
+            layout.header = fitting[0]
             return
         if fitting and (fitting[-1].is_words or fitting[-1] is candidates[-1]):
-            run.header = _completed(fitting[-1], fitting[0], run.sample[0])
+            layout.header = _completed(fitting[-1], fitting[0], layout.sample[0])
             return
 
 
@@ -288,12 +294,12 @@ def _completed(header: Row, above: Row, first: Row) -> Row:
     return Row(header.line, names)
 
 
-def _uncommented(row: Row, run: Layout) -> Row:
+def _uncommented(row: Row, layout: Layout) -> Row:
     """A comment as a header. The first column may well be called `#` or `%RH`."""
     first = re.sub(r"^(?:[#/!;]+|%+(?= |$))", "", row.cells[0]).strip()
     if first:
         return Row(row.line, [first, *row.cells[1:]])
-    is_name = len(row.cells) == len(run.sample[0].cells) or len(row.cells) == 1
+    is_name = len(row.cells) == len(layout.sample[0].cells) or len(row.cells) == 1
     return row if is_name else Row(row.line, row.cells[1:])
 
 
@@ -307,9 +313,9 @@ def _realigned(row: Row, first: Row, head: Chunk) -> Row:
     return Row(row.line, next(fits, row.cells))
 
 
-def _names_columns(row: Row, run: Layout) -> bool:
-    first = run.sample[0]
-    if not row.labelled or (run.separator == " " and len(row.cells) != len(first.cells)):
+def _names_columns(row: Row, layout: Layout) -> bool:
+    first = layout.sample[0]
+    if not row.labelled or (layout.separator == " " and len(row.cells) != len(first.cells)):
         return False
     return len(row.filled) > 1 or row.filled[0] == first.filled[-1] or row.filled == first.filled
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from labacq.errors import InputError
-from labacq.files.body import Sieve, left_out_notice
+from labacq.files.body import RowFilter, left_out_notice
 from labacq.files.cells import Kind
 from labacq.files.document import Document, head_of, is_whole
 from labacq.files.formats import Format
@@ -70,13 +70,13 @@ def _read_rows(document: Document, layout: Layout, options: TableOptions) -> Tab
         head, commas_part_cells=options.decimal_mark == "." or bool(options.separator)
     )
     headings = read_headings(layout, format)
-    sieve, grid = Sieve(layout, document.sideways), Grid(len(headings), document.sideways)
+    row_filter, grid = RowFilter(layout, document.sideways), Grid(len(headings), document.sideways)
     for chunk in within(document.reread(), layout.start, document.span[1]):
         rows = split(chunk, layout.separator, options.missing, len(layout.kinds))
-        grid.append(rows, sieve.keep(rows))
+        grid.append(rows, row_filter.keep(rows))
     if not len(grid):
         raise _no_table(head, options)
-    notices = [*_layout_notices(layout, document.sideways), *sieve.notices]
+    notices = [*_layout_notices(layout, document.sideways), *row_filter.notices]
     if format.table_mark and not options.lines:
         notices += _further_tables(document.reread(), format.table_mark)
     for spare in spare_unit_columns(headings):
@@ -93,7 +93,7 @@ def _read_rows(document: Document, layout: Layout, options: TableOptions) -> Tab
         encoding=document.encoding,
         sheet=document.sheet,
         header_line=layout.header.line if layout.header else None,
-        left_out=sieve.left_out,
+        left_out=row_filter.left_out,
         partial=bool(options.lines),
     )
     return Table(origin, grid, headings, notices)
@@ -123,13 +123,13 @@ def _layout(document: Document, options: TableOptions) -> Layout:
 
 def _reaches(layout: Layout, chunks: Iterable[Chunk], options: TableOptions) -> bool:
     """Whether one table goes on to the end of `chunks`."""
-    sieve, width = Sieve(layout), len(layout.kinds)
+    row_filter, width = RowFilter(layout), len(layout.kinds)
     try:
         for chunk in chunks:
-            sieve.keep(split(chunk, layout.separator, options.missing, width))
+            row_filter.keep(split(chunk, layout.separator, options.missing, width))
     except InputError:
         return False
-    return not sieve.ended
+    return not row_filter.ended
 
 
 def _no_table(head: Chunk, options: TableOptions) -> InputError:

@@ -66,10 +66,16 @@ def _is_clean(row: Row, decimal: str | None) -> bool:
 def _is_two_cells(cell: str) -> bool:
     """Whether a cell is like `400,2500+-50`: no value has decimals that its uncertainty lacks."""
     form = form_of(cell)
-    if not form.spread or form.spread.in_last_digits or form.spread.unit != form.unit:
+    if (
+        not form.uncertainty
+        or form.uncertainty.in_last_digits
+        or form.uncertainty.unit != form.unit
+    ):
         return False
-    value, spread = form.digits.get(","), form.spread.digits.get(",")
-    return bool(value and spread and value.decimals and not spread.decimals and not form.doubtful)
+    value, uncertainty = form.digits.get(","), form.uncertainty.digits.get(",")
+    return bool(
+        value and uncertainty and value.decimals and not uncertainty.decimals and not form.doubtful
+    )
 
 
 def _is_aligned_by_tabs(layout: Layout) -> bool:

@@ -18,7 +18,7 @@ from labacq.files.limits import MAX_BYTES, MAX_LINE, MAX_ROW_LINES, MAX_WORKBOOK
 from labacq.files.splitting import JOINT, Chunk
 from labacq.notices import option
 
-Source = str | os.PathLike[str] | IO[bytes]
+TableSource = str | os.PathLike[str] | IO[bytes]
 
 IN_MEMORY = 2**24  # bytes that a temporary file holds before it moves to disk
 ZIP_MARK = b"PK\x03\x04"
@@ -35,7 +35,7 @@ _EASTERN_DATE = re.compile(r"(\d{4})年(\d\d?)月(\d\d?)日")
 _FULL_WIDTH = re.compile("[０-９（）［］＋－．]")
 
 
-def source_name(source: Source) -> str:
+def source_name(source: TableSource) -> str:
     """What messages call the source."""
     if isinstance(source, str | os.PathLike):
         return "standard input" if source == "-" else os.fspath(source)
@@ -43,7 +43,7 @@ def source_name(source: Source) -> str:
 
 
 @contextmanager
-def open_source(source: Source, encoding: str | None = None) -> Iterator[IO[bytes]]:
+def open_stream(source: TableSource, encoding: str | None = None) -> Iterator[IO[bytes]]:
     """The source as a stream that can be read twice. `-` is standard input.
 
     What is neither text nor a workbook is refused from its first bytes.

@@ -13,14 +13,14 @@ from labacq.files.cells import Kind, as_text
 from labacq.files.choices import AmbiguousTable, Choice, in_file
 from labacq.files.column import Column, Floats
 from labacq.files.dates import NO_TIME, Integers, Moments
-from labacq.files.formats import EXPORT_COLUMNS, Format
+from labacq.files.export_rows import EXPORT_COLUMNS, unescape_formula
+from labacq.files.formats import Format
 from labacq.files.grid import Cells, Grid, first_row
 from labacq.files.headings import Heading, fold, match_name
 from labacq.files.labels import split_heading
 from labacq.files.limits import MAX_CHANNELS
 from labacq.files.quantities import in_one_unit
 from labacq.files.splitting import JOINT
-from labacq.files.spreadsheet_text import unguard
 from labacq.files.times import as_seconds, axis_column, row_moments, to_nanoseconds, without_gaps
 from labacq.files.values import Style, read_numbers
 from labacq.notices import Notice, distinct, note, option, warning, warnings_in
@@ -30,7 +30,7 @@ from labacq.uncertainty.units import convert, parse_unit
 __all__ = ["Column", "Origin", "Table"]
 
 Key = str | int | None
-Selection = NDArray[np.bool_] | None
+RowMask = NDArray[np.bool_] | None
 
 _CHANNEL = ("channel", "ch", "sensor", "signal", "variable", "quantity", "parameter")
 _FUNCTION = ("function", "func", "mode", "dc/ac", "ac/dc", "funktion", "fonction")
@@ -80,7 +80,7 @@ class Table:
                 notices.append(warning("channels-mixed", text, channel.name))
         for heading in headings:
             if heading.key in _FUNCTION and heading.kind == Kind.TEXT and not self.channels:
-                self._note_change(heading)
+                self._note_function_change(heading)
 
     @property
     def notices(self) -> list[Notice]:
@@ -117,8 +117,8 @@ class Table:
             return [*self.channels]
         if self._value and self._value.unit_column is not None:
             return [self._value.index + 1]  # a meter's log, whose other numbers are settings
-        self._note_figures()
-        kept = [h for h in self._numeric if not h.is_index and not self._fits_stamps(h)]
+        self._note_unreadable_columns()
+        kept = [h for h in self._numeric if not h.is_index and not self._fits_time_stamps(h)]
         return [heading.index + 1 for heading in kept or self._defaults]
 
     @property
@@ -190,7 +190,7 @@ class Table:
             ns = self._elapsed(column.cells, start_ns) if ns is None else ns
             return None if ns is None else without_gaps(ns[: len(column)])
 
-    def _fits_stamps(self, heading: Heading) -> bool:
+    def _fits_time_stamps(self, heading: Heading) -> bool:
         """Whether a column is a clock that the readings' time stamps, in nanoseconds, can hold."""
         if not heading.timebase:
             return heading.is_clock and bool(heading.unit)
@@ -225,9 +225,11 @@ class Table:
             raise InputError(f"it has more than {MAX_CHANNELS} channels, which is the limit")
         if not self._exported:
             return codes, [text.removesuffix(":") for text in texts]
-        return codes, texts if self.origin.style.separator == JOINT else [*map(unguard, texts)]
+        return codes, texts if self.origin.style.separator == JOINT else [
+            *map(unescape_formula, texts)
+        ]
 
-    def _note_change(self, heading: Heading) -> None:
+    def _note_function_change(self, heading: Heading) -> None:
         """A meter's log goes on when its dial is turned, and V DC and V AC have one unit."""
         cells, first = self._cells(heading, None), b""
         for place, piece in cells.pieces():
@@ -241,7 +243,7 @@ class Table:
                 self.remark(warning("function-changes", text, heading.name))
                 return
 
-    def _note_figures(self) -> None:
+    def _note_unreadable_columns(self) -> None:
         """A column is being chosen for the user, who may have meant one that cannot be read."""
         for heading in self.headings:
             if heading.figures:
@@ -265,7 +267,7 @@ class Table:
         matches = exact or [code for code, name in enumerate(names) if fold(name) == fold(key)]
         return matches[0] if len(matches) == 1 else None
 
-    def _rows(self, channels: list[int | None]) -> Selection:
+    def _rows(self, channels: list[int | None]) -> RowMask:
         codes, names = self._channels
         channel = next((channel for channel in channels if channel is not None), None)
         return None if codes is None or len(names) == 1 else codes == channel
@@ -275,7 +277,7 @@ class Table:
         if key is None:
             if len(self._defaults) != 1:
                 raise self._which("columns of numbers", self.names)
-            self._note_figures()
+            self._note_unreadable_columns()
             return self._defaults[0], 0 if len(self._channels[1]) == 1 else None
         text = str(key).strip()
         if isinstance(key, str):
@@ -292,7 +294,7 @@ class Table:
                 count = len(self.headings)
                 raise InputError(f"there is no column {text}: they are numbered 1 to {count}")
             if isinstance(key, str):
-                self._note_namesake(text)
+                self._note_channel_number(text)
             return self.headings[int(text) - 1], None
         notes = "".join(f" Note that {each}." for each in warnings_in(self._notices))
         if not "".join(self.names).isascii() and not (self.origin.encoding or "utf").startswith(
@@ -300,9 +302,11 @@ class Table:
         ):
             example = option("encoding", "cp1250")
             notes += f" If these are garbled, name the file's code page, as in {example}."
-        raise InputError(f"{unknown('column', text, self.names[:50])}{notes}{self._sideways(text)}")
+        raise InputError(
+            f"{unknown('column', text, self.names[:50])}{notes}{self._sideways_hint(text)}"
+        )
 
-    def _note_namesake(self, position: str) -> None:
+    def _note_channel_number(self, position: str) -> None:
         """An oscilloscope's channel 2 is not its second column."""
         for heading in self.headings:
             if position in heading.aliases:
@@ -312,7 +316,7 @@ class Table:
                 )
                 self.remark(note("position-not-channel", text, read.name))
 
-    def _sideways(self, name: str = "") -> str:
+    def _sideways_hint(self, name: str = "") -> str:
         """The hint to turn the table, if that would give a column called `name`, or any series."""
         if self.grid.sideways or len(self._numeric) < 2:
             return ""
@@ -328,15 +332,15 @@ class Table:
         listing = ", ".join(f'"{name}"' for name in names[:50])
         how = how or f"with {option('column')}"
         return AmbiguousTable(
-            f"it has {len(names)} {what}: {listing}. Choose one {how}.{self._sideways()}",
+            f"it has {len(names)} {what}: {listing}. Choose one {how}.{self._sideways_hint()}",
             "column",
             [Choice(name, name) for name in names],
         )
 
-    def _cells(self, heading: Heading, rows: Selection) -> Cells:
+    def _cells(self, heading: Heading, rows: RowMask) -> Cells:
         return Cells(self.grid, heading.index, heading.title, rows)
 
-    def _read(self, heading: Heading, rows: Selection, channel: int | None) -> tuple[Column, int]:
+    def _read(self, heading: Heading, rows: RowMask, channel: int | None) -> tuple[Column, int]:
         """A column, and its length without the blank cells at its end."""
         cells = self._cells(heading, rows)
         if heading.kind == Kind.TIME:
@@ -364,7 +368,7 @@ class Table:
         skipped = (int(cells.lines[0]) - self.origin.format.span[0]) // spacing
         return np.arange(len(cells), dtype=np.float64) + (skipped if self.origin.partial else 0)
 
-    def _flags(self, rows: Selection, column: Column) -> NDArray[np.uint32]:
+    def _flags(self, rows: RowMask, column: Column) -> NDArray[np.uint32]:
         cells = self._cells(self._by_key["flags"], rows)
         codes, texts = cells.distinct()
         bits = np.zeros(len(texts), np.uint32)

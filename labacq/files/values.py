@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labacq.files.body import cut_hint
-from labacq.files.cells import Digits, Form, Kind, Spread, as_text, form_of
+from labacq.files.cells import CellUncertainty, Digits, Form, Kind, as_text, form_of
 from labacq.files.choices import AmbiguousTable, Choice
 from labacq.files.grid import Cells, first_row
 from labacq.notices import Notice, option, warning
@@ -66,8 +66,8 @@ def read_numbers(cells: Cells, style: Style, notices: list[Notice]) -> Numbers:
                     cells, rows, characters[:, form.unit], numbers.units[code]
                 )
             _read_digits(cells, numbers, digits, rows, characters)
-            if form.spread:
-                _read_spread(cells, numbers, form.spread, mark, rows, characters)
+            if form.uncertainty:
+                _read_uncertainty(cells, numbers, form.uncertainty, mark, rows, characters)
     if numbers.u is not None and (bare := np.isfinite(values) & np.isnan(numbers.u)).any():
         text = cells.describe(int(bare.argmax()), "has no uncertainty, though other cells have one")
         notices.append(warning("uncertainty-missing", text, cells=int(bare.sum())))
@@ -113,25 +113,25 @@ def _unit(cells: Cells, rows: NDArray[np.intp], written: NDArray[np.uint8], know
     return unit
 
 
-def _read_spread(
+def _read_uncertainty(
     cells: Cells,
     numbers: Numbers,
-    spread: Spread,
+    uncertainty: CellUncertainty,
     mark: str,
     rows: NDArray[np.intp],
     characters: NDArray[np.uint8],
 ) -> None:
-    u, _ = _parse(cells, spread.digits[mark], rows, characters)
-    if spread.in_last_digits:
+    u, _ = _parse(cells, uncertainty.digits[mark], rows, characters)
+    if uncertainty.in_last_digits:
         places = numbers.places[rows].astype(np.float64)
         u = u * 10.0 ** np.maximum(places, 0) / 10.0 ** np.maximum(-places, 0)
     if numbers.u is None:
         numbers.u = np.full(len(numbers.values), np.nan)
     numbers.u[rows] = u
-    if spread.unit:
+    if uncertainty.unit:
         code = int(numbers.codes[rows[0]])
         known = numbers.u_units.get(code, "")
-        numbers.u_units[code] = _unit(cells, rows, characters[:, spread.unit], known)
+        numbers.u_units[code] = _unit(cells, rows, characters[:, uncertainty.unit], known)
 
 
 def _parse(

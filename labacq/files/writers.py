@@ -10,8 +10,7 @@ import numpy as np
 from labacq import jsontext
 from labacq.atomicfile import atomic_write
 from labacq.errors import InputError, LabacqError, unknown
-from labacq.files.export_rows import Kind, Rows, Spelling, spell
-from labacq.files.spreadsheet_text import guard
+from labacq.files.export_rows import ColumnType, ExportTable, Spelling, escape_formula, spell
 from labacq.files.xlsx import write_workbook
 from labacq.notices import option
 from labacq.readings import flag_names
@@ -20,7 +19,7 @@ FORMATS = ("csv", "tsv", "xlsx", "json")
 
 
 def write_table(
-    rows: Rows,
+    rows: ExportTable,
     path: str | os.PathLike[str],
     format: str | None = None,
     decimal_comma: bool = False,
@@ -31,7 +30,9 @@ def write_table(
         return write_stream(rows, file, format, decimal_comma)
 
 
-def write_stream(rows: Rows, file: IO[bytes], format: str, decimal_comma: bool = False) -> int:
+def write_stream(
+    rows: ExportTable, file: IO[bytes], format: str, decimal_comma: bool = False
+) -> int:
     """Write to a binary stream, which need not be seekable, and return the number of rows."""
     if format not in FORMATS:
         raise unknown("format", format, FORMATS)
@@ -55,7 +56,7 @@ def write_stream(rows: Rows, file: IO[bytes], format: str, decimal_comma: bool =
     return count
 
 
-def _json_spelling(rows: Rows) -> Spelling:
+def _json_spelling(rows: ExportTable) -> Spelling:
     before, lead = [], ",\n{"
     for name, kind in rows.header:
         quote = '"' if kind == "time" else ""
@@ -72,11 +73,11 @@ def check_decimal_comma(format: str, decimal_comma: bool) -> None:
 
 def _cell(text: str) -> str:
     """Quoted for any separator, since a spreadsheet may split at another one than ours."""
-    text = guard(text)
+    text = escape_formula(text)
     return '"' + text.replace('"', '""') + '"' if re.search(r'[,;"\t\r\n]', text) else text
 
 
-def to_frame(rows: Rows) -> Any:
+def to_frame(rows: ExportTable) -> Any:
     """The same table as a pandas `DataFrame`, with times in UTC."""
     try:
         import pandas as pd
@@ -86,7 +87,7 @@ def to_frame(rows: Rows) -> Any:
     batches = list(rows.batches)
     sizes = [len(batch[0]) for batch in batches]
 
-    def column(kind: Kind, parts: list[Any]) -> Any:
+    def column(kind: ColumnType, parts: list[Any]) -> Any:
         if kind == "text" and all(isinstance(part, str) for part in parts):
             return pd.Categorical(parts).repeat(sizes)
         cells = np.concatenate(parts) if parts else np.empty(0, float if kind == "number" else int)

@@ -11,7 +11,7 @@ from html import escape
 from itertools import groupby
 from typing import IO, Any
 
-from labacq.files.export_rows import Rows, Spelling, part_of, spell
+from labacq.files.export_rows import ExportTable, Spelling, part_of, spell
 
 SHEET_ROWS = 2**20
 
@@ -39,7 +39,7 @@ def sheet_name(index: int) -> str:
     return f"readings {index + 1}" if index else "readings"
 
 
-def write_workbook(rows: Rows, file: IO[bytes]) -> int:
+def write_workbook(rows: ExportTable, file: IO[bytes]) -> int:
     """Write the rows, and return how many there were."""
     count, sheets, spelling = 0, 0, _spelling(rows)
     header = "".join(_text(name).join(_TEXT) for name, _ in rows.header)
@@ -63,14 +63,14 @@ def _text(text: str) -> str:
     return escape(_NOT_XML.sub("\ufffd", text), quote=False)
 
 
-def _spelling(rows: Rows) -> Spelling:
+def _spelling(rows: ExportTable) -> Spelling:
     cells = [_NUMBER if kind in ("number", "count") else _TEXT for _, kind in rows.header]
     ends = ["<row>", *(end for _, end in cells)]
     before = [end + start for end, (start, _) in zip(ends, cells, strict=False)]
     return Spelling(before, f"{ends[-1]}</row>", _text, " ".join)
 
 
-def _by_sheet(rows: Rows) -> Iterator[tuple[int, Sequence[Any] | None]]:
+def _by_sheet(rows: ExportTable) -> Iterator[tuple[int, Sequence[Any] | None]]:
     """Batches that end where a sheet does, each with its sheet. There is always a first sheet."""
     yield 0, None
     written = 0

@@ -14,10 +14,10 @@ from labacq.dataset.channel import Channel
 from labacq.dataset.column_meters import ColumnMeters
 from labacq.dataset.stored import from_stored, metadata_of
 from labacq.errors import InputError
-from labacq.runs.cells import cell_text, dataset_of, read_cells
 from labacq.runs.importing import add_readings, layout_of, store_dataset
 from labacq.runs.saved_table import MOST_ASIDE, MOST_ROWS, SavedTable, TableColumn, cell_of
-from labacq.store.amendments import Amendment, Kind, Overlay
+from labacq.runs.typed_table import cell_text, dataset_of, read_cells
+from labacq.store.amendments import Amendment, AmendmentKind, Overlay
 from labacq.store.batch import Batch, Draft
 from labacq.store.editing import changed_elsewhere
 from labacq.store.runs import StoredRun
@@ -25,7 +25,7 @@ from labacq.store.store import Store
 from labacq.uncertainty.units import convert
 
 
-class Grid(NamedTuple):
+class RecordedCells(NamedTuple):
     """A run that was not typed, as it was recorded. A row is a sweep's point, or else a reading.
 
     `numbers` are those of the `rows`, from 0. A run with more than `MOST_ROWS` has none listed.
@@ -37,14 +37,14 @@ class Grid(NamedTuple):
     correctable: bool
 
 
-def grid_of(stored: StoredRun) -> Grid:
+def grid_of(stored: StoredRun) -> RecordedCells:
     """The run's readings as texts, without any amendment."""
     raw = replace(stored, overlays={})
     dataset = from_stored(raw)
     names, channels = _names(stored), dataset.channels
     columns = [TableColumn(name=name[:200], unit=channels[name].unit) for name in names]
     if _row_count(stored) > MOST_ROWS:
-        return Grid(columns, [], [], False)
+        return RecordedCells(columns, [], [], False)
     if _is_swept(stored):
         numbers = dataset.points.tolist()
         means = {name: dataset.means[name] for name in names} if numbers else {}
@@ -54,18 +54,20 @@ def grid_of(stored: StoredRun) -> Grid:
             for each, name in zip(columns, names, strict=True)
             if name in header[1:] or not means
         ]
-        return Grid(columns, numbers, [row[1:] for row in cells], False)
+        return RecordedCells(columns, numbers, [row[1:] for row in cells], False)
     texts = [_texts(raw, name, 0, MOST_ROWS, channels[name].unit) for name in names]
     numbers = list(range(_row_count(stored)))
     rows = [[each[i] if i < len(each) else "" for each in texts] for i in numbers]
-    return Grid(columns, numbers, rows, dataset.metadata.imported is not None)
+    return RecordedCells(columns, numbers, rows, dataset.metadata.imported is not None)
 
 
 def new_table(store: Store, table: SavedTable, name: str = "", note: str = "") -> StoredRun:
     """Store a typed table as a run."""
     table = table.but(originals={}, corrections={}, version=1)
     stored = store_dataset(store, dataset_of(table), name, note)
-    changes = list(_moves(SavedTable(), table, "row", [each.name for each in table.columns]))
+    changes = list(
+        _aside_changes(SavedTable(), table, "row", [each.name for each in table.columns])
+    )
     return store.save_table(stored, table.model_dump(), changes)
 
 
@@ -109,7 +111,7 @@ def save_table(store: Store, stored: StoredRun, table: SavedTable) -> StoredRun:
         originals = {
             key: _original(stored, key) for key in {*before.corrections, *table.corrections}
         }
-        changes = list(_moves(before, table, word, _names(stored)))
+        changes = list(_aside_changes(before, table, word, _names(stored)))
         for key, original in originals.items():
             was, now = (each.corrections.get(key, original) for each in (before, table))
             if was != now:
@@ -117,7 +119,7 @@ def save_table(store: Store, stored: StoredRun, table: SavedTable) -> StoredRun:
         table = table.but(originals={key: originals[key] for key in table.corrections})
         return store.save_table(stored, table.model_dump(), changes, drafted.overlays)
     names = [each.name for each in (*table.columns, *before.columns[len(table.columns) :])]
-    changes, originals = list(_moves(before, table, "row", names)), dict(before.originals)
+    changes, originals = list(_aside_changes(before, table, "row", names)), dict(before.originals)
     for key, was, now in _retyped(before, table):
         if was or key in originals:
             changes.append(Amendment("corrected", _place(key, "row", names), was or "a blank", now))
@@ -251,10 +253,10 @@ def _stretches(rows: Iterable[int]) -> Iterator[tuple[int, int]]:
             yield int(group[0]), int(group[-1]) + 1
 
 
-def _moves(
+def _aside_changes(
     before: SavedTable, after: SavedTable, word: str, names: list[str]
 ) -> Iterator[Amendment]:
-    ways: list[tuple[Kind, SavedTable, SavedTable]]
+    ways: list[tuple[AmendmentKind, SavedTable, SavedTable]]
     ways = [("set aside", before, after), ("put back", after, before)]
     for kind, fewer, more in ways:
         for start, stop in _stretches({*more.aside_rows} - {*fewer.aside_rows}):

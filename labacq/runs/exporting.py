@@ -15,7 +15,7 @@ import numpy as np
 from labacq.dataset.channel import Channel
 from labacq.errors import InputError, unknown
 from labacq.files import writers
-from labacq.files.export_rows import Piece, Rows, reading_rows
+from labacq.files.export_rows import ExportTable, Piece, reading_rows
 from labacq.notices import Notice, as_json, note, option, warning
 from labacq.readings import Block
 from labacq.runs.wide_table import wide_rows
@@ -44,7 +44,7 @@ class Exported(NamedTuple):
         return {"run": self.run, "format": self.format, "n": self.n, **as_json(self.notices)}
 
 
-def table_of(dataset: Dataset, findings: Findings | None = None) -> Rows:
+def table_of(dataset: Dataset, findings: Findings | None = None) -> ExportTable:
     """A row for each reading; or with `findings`, for each point or moment."""
     if findings is not None:
         return wide_rows(dataset, findings)

@@ -26,12 +26,12 @@ from labacq.errors import InputError, StoreError
 from labacq.files.options import TableOptions
 from labacq.files.preview import Preview, preview
 from labacq.files.reader import read_table
-from labacq.files.source import Source
+from labacq.files.source import TableSource
 from labacq.files.table import Table
 from labacq.notices import Notice, option, warning
 from labacq.readings import Block, InstrumentInfo
+from labacq.store import STATED_U
 from labacq.store.frames import ARCHIVE_MARK, is_archive
-from labacq.store.names import STATED_U
 from labacq.uncertainty.units import convert, parse_unit
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ class Imported(NamedTuple):
 
 def import_file(
     store: Store,
-    source: Source,
+    source: TableSource,
     columns: Sequence[str | int] = (),
     meters: ColumnMeters | None = None,
     repeats: Repeats | None = None,
@@ -95,7 +95,7 @@ def import_file(
 
 
 def preview_file(
-    source: Source, columns: Sequence[str | int] = (), options: TableOptions | None = None
+    source: TableSource, columns: Sequence[str | int] = (), options: TableOptions | None = None
 ) -> Preview:
     """How `import_file` would understand a table. `columns` choose its sheet, and must be in it."""
     if _holds_archive(source):
@@ -163,14 +163,14 @@ def _clock(table: Table, dataset: Dataset) -> Clock | None:
     return None
 
 
-def _holds_archive(source: Source) -> bool:
+def _holds_archive(source: TableSource) -> bool:
     if source == "-":
         stdin = sys.stdin.buffer
         return isinstance(stdin, io.BufferedReader) and stdin.peek().startswith(ARCHIVE_MARK)
     return isinstance(source, str | os.PathLike) and is_archive(source)
 
 
-def _restore(store: Store, source: Source) -> StoredRun:
+def _restore(store: Store, source: TableSource) -> StoredRun:
     if isinstance(source, str | os.PathLike) and source != "-":
         return store.import_archive(source)
     with tempfile.TemporaryDirectory() as folder:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 SECONDS, MOST_READINGS = 0.5, 200_000
 """How long `labacq runs` works on results that it does not know yet, and on runs of what size."""
-Found = tuple[str, str, str]
+MainResult = tuple[str, str, str]
 """A run's uid and edition, and its main result."""
 
 
@@ -34,9 +34,9 @@ def main_result(run: Run) -> str:
 
 def missing_results(
     store: Store, runs: Iterable[RunInfo], seconds: float, most_readings: int
-) -> list[Found]:
+) -> list[MainResult]:
     """Work out those that are not known, for about so long, and not for a run that is longer."""
-    found: list[Found] = []
+    found: list[MainResult] = []
     deadline = None
     for info in runs:
         if not is_due(info, most_readings):
@@ -71,10 +71,10 @@ def with_results(store: Store, page: RunPage) -> RunPage:
     """The page with the results that `missing_results` adds, which are kept for the next time."""
     found = missing_results(store, page.runs, SECONDS, MOST_READINGS)
     store.remember_results(found)
-    return showing(page, {uid: text for uid, _, text in found})
+    return fill_in(page, {uid: text for uid, _, text in found})
 
 
-def showing(page: RunPage, texts: Mapping[str, str]) -> RunPage:
+def fill_in(page: RunPage, texts: Mapping[str, str]) -> RunPage:
     """The page with these main results, which are given by uid."""
     runs = tuple(replace(run, result=texts.get(run.uid, run.result)) for run in page.runs)
     return replace(page, runs=runs)

@@ -66,14 +66,14 @@ class Run(Presentable):
         """The name under which a sweep's set values are stored, like an instrument's readings."""
         self.experiment = experiment.text if experiment else stored.experiment
         """The text of the experiment file in use."""
-        instruments = _as_described(stored)
+        instruments = _stored_instruments(stored)
         if experiment:
             from labacq.experiments.reanalysis import instruments_under
 
             instruments = instruments_under(experiment, stored)
         stated = self.metadata.uncertainties.values()
         instruments = {name: info for name, info in instruments.items() if name not in stated}
-        self.instruments = _reassessed(instruments, accuracy or {}, self.sweep)
+        self.instruments = _with_accuracy(instruments, accuracy or {}, self.sweep)
 
     @property
     def id(self) -> int:
@@ -139,7 +139,7 @@ class Run(Presentable):
     @property
     def reanalysed(self) -> bool:
         """Whether the accuracy or the experiment file in use is not the stored one."""
-        stored = _as_described(self.stored)
+        stored = _stored_instruments(self.stored)
         return self.experiment != self.stored.experiment or any(
             info.accuracy != stored[name].accuracy for name, info in self.instruments.items()
         )
@@ -247,7 +247,7 @@ class Run(Presentable):
                 if isinstance(member, cached_property):
                     vars(run).pop(name, None)
             accuracy = {EVERY: options.every, **named}
-            run.instruments = _reassessed(self.instruments, accuracy, self.sweep)
+            run.instruments = _with_accuracy(self.instruments, accuracy, self.sweep)
         return Selection(run.dataset, meters.without(OPTION_NAMES), repeats)
 
     def fit(
@@ -323,7 +323,7 @@ class Run(Presentable):
         found += findings.notices
         found += [notice for each in self.results.values() for notice in each.notices]
         if self.point_rows:
-            return _about_points(self.id, distinct(found))
+            return _notices_for_points(self.id, distinct(found))
         return distinct(found)
 
     @property
@@ -338,7 +338,9 @@ class Run(Presentable):
             "run": header.pop("id"),
             **header,
             "conditions": self.stored.conditions,
-            "instruments": {name: _described(info) for name, info in self.instruments.items()},
+            "instruments": {
+                name: _instrument_json(info) for name, info in self.instruments.items()
+            },
             "channels": {name: each.to_dict() for name, each in self.channels.items()},
             **self.findings.to_dict(),
             "simulated": list(self.simulated),
@@ -363,7 +365,7 @@ class Run(Presentable):
         dataset = from_stored(self.stored, self.instruments)
         if not (self.stored.table or {}).get("rows"):
             return dataset
-        from labacq.runs.cells import remarks_on
+        from labacq.runs.typed_table import remarks_on
 
         return dataclasses.replace(
             dataset, remarks=(*remarks_on(self.stored.table), *dataset.remarks)
@@ -388,7 +390,7 @@ class Run(Presentable):
         return file
 
 
-def _about_points(run: int, notices: Iterable[Notice]) -> tuple[Notice, ...]:
+def _notices_for_points(run: int, notices: Iterable[Notice]) -> tuple[Notice, ...]:
     """The notices of an x–y table: how to fit it, and none on its means."""
     text = (
         "the rows are different points, so a column's mean says nothing. "
@@ -403,7 +405,7 @@ def _about_points(run: int, notices: Iterable[Notice]) -> tuple[Notice, ...]:
     return tuple(kept)
 
 
-def _as_described(stored: StoredRun) -> dict[str, InstrumentInfo]:
+def _stored_instruments(stored: StoredRun) -> dict[str, InstrumentInfo]:
     """The meters, with the accuracy that the page has given to the columns of an imported file."""
     if not stored.table or stored.table.get("rows"):
         return stored.channels
@@ -411,10 +413,10 @@ def _as_described(stored: StoredRun) -> dict[str, InstrumentInfo]:
 
     columns = SavedTable.from_json(stored.table).columns
     accuracy = {each.name: each.keywords for each in columns if each.keywords}
-    return _reassessed(stored.channels, accuracy, None)
+    return _with_accuracy(stored.channels, accuracy, None)
 
 
-def _reassessed(
+def _with_accuracy(
     instruments: Mapping[str, InstrumentInfo],
     accuracy: Accuracy,
     sweep: str | None,
@@ -433,6 +435,6 @@ def _reassessed(
     }
 
 
-def _described(info: InstrumentInfo) -> dict[str, Any]:
+def _instrument_json(info: InstrumentInfo) -> dict[str, Any]:
     names = ("name", "driver", "resource", "idn", "settings", "accuracy")
     return {name: getattr(info, name) for name in names}

@@ -14,7 +14,7 @@ MOST_ROWS = 1000
 MOST_COLUMNS = 26
 MOST_ASIDE = 20_000
 
-Row = Annotated[int, Field(ge=0, lt=10**12)]
+RowNumber = Annotated[int, Field(ge=0, lt=10**12)]
 Cell = Annotated[str, Field(pattern=r"^(0|[1-9][0-9]{0,11}),(0|[1-9][0-9]{0,3})$")]
 """A row and a column, both from 0, as "2,1"."""
 MeterKey = Literal[
@@ -64,7 +64,7 @@ class SavedTable(Part):
     rows: list[Annotated[list[Line], Field(max_length=MOST_COLUMNS)]] = Field(
         default_factory=list, max_length=MOST_ROWS
     )
-    aside_rows: list[Row] = Field(default_factory=list, max_length=MOST_ASIDE)
+    aside_rows: list[RowNumber] = Field(default_factory=list, max_length=MOST_ASIDE)
     aside_cells: list[Cell] = Field(default_factory=list, max_length=MOST_ASIDE)
     corrections: dict[Cell, Line] = Field(default_factory=dict, max_length=MOST_ASIDE)
     originals: dict[Cell, Line] = Field(default_factory=dict, max_length=MOST_ROWS * MOST_COLUMNS)

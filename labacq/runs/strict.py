@@ -31,7 +31,7 @@ def not_passed(result: Run | Calculation | Statistics | StatisticsByColumn) -> l
     if isinstance(result, Statistics):
         test = result.fit.test if result.fit else result.chi2_test
         rejected = [f"{result.name} (rejected)"] if test and not test.agrees else []
-        return _unmet(result.checks) + rejected + _unsound(result.notices)
+        return _unmet(result.checks) + rejected + _untrusted_means(result.notices)
     if not isinstance(result, Run):
         raise InputError(
             f"give a run, a calculation or statistics to judge, not a {type(result).__name__}"
@@ -45,11 +45,11 @@ def not_passed(result: Run | Calculation | Statistics | StatisticsByColumn) -> l
         *(["the run (incomplete)"] if lacking else []),
         *(f"{what} (no result)" for what in found.failures),
         *_unmet(found.checks),
-        *_unsound(result.notices),
+        *_untrusted_means(result.notices),
     ]
 
 
-def _unsound(notices: Iterable[Notice]) -> list[str]:
+def _untrusted_means(notices: Iterable[Notice]) -> list[str]:
     """Means that cannot be trusted. One without its overloads lacks just the largest readings."""
     found = []
     for each in notices:

@@ -13,18 +13,18 @@ from labacq.analysis.checks import Check
 from labacq.analysis.findings import Findings
 from labacq.dataset.channel import Channel
 from labacq.dataset.dataset import Dataset
-from labacq.files.export_rows import Kind, Rows
+from labacq.files.export_rows import ColumnType, ExportTable
 from labacq.readings import Block
 
 _ROWS = 2**14
-Heading = tuple[str, Kind]
+Heading = tuple[str, ColumnType]
 Parts = tuple[list[Heading], Iterable[list[Any]], str]
 """The header, the columns of each batch of rows, and what the rows are."""
 Batch = tuple[Any, Any]
 """The times of some moments, and a row of numbers for each column."""
 
 
-def wide_rows(dataset: Dataset, findings: Findings) -> Rows:
+def wide_rows(dataset: Dataset, findings: Findings) -> ExportTable:
     """Each quantity has a column for its value and one for its standard uncertainty.
 
     The results and verdicts of the whole run come last, and are the same in every row.
@@ -40,10 +40,10 @@ def wide_rows(dataset: Dataset, findings: Findings) -> Rows:
             [cell] * count if kind == "text" else np.full(count, cell) for (_, kind), cell in whole
         ]
 
-    return Rows([*header, *(heading for heading, _ in whole)], map(extended, batches), what)
+    return ExportTable([*header, *(heading for heading, _ in whole)], map(extended, batches), what)
 
 
-def _of_calibration(calibration: Calibration) -> Rows:
+def _of_calibration(calibration: Calibration) -> ExportTable:
     """Every planned point. Their units differ, so the unit has a column of its own."""
     points = calibration.points
     columns: dict[Heading, Any] = {("point", "count"): np.array([p.number for p in points])}
@@ -62,7 +62,7 @@ def _of_calibration(calibration: Calibration) -> Rows:
     add("tolerance", (p.tolerance for p in points))
     add("ratio", (p.conformity.tur if p.conformity else None for p in points))
     columns["verdict", "text"] = [p.verdict for p in points]
-    return Rows(list(columns), [list(columns.values())], "points")
+    return ExportTable(list(columns), [list(columns.values())], "points")
 
 
 def _of_the_whole(dataset: Dataset, findings: Findings) -> Iterator[tuple[Heading, Any]]:

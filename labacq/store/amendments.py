@@ -16,14 +16,14 @@ TABLE = "table"
 OVERLAY = "overlay"
 """The document that holds an `Overlay` for each channel that has one."""
 
-Kind = Literal["name", "note", "corrected", "set aside", "put back"]
+AmendmentKind = Literal["name", "note", "corrected", "set aside", "put back"]
 
 
 @dataclass(frozen=True)
 class Amendment:
     """One change. `place` names the row or the cell, and `was` is what stood there before."""
 
-    kind: Kind
+    kind: AmendmentKind
     place: str = ""
     was: str = ""
     now: str = ""

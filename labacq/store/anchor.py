@@ -22,7 +22,7 @@ from labacq.store import file_locks, sqlite
 from labacq.store.connection import BUSY_TIMEOUT, HEADER, OpenFile, connect, lockable_folder
 from labacq.store.copying import copy_runs
 from labacq.store.database import Database, file_connection
-from labacq.store.faults import Away, Busy, Damaged, Unsound
+from labacq.store.faults import Busy, Damaged, DamagedDatabase, Unavailable
 from labacq.store.file_locks import file_id
 
 log = logging.getLogger("labacq.store")
@@ -43,14 +43,14 @@ class Anchor:
             self._file = OpenFile(link)
 
     @property
-    def adrift(self) -> bool:
+    def file_moved(self) -> bool:
         """Whether the database's name has stopped leading to that file."""
         return self._file is not None and self._file.id != file_id(self._path)
 
     @property
-    def needs_care(self) -> bool:
-        """Whether it is adrift, or its link has been deleted."""
-        return self.adrift or (self._linked and not self._link.exists())
+    def needs_repair(self) -> bool:
+        """Whether it is file_moved, or its link has been deleted."""
+        return self.file_moved or (self._linked and not self._link.exists())
 
     def hold(self, connection: sa.Connection) -> None:
         """Make sure, before a commit, that it goes to the same file as the last one."""
@@ -60,20 +60,20 @@ class Anchor:
             self._file = self._open(connection)
             self._folder = lockable_folder(self._path) if self._file.lockable else None
         if self._file.id != file_connection(connection).file.id:
-            raise self._changing()
+            raise self._being_replaced()
         if file_id(self._link) != self._file.id:
             self._make_link()
         self._mark()
 
     def follow(self) -> None:
         """If the file has lost its name, copy its runs to the file that has the name now."""
-        if not self.adrift:
+        if not self.file_moved:
             return
         with self._database.explaining():
             try:
                 mended = self._copy_over()
-            except Unsound:
-                self._set_aside_if_torn()
+            except DamagedDatabase:
+                self._rename_if_damaged()
                 mended = self._copy_over()
         self._make_link()
         self._mark()
@@ -96,7 +96,9 @@ class Anchor:
             if not (self._folder and self._file):
                 return True
             others = file_locks.is_in_use(self._folder.descriptor, self._path.name)
-            return (file_locks.is_in_use(self._file.descriptor) or not others) and not self.adrift
+            return (
+                file_locks.is_in_use(self._file.descriptor) or not others
+            ) and not self.file_moved
 
         file_locks.wait_for(is_safe, BUSY_TIMEOUT)
 
@@ -182,7 +184,7 @@ class Anchor:
             if file.lockable:
                 file_locks.unlock(file.descriptor)
 
-    def _set_aside_if_torn(self) -> None:
+    def _rename_if_damaged(self) -> None:
         """A copy that was taken during a commit may be damaged. Any other kind of file stays."""
         with self._database.locked_file() as connection:
             try:
@@ -196,7 +198,7 @@ class Anchor:
         file = OpenFile.of_database(self._path)
         if file.id != file_connection(connection).file.id:
             file.close_harmlessly()
-            raise self._changing()
+            raise self._being_replaced()
         return file
 
     def _make_link(self) -> None:
@@ -212,8 +214,8 @@ class Anchor:
                 self._linked = True
             draft.unlink(missing_ok=True)
 
-    def _changing(self) -> Away:
-        return Away(f'the database "{self._database.address.location}" is being replaced.')
+    def _being_replaced(self) -> Unavailable:
+        return Unavailable(f'the database "{self._database.address.location}" is being replaced.')
 
 
 def _name_beside(path: Path, reason: str) -> Path:

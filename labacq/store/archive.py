@@ -106,8 +106,8 @@ def read_archive(database: Database, path: str | os.PathLike[str]) -> str:
             if held is None:
                 for batch in reader.batches():
                     run_id = saver.apply(connection, [batch])
-                editing.keep(connection, run_id, edits.table, edits.overlays)
-                editing.record(connection, run_id, reader.amendments)
+                editing.write_table(connection, run_id, edits.table, edits.overlays)
+                editing.add_amendments(connection, run_id, reader.amendments)
                 connection.execute(states.insert().values(run_id=run_id, revision=edits.revision))
                 return reader.run.uid
     count, revision = held

@@ -55,7 +55,7 @@ class Batch:
     blocks: list[Row] = field(default_factory=list)
 
 
-class Piece(NamedTuple):
+class Segment(NamedTuple):
     """Consecutive readings of a series, not yet encoded. An empty one announces the series."""
 
     series: SeriesInfo
@@ -63,7 +63,7 @@ class Piece(NamedTuple):
 
 
 @dataclass
-class Lane:
+class ChannelState:
     """Where a channel has got to. Only `Draft.seal` moves the last two fields."""
 
     number: int
@@ -91,12 +91,12 @@ class Draft:
     """Collects changes to a run. `take` is quick; `seal` does the work and needs no lock."""
 
     def __init__(self, batch: int = 0, event_count: int = 0) -> None:
-        self.lanes: dict[str, Lane] = {}
+        self.channels: dict[str, ChannelState] = {}
         self.open: dict[str, tuple[SeriesInfo, Fields]] = {}
         """For each channel, the list that its next single reading may join."""
         self.details: Row = {}
         self._batch = Batch(batch + 1)
-        self._pieces: list[Piece] = []
+        self._segments: list[Segment] = []
         self._load = 0
         self._event_count = event_count
 
@@ -113,7 +113,7 @@ class Draft:
     @property
     def empty(self) -> bool:
         """Whether nothing has changed since `take`."""
-        return not self._pieces and self._batch == Batch(self.number)
+        return not self._segments and self._batch == Batch(self.number)
 
     def begin(
         self,
@@ -150,50 +150,54 @@ class Draft:
     def set_channel(self, name: str, info: InstrumentInfo) -> None:
         """Add a channel, or replace what is known of its instrument."""
         document = to_json(vars(info), f'the instrument of channel "{name}"')
-        if name not in self.lanes:
-            row = {"channel": len(self.lanes), "name": _word(name, "a channel's name"), "size": 0}
+        if name not in self.channels:
+            row = {
+                "channel": len(self.channels),
+                "name": _word(name, "a channel's name"),
+                "size": 0,
+            }
             self._batch.channels.append(row)
-            self.lanes[name] = Lane(len(self.lanes))
-        self._batch.documents[instrument_document(self.lanes[name].number)] = document
+            self.channels[name] = ChannelState(len(self.channels))
+        self._batch.documents[instrument_document(self.channels[name].number)] = document
         self._load += len(document)
 
     def start_series(
         self, channel: str, function: str, unit: str, point: int | None = None
     ) -> SeriesInfo:
         """End the channel's latest series and start the next."""
-        lane = self._lane(channel)
+        state = self._channel(channel)
         series = SeriesInfo(
             channel,
-            lane.latest.index + 1 if lane.latest else 0,
+            state.latest.index + 1 if state.latest else 0,
             _word(function, "a function"),
             _word(unit, "a unit"),
             None if point is None else _integer(point, 31, "a sweep point"),
         )
-        self._add(Piece(series, []))
-        lane.latest, lane.ended = series, False
+        self._add(Segment(series, []))
+        state.latest, state.ended = series, False
         return series
 
     def open_list(self, channel: str, reading: Reading) -> tuple[SeriesInfo, Fields]:
         """Start the list that `reading` and the next ones like it are added to."""
         series = self._series_for(channel, reading.function, reading.unit)
         readings: Fields = []
-        self._add(Piece(series, readings))
+        self._add(Segment(series, readings))
         self.open[channel] = series, readings
         return series, readings
 
     def extend(self, channel: str, block: Block) -> SeriesInfo:
         """Add a block, whose arrays must not change afterwards."""
         series = self._series_for(channel, block.function, block.unit)
-        self._add(Piece(series, block))
+        self._add(Segment(series, block))
         self._load += len(block)
         return series
 
     def discard(self, series: SeriesInfo) -> None:
         """Mark a series as left out of results."""
-        lane = self._lane(series.channel)
-        if lane.latest is None or not 0 <= series.index <= lane.latest.index:
+        state = self._channel(series.channel)
+        if state.latest is None or not 0 <= series.index <= state.latest.index:
             raise InputError(f'channel "{series.channel}" has no series {series.index}.')
-        self._batch.discards.append({"channel": lane.number, "number": series.index})
+        self._batch.discards.append({"channel": state.number, "number": series.index})
 
     def add_event(self, event: Event) -> None:
         """Add an event after the earlier ones."""
@@ -207,66 +211,66 @@ class Draft:
         self._batch.events.append(row)
         self._load += _ITEM_LOAD + len(row["message"]) + len(row["data"])
 
-    def take(self) -> tuple[Batch, list[Piece]]:
+    def take(self) -> tuple[Batch, list[Segment]]:
         """Hand over what has been collected, for `seal`, and start afresh."""
-        taken = self._batch, self._pieces
-        self._batch, self._pieces, self._load = Batch(self.number + 1), [], 0
+        taken = self._batch, self._segments
+        self._batch, self._segments, self._load = Batch(self.number + 1), [], 0
         self.open.clear()
         return taken
 
-    def seal(self, batch: Batch, pieces: list[Piece]) -> Batch:
+    def seal(self, batch: Batch, segments: list[Segment]) -> Batch:
         """Number the events, and give the readings their offsets and their bytes."""
         for event in batch.events:
             event["number"] = self._event_count
             self._event_count += 1
-        pieces.sort(key=lambda piece: piece.series.channel)
-        for series, group in groupby(pieces, key=lambda piece: piece.series):
-            lane = self.lanes[series.channel]
-            if series.index == lane.series_count:
-                batch.series.append(_series_row(lane, series))
-                lane.series_count += 1
+        segments.sort(key=lambda segment: segment.series.channel)
+        for series, group in groupby(segments, key=lambda segment: segment.series):
+            state = self.channels[series.channel]
+            if series.index == state.series_count:
+                batch.series.append(_series_row(state, series))
+                state.series_count += 1
             for block in _stored_blocks(group):
-                batch.blocks.append(block_row(lane.number, series.index, lane.size, block))
-                lane.size += len(block)
+                batch.blocks.append(block_row(state.number, series.index, state.size, block))
+                state.size += len(block)
         return batch
 
-    def _lane(self, channel: str) -> Lane:
-        if channel not in self.lanes:
-            raise unknown("channel", channel, self.lanes)
-        return self.lanes[channel]
+    def _channel(self, channel: str) -> ChannelState:
+        if channel not in self.channels:
+            raise unknown("channel", channel, self.channels)
+        return self.channels[channel]
 
     def _series_for(self, channel: str, function: str, unit: str) -> SeriesInfo:
-        lane = self._lane(channel)
-        latest = None if lane.ended else lane.latest
+        state = self._channel(channel)
+        latest = None if state.ended else state.latest
         if latest and (latest.function, latest.unit) == (function, unit):
             return latest
         return self.start_series(channel, function, unit, latest.point if latest else None)
 
-    def _add(self, piece: Piece) -> None:
-        if closed := self.open.pop(piece.series.channel, None):
+    def _add(self, segment: Segment) -> None:
+        if closed := self.open.pop(segment.series.channel, None):
             self._load += _FIELD_LOAD * len(closed[1])
-        self._pieces.append(piece)
+        self._segments.append(segment)
         self._load += _ITEM_LOAD
 
 
-def _series_row(lane: Lane, series: SeriesInfo) -> Row:
+def _series_row(state: ChannelState, series: SeriesInfo) -> Row:
     return {
-        "channel": lane.number,
+        "channel": state.number,
         "number": series.index,
-        "start": lane.size,
+        "start": state.size,
         "function": series.function,
         "unit": series.unit,
         "point": series.point,
         "discarded": False,
-        "checksum": codec.series_checksum(series, lane.size),
+        "checksum": codec.series_checksum(series, state.size),
     }
 
 
-def _stored_blocks(pieces: Iterator[Piece]) -> Iterator[Block]:
-    """Join small pieces. Large ones stay apart, since joining would only copy them."""
+def _stored_blocks(segments: Iterator[Segment]) -> Iterator[Block]:
+    """Join small segments. Large ones stay apart, since joining would only copy them."""
     blocks = (
         readings if isinstance(readings, Block) else _as_block(readings)
-        for _, readings in pieces
+        for _, readings in segments
         if len(readings)
     )
     for large, group in groupby(blocks, key=lambda block: len(block) >= codec.MAX_BLOCK // 8):

@@ -20,7 +20,7 @@ SMALL_BLOCK = 2048
 
 def compact(connection: sa.Connection, run_id: int, since: Mapping[int, int]) -> dict[int, int]:
     """Merge each channel's blocks from its offset in `since`, and return where to start next."""
-    loose = dict(since)
+    next_starts = dict(since)
     numbers = sa.select(channels.c.channel).where(channels.c.run_id == run_id)
     for channel in connection.scalars(numbers).all():
         small = connection.execute(
@@ -30,10 +30,10 @@ def compact(connection: sa.Connection, run_id: int, since: Mapping[int, int]) ->
             .order_by(blocks.c.start)
         ).all()
         for group in _neighbours(small):
-            loose[channel] = group[0].start
+            next_starts[channel] = group[0].start
             if len(group) > 1:
                 _merge(connection, run_id, channel, group)
-    return loose
+    return next_starts
 
 
 def _neighbours(rows: Sequence[Any]) -> Iterator[list[Any]]:

@@ -201,7 +201,7 @@ _in_transaction: set[OpenFile] = set()
 _to_close: list[tuple[OpenFile, tuple[Callable[[], None], ...]]] = []
 
 
-def _disown() -> None:
+def _release_in_child() -> None:
     """A forked child must neither keep its parent's locks alive nor end its transactions."""
     _to_close.clear()
     _in_transaction.clear()
@@ -213,4 +213,4 @@ def _disown() -> None:
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_disown)
+    os.register_at_fork(after_in_child=_release_in_child)

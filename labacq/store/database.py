@@ -153,7 +153,7 @@ class Database:
         except UnicodeDecodeError:  # SQLite's own message quotes the damaged bytes
             raise faults.explain(faults.Damaged("it holds unreadable text"), location) from None
         except FileNotFoundError:
-            raise faults.Away(f'the database "{location}" was moved or deleted.') from None
+            raise faults.Unavailable(f'the database "{location}" was moved or deleted.') from None
         except OSError as error:
             raise faults.failure(location, f"cannot be opened: {error.strerror}.") from None
 
@@ -179,7 +179,7 @@ class Database:
                             connection.detach()  # it may not notice the owner's changes
                     yield connection
                     return
-        raise faults.Away(f'the database "{self.address.location}" keeps being replaced.')
+        raise faults.Unavailable(f'the database "{self.address.location}" keeps being replaced.')
 
     def _revision(self, connection: sa.Connection) -> str | None:
         """The format of the database, or None if it is empty."""

@@ -9,7 +9,7 @@ from labacq.errors import LabacqError, StoreError
 from labacq.store.anchor import Anchor
 from labacq.store.batch import Batch
 from labacq.store.database import Database
-from labacq.store.faults import Away, Behind, Displaced, as_failure
+from labacq.store.faults import BatchesLost, RunMismatch, Unavailable, as_failure
 from labacq.store.recovery import recover
 from labacq.store.saving import Saver
 from labacq.store.spool import GROUP_BYTES, Spool
@@ -49,10 +49,14 @@ class Delivery:
         self._rest = 0.0
         self._away = False
         self._stopping = threading.Event()
-        self._courier = threading.Thread(target=self._work, name="labacq-delivery", daemon=True)
-        self._keeper = threading.Thread(target=self._keep_files, name="labacq-spool", daemon=True)
-        self._courier.start()
-        self._keeper.start()
+        self._saving_thread = threading.Thread(
+            target=self._work, name="labacq-delivery", daemon=True
+        )
+        self._file_thread = threading.Thread(
+            target=self._keep_files, name="labacq-spool", daemon=True
+        )
+        self._saving_thread.start()
+        self._file_thread.start()
 
     @property
     def late(self) -> bool:
@@ -95,9 +99,9 @@ class Delivery:
                 self._stopping.set()
                 self._changed.notify_all()
             caught_up = self._caught_up
-        self._keeper.join()
+        self._file_thread.join()
         if caught_up:
-            self._courier.join(timeout)
+            self._saving_thread.join(timeout)
             self.spool.remove()
         else:
             self._tend_files(sync=True)
@@ -140,14 +144,14 @@ class Delivery:
             while self._wait_until_due():
                 try:
                     self._deliver()
-                except Behind:
+                except BatchesLost:
                     if not self._position:
                         raise
                     self._start_again()
-                except Displaced:
+                except RunMismatch:
                     raise
                 except LabacqError as error:
-                    if not (self.started or isinstance(error, Away)):
+                    if not (self.started or isinstance(error, Unavailable)):
                         raise
                     self._wait_out(error)
         except Exception as error:
@@ -165,7 +169,7 @@ class Delivery:
                 else:
                     rest = self._rest
                 remaining = self._saved_at + rest - time.monotonic()
-                if remaining <= 0 or self._anchor.needs_care:
+                if remaining <= 0 or self._anchor.needs_repair:
                     return True
                 self._changed.wait(min(remaining, _WATCH))
         return False
@@ -177,7 +181,7 @@ class Delivery:
                 return
             batches, position = self.spool.read(self._position)
             if not batches and position < self.spool.size:
-                raise Displaced(f'the spool file "{self.spool.path}" was changed while in use.')
+                raise RunMismatch(f'the spool file "{self.spool.path}" was changed while in use.')
         self.saver.save(batches)
         with self._changed:
             returned, self._away = self._away, False

@@ -25,14 +25,14 @@ class RunConflict(InputError):
     """The run is not in a state for this change: it is running, or has been changed meanwhile."""
 
 
-def describe(database: Database, run: StoredRun, name: str | None, note: str | None) -> None:
+def rename(database: Database, run: StoredRun, name: str | None, note: str | None) -> None:
     """Give a run another name or note. None leaves that one as it is."""
     given = {"name": name, "note": note}
     texts = {key: storable(v, f"a run's {key}") for key, v in given.items() if v is not None}
     with _changing(database, run) as (connection, row):
         name, note = texts.get("name", row.name), texts.get("note", row.note)
         both = Amendment("name", "", row.name, name), Amendment("note", "", row.note, note)
-        record(connection, row.id, [each for each in both if each.was != each.now])
+        add_amendments(connection, row.id, [each for each in both if each.was != each.now])
         keywords = keywords_of(name, note, run.channels)
         connection.execute(runs.update().filter_by(id=row.id).values(**texts, keywords=keywords))
 
@@ -62,8 +62,8 @@ def save_table(
             write_rows(connection, row.id, [readings])
             keywords = readings.run["keywords"]
             connection.execute(runs.update().filter_by(id=row.id).values(keywords=keywords))
-        keep(connection, row.id, table, overlays or {})
-        record(connection, row.id, changes)
+        write_table(connection, row.id, table, overlays or {})
+        add_amendments(connection, row.id, changes)
 
 
 def changed_elsewhere(run: RunInfo) -> RunConflict:
@@ -118,7 +118,7 @@ def remember_results(database: Database, results: Sequence[tuple[str, str, str]]
                     _set_state(connection, run_id, result=result, result_of=edition)
 
 
-def keep(
+def write_table(
     connection: sa.Connection,
     run_id: int,
     table: Mapping[str, Any] | None,
@@ -133,7 +133,7 @@ def keep(
             connection.execute(documents.insert().values(run_id=run_id, name=name, body=body))
 
 
-def record(connection: sa.Connection, run_id: int, changes: Sequence[Amendment]) -> None:
+def add_amendments(connection: sa.Connection, run_id: int, changes: Sequence[Amendment]) -> None:
     """Add amendments after a run's earlier ones, in the caller's transaction."""
     count = sa.select(sa.func.count()).select_from(amendments).filter_by(run_id=run_id)
     rows = [

@@ -8,19 +8,19 @@ from labacq.notices import option
 from labacq.store.address import without_passwords
 
 
-class Away(StoreError):
+class Unavailable(StoreError):
     """The database is busy or out of reach. The same request may succeed later."""
 
 
-class Displaced(StoreError):
+class RunMismatch(StoreError):
     """The database no longer has the run in the state that its writer left it in."""
 
 
-class Behind(Displaced):
+class BatchesLost(RunMismatch):
     """The database lacks batches of the run that it has committed."""
 
 
-class Unsound(StoreError):
+class DamagedDatabase(StoreError):
     """The database is damaged, or is no database."""
 
 
@@ -78,9 +78,9 @@ def as_failure(error: Exception) -> LabacqError:
 def explain(error: BaseException, location: str) -> StoreError:
     """The user's version of a driver's exception."""
     if isinstance(error, Damaged):
-        return Unsound(f'the database "{location}" is damaged: {error}. {RESTORE}')
+        return DamagedDatabase(f'the database "{location}" is damaged: {error}. {RESTORE}')
     if isinstance(error, Busy):
-        return Away(f'the database "{location}" {_BUSY}')
+        return Unavailable(f'the database "{location}" {_BUSY}')
     if isinstance(error, sqlite3.Error):
         return _explain_sqlite(error, location)
     return _explain_postgres(error, location)
@@ -93,7 +93,7 @@ def _explain_sqlite(error: sqlite3.Error, location: str) -> StoreError:
     if code in _SQLITE:
         return failure(location, _SQLITE[code])
     why = ", or is not a labacq database" if code == sqlite3.SQLITE_NOTADB else f" ({error})"
-    return Unsound(f'the database "{location}" is damaged{why}. {RESTORE}')
+    return DamagedDatabase(f'the database "{location}" is damaged{why}. {RESTORE}')
 
 
 def _explain_postgres(error: BaseException, location: str) -> StoreError:
@@ -104,5 +104,5 @@ def _explain_postgres(error: BaseException, location: str) -> StoreError:
     if state is None and any(words in reason for words in _REFUSALS):
         return failure(location, f"refused the connection ({reason}). Check the URL.")
     if state is None or state.startswith(_PASSING_STATES):
-        return Away(f'the database "{location}" is busy or cannot be reached ({reason}).')
+        return Unavailable(f'the database "{location}" is busy or cannot be reached ({reason}).')
     return failure(location, f"refused the request ({reason}). Ask its administrator.")

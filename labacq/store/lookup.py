@@ -56,7 +56,7 @@ def list_runs(
     if not database.exists():
         return RunPage((), 0)
     abandoned = _abandoned(database)
-    wanted = [*map(_matches, terms), _shelf(database, deleted)]
+    wanted = [*map(_matches, terms), _is_listed(database, deleted)]
     if status is not None:
         wanted.append(_status(abandoned) == status)
     page = (
@@ -100,7 +100,7 @@ def find_info(
             raise Damaged(f"the description of run {found[0]['id']} is incomplete") from None
 
 
-def _shelf(database: Database, deleted: bool) -> sa.ColumnElement[bool]:
+def _is_listed(database: Database, deleted: bool) -> sa.ColumnElement[bool]:
     """The condition for the runs that are deleted, or for those that are not."""
     if database.outdated:
         return sa.false() if deleted else sa.true()
@@ -114,7 +114,7 @@ def _choose(database: Database, reference: int | str, deleted: bool) -> "sa.Sele
     text = str(reference).strip().lower()
     ids = sa.select(runs.c.id).where(runs.c.status != PURGED).correlate(None)
     if text == "last":
-        ids = ids.where(_shelf(database, deleted))
+        ids = ids.where(_is_listed(database, deleted))
         if deleted and not database.outdated:
             ids = ids.join(states).order_by(states.c.deleted_ns.desc())
         return ids.order_by(runs.c.id.desc()).limit(1)

@@ -6,7 +6,7 @@ from contextlib import closing
 from labacq.errors import LabacqError
 from labacq.store.anchor import Anchor
 from labacq.store.database import Database
-from labacq.store.faults import Away, Displaced
+from labacq.store.faults import RunMismatch, Unavailable
 from labacq.store.frames import BrokenFrame
 from labacq.store.saving import Saver
 from labacq.store.schema import runs
@@ -28,7 +28,7 @@ def recover(database: Database) -> None:
         except (LabacqError, OSError) as error:
             if lock.spool_path.exists():
                 log.warning("Readings are still waiting in %s: %s", lock.spool_path, error)
-            if isinstance(error, Away):
+            if isinstance(error, Unavailable):
                 return
         finally:
             anchor.release(settled=settled)
@@ -42,7 +42,7 @@ def _settle(database: Database, lock: WriterLock, anchor: Anchor) -> None:
         heard_ns = spool.path.stat().st_mtime_ns if spool.size else None
         try:
             _deliver(spool, saver)
-        except (Displaced, BrokenFrame) as error:
+        except (RunMismatch, BrokenFrame) as error:
             spool.close()
             aside = spool.path.replace(spool.path.with_suffix(".undelivered"))
             log.warning("Spooled readings cannot be stored, and are kept in %s: %s", aside, error)

@@ -16,13 +16,12 @@ from labacq.errors import InputError, unknown
 from labacq.jsontext import iso_time
 from labacq.plurals import counted
 from labacq.readings import Block, Event, InstrumentInfo, SeriesInfo
-from labacq.store import codec, schema
+from labacq.store import STATED_U, codec, schema
 from labacq.store.amendments import Amendment, Overlay
 from labacq.store.batch import Status
 from labacq.store.database import Database
 from labacq.store.documents import from_json
 from labacq.store.faults import Damaged
-from labacq.store.names import STATED_U
 from labacq.store.schema import blocks
 
 _PAGE = 2 * codec.MAX_BLOCK  # readings fetched at a time
@@ -203,14 +202,14 @@ class StoredRun(RunInfo):
                 raise Damaged(f'run {self.id}, channel "{channel}", lacks reading {start}')
         return chunks, start
 
-    def _rows(self, lane: int, start: int, pause: int, first: int, last: int) -> Sequence[Any]:
+    def _rows(self, number: int, start: int, pause: int, first: int, last: int) -> Sequence[Any]:
         if self._held is not None:
-            rows, offset = self._held.get(lane, []), attrgetter("start")
+            rows, offset = self._held.get(number, []), attrgetter("start")
             holder = max(bisect_right(rows, start, key=offset) - 1, 0)
             return rows[holder : bisect_left(rows, pause, key=offset)]
         limits = {"start": start, "pause": pause, "first": first, "last": last}
         with self._database.reading() as connection:
-            return connection.execute(_BLOCKS, {"run": self.uid, "lane": lane, **limits}).all()
+            return connection.execute(_BLOCKS, {"run": self.uid, "number": number, **limits}).all()
 
     def _decode(self, data: bytes, series: SeriesInfo, start: int, size: int) -> Block:
         try:
@@ -224,7 +223,7 @@ class StoredRun(RunInfo):
 
 
 def _blocks_query() -> sa.Executable:
-    ours = blocks.c.run_id == _RUN_ID, blocks.c.channel == sa.bindparam("lane")
+    ours = blocks.c.run_id == _RUN_ID, blocks.c.channel == sa.bindparam("number")
     holder = sa.select(sa.func.max(blocks.c.start)).where(
         *ours, blocks.c.start <= sa.bindparam("start")
     )

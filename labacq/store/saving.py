@@ -12,7 +12,7 @@ from labacq.store.batch import Batch, Row
 from labacq.store.compaction import SMALL_BLOCK, compact
 from labacq.store.database import Database
 from labacq.store.documents import seal
-from labacq.store.faults import Away, Behind, Displaced
+from labacq.store.faults import BatchesLost, RunMismatch, Unavailable
 from labacq.store.schema import channels, documents, runs, series
 
 _COMPACT_EVERY = 128  # small blocks
@@ -23,7 +23,7 @@ _FIND = (
     .with_for_update()
 )
 _RESIZE = channels.update().where(
-    channels.c.run_id == sa.bindparam("run"), channels.c.channel == sa.bindparam("lane")
+    channels.c.run_id == sa.bindparam("run"), channels.c.channel == sa.bindparam("number")
 )
 _DISCARD = series.update().values(discarded=True, checksum=-sa.func.abs(series.c.checksum))
 
@@ -41,7 +41,7 @@ class Saver:
         self._committed = 0  # the last batch
         self._anchor = anchor
         self._small_blocks = 0
-        self._loose: dict[int, int] = {}  # for each channel, where compaction left off
+        self._compact_from: dict[int, int] = {}  # for each channel, where compaction left off
 
     def save(self, batches: Sequence[Batch]) -> None:
         """Commit consecutive batches, skipping those already there. None is a heartbeat."""
@@ -52,7 +52,7 @@ class Saver:
         if batches and batches[0].number == 1:
             self._database.prepare()
         elif not self._database.exists():
-            raise (Away if self._anchor and self._anchor.adrift else Behind)(
+            raise (Unavailable if self._anchor and self._anchor.file_moved else BatchesLost)(
                 self._about("is gone or was emptied")
             )
         with self._database.writing() as connection:
@@ -78,13 +78,17 @@ class Saver:
             connection.execute(runs.insert().values(row))
             found = connection.execute(_FIND, {"uid": self._uid}).first()
         if found is None:
-            raise Behind(self._about(f"no longer has run {self._uid}"))
+            raise BatchesLost(self._about(f"no longer has run {self._uid}"))
         run_id: int = found.id
         if found.writer != self._writer:
-            raise Displaced(self._about(f"has another writer for run {run_id}, which was resumed"))
+            raise RunMismatch(
+                self._about(f"has another writer for run {run_id}, which was resumed")
+            )
         new = [batch for batch in batches if batch.number > found.batch]
         if found.batch < self._committed:
-            raise Behind(self._about(f"has lost part of run {run_id}, perhaps to an old backup"))
+            raise BatchesLost(
+                self._about(f"has lost part of run {run_id}, perhaps to an old backup")
+            )
         if (
             new and found.status == "interrupted"
         ):  # its writer was taken for dead, or it is a backup
@@ -101,8 +105,8 @@ class Saver:
         with suppress(StoreError):
             with self._database.writing() as connection:
                 found = connection.execute(_FIND, {"uid": self._uid}).first()  # and lock its row
-                loose = compact(connection, found.id, self._loose) if found else {}
-            self._loose = loose
+                next_starts = compact(connection, found.id, self._compact_from) if found else {}
+            self._compact_from = next_starts
 
     def _about(self, what: str) -> str:
         return f'the database "{self._database.address.location}" {what}.'
@@ -127,7 +131,9 @@ def write_rows(connection: sa.Connection, run_id: int, batches: Sequence[Batch])
     blocks = [row for batch in batches for row in batch.blocks]
     insert(schema.blocks, blocks)
     if sizes := {row["channel"]: row["start"] + row["size"] for row in blocks}:
-        resized = [{"run": run_id, "lane": lane, "size": size} for lane, size in sizes.items()]
+        resized = [
+            {"run": run_id, "number": number, "size": size} for number, size in sizes.items()
+        ]
         connection.execute(_RESIZE, resized)
     for key in (key for batch in batches for key in batch.discards):
         connection.execute(_DISCARD.filter_by(run_id=run_id, **key))

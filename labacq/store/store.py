@@ -14,7 +14,7 @@ from labacq.readings import InstrumentInfo
 from labacq.store import editing, lookup, sqlite
 from labacq.store.address import Address, parse_address
 from labacq.store.amendments import Amendment, Overlay
-from labacq.store.batch import Batch, Draft, Lane
+from labacq.store.batch import Batch, ChannelState, Draft
 from labacq.store.database import Database
 from labacq.store.delivery import Delivery, log
 from labacq.store.recovery import recover
@@ -132,7 +132,7 @@ class Store:
         """Give a run another name or note. Its amendments keep the old one."""
         run = self.run(reference)
         if name is not None or note is not None:
-            editing.describe(self._database, run, name, note)
+            editing.rename(self._database, run, name, note)
         return self.info(run.uid)
 
     def save_table(
@@ -281,8 +281,8 @@ def _continuation(run: StoredRun, batch: int, same_series: bool) -> Draft:
     draft = Draft(batch, run.event_count)
     draft.details = {key: getattr(run, key) for key in ("conditions", "experiment", "metadata")}
     for number, (name, size) in enumerate(run.counts.items()):
-        draft.lanes[name] = Lane(number, ended=not same_series, size=size)
+        draft.channels[name] = ChannelState(number, ended=not same_series, size=size)
     for series in run.series:
-        lane = draft.lanes[series.channel]
-        lane.latest, lane.series_count = series, series.index + 1
+        state = draft.channels[series.channel]
+        state.latest, state.series_count = series, series.index + 1
     return draft

@@ -72,7 +72,7 @@ class RunWriter:
                 or reading.function != target[0].function
                 or reading.unit != target[0].unit
             ):
-                self._admit()
+                self._check_open()
                 target = self._draft.open_list(channel, reading)
             series, fields = target
             fields.extend(reading)
@@ -85,7 +85,7 @@ class RunWriter:
         for start in range(0, max(len(block), 1), FULL_LOAD):
             part = _copy(block[start : start + FULL_LOAD])
             with self._lock:
-                self._admit()
+                self._check_open()
                 series = self._draft.extend(channel, part)
         return series
 
@@ -94,38 +94,38 @@ class RunWriter:
     ) -> SeriesInfo:
         """End the channel's latest series and start the next."""
         with self._lock:
-            self._admit()
+            self._check_open()
             return self._draft.start_series(channel, function, unit, point)
 
     def discard(self, series: SeriesInfo) -> None:
         """Keep a series' readings, but mark them as left out of results."""
         with self._lock:
-            self._admit()
+            self._check_open()
             self._draft.discard(series)
 
     def add_event(self, event: Event) -> None:
         """Record an event. It is never stored ahead of the readings appended before it."""
         with self._lock:
-            self._admit()
+            self._check_open()
             self._draft.add_event(event)
 
     def set_channel(self, name: str, info: InstrumentInfo) -> None:
         """Add a channel, or replace what is known of its instrument."""
         with self._lock:
-            self._admit()
+            self._check_open()
             self._draft.set_channel(name, info)
 
     def update_metadata(self, **keys: Any) -> None:
         """Add keys to the run's metadata, or replace their values."""
         with self._lock:
-            self._admit()
+            self._check_open()
             details = self._draft.details
             self._draft.set_details(details | {"metadata": details["metadata"] | keys})
 
     def flush(self) -> None:
         """Return once everything so far is in the database, or in the spool if that is late."""
         with self._lock:
-            self._admit()
+            self._check_open()
             wanted = self._draft.number - self._draft.empty
             self._hurry = True
             self._changed.notify_all()
@@ -186,7 +186,7 @@ class RunWriter:
         except LabacqError as error:
             log.error("%s", error)
 
-    def _admit(self) -> None:
+    def _check_open(self) -> None:
         if self._process != os.getpid():
             raise StoreError("a run takes readings only in the process that started it.")
         self._pace()

@@ -22,9 +22,9 @@ from labacq.fitting.result import solution_of
 from labacq.notices import Notice, distinct, respell
 from labacq.report.formats import save_figure
 from labacq.runs.amending import grid_of, new_table, save_table, with_table
-from labacq.runs.cells import cells_of, dataset_of
 from labacq.runs.run import Run
 from labacq.runs.saved_table import MOST_COLUMNS, MOST_ROWS, SavedTable
+from labacq.runs.typed_table import cells_of, dataset_of
 from labacq.store.frames import ARCHIVE_MARK
 from labacq.store.store import Store
 from labacq.uncertainty.methods.monte_carlo import MonteCarlo

@@ -11,7 +11,7 @@ from labacq.dataset.repeats import Repeats
 from labacq.dataset.selection import Selection
 from labacq.errors import InputError
 from labacq.notices import as_json
-from labacq.runs.listing import Found, missing_results
+from labacq.runs.listing import MainResult, missing_results
 from labacq.runs.run import Run
 from labacq.store.runs import StoredRun
 from labacq.uncertainty.methods import calculation
@@ -45,7 +45,7 @@ def results(runs: OpenRuns, uid: str) -> dict[str, Any]:
     return {"run": run.id, "results": run.results, **as_json(run.notices)}
 
 
-def main_results(runs: OpenRuns, uids: list[str]) -> list[Found]:
+def main_results(runs: OpenRuns, uids: list[str]) -> list[MainResult]:
     """The main results of those runs that a list does not know yet."""
     listed = [runs.store.info(uid) for uid in uids]
     found = missing_results(runs.store, listed, limits.RESULT_SECONDS, limits.RESULT_READINGS)

@@ -16,9 +16,9 @@ import pytest
 import labacq as lq
 from labacq.errors import InputError
 from labacq.runs.amending import grid_of, new_table, save_table
-from labacq.runs.cells import cell_text, dataset_of
 from labacq.runs.run import Run
 from labacq.runs.saved_table import SavedTable
+from labacq.runs.typed_table import cell_text, dataset_of
 from labacq.store.editing import RunConflict
 from labacq.store.store import Store
 from tests.store.postgres import database, postgres, postgres_url  # noqa: F401

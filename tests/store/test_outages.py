@@ -11,7 +11,7 @@ import pytest
 from labacq.errors import InputError, StoreError
 from labacq.store import delivery, lookup, writer
 from labacq.store.database import Database
-from labacq.store.faults import Away
+from labacq.store.faults import Unavailable
 from labacq.store.saving import Saver
 from labacq.store.store import Store
 from tests.store.postgres import PASSWORD
@@ -125,7 +125,7 @@ def test_a_commit_whose_answer_is_lost_is_not_repeated(store, monkeypatch):
     def forgetful(saver, batches):
         save(saver, batches)
         if not next(answers, True):
-            raise Away("the answer was lost")
+            raise Unavailable("the answer was lost")
 
     monkeypatch.setattr(Saver, "save", forgetful)
     with store.create_run(CHANNELS) as run:
@@ -200,7 +200,7 @@ def test_the_spool_outlives_the_process(postgres, postgres_url, bench, monkeypat
 
 def test_a_damaged_spool_is_kept_and_reported(monkeypatch, caplog):
     def away(_):
-        raise Away("it is away")
+        raise Unavailable("it is away")
 
     store = Store()
     run = store.create_run(CHANNELS)

@@ -5,7 +5,8 @@ import re
 from datetime import datetime
 
 from labacq.errors import InputError
-from labacq.files.formats import EXPORT_COLUMNS, JSON_OPENING, Format, line_by_line
+from labacq.files.export_rows import EXPORT_COLUMNS, JSON_OPENING
+from labacq.files.formats import Format, line_by_line
 from labacq.files.options import TableOptions
 from labacq.files.splitting import JOINT
 

@@ -60,7 +60,7 @@ async def list_runs(service: Served, heavy: Heavy, page: Listing) -> Json:
         with suppress(LabacqError, TimeoutError):  # a busy service still lists its runs
             async with asyncio.timeout(_RESULTS_WAIT):
                 found = await main_results(service, heavy, due)
-    return Json(listing.showing(page, found))
+    return Json(listing.fill_in(page, found))
 
 
 @router.get("/{run}", response_model=schemas.Run)

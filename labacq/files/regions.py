@@ -13,7 +13,7 @@ _DEEPEST = 8  # times that a part is cut again
 
 
 @dataclass(frozen=True)
-class Block:
+class Region:
     """One table's rectangle."""
 
     first: int  # lines, from 1
@@ -39,16 +39,19 @@ class Block:
         return f"{title}from line {self.top}: {names}{more}"
 
 
-def find_blocks(rows: list[Row], whole: bool) -> list[Block]:
+def find_regions(rows: list[Row], whole: bool) -> list[Region]:
     """The tables among `rows`, in reading order. `whole` says that no rows follow them."""
     rows = [row for row in rows if not row.is_comment]
     if not rows:
         return []
-    blocks = sorted(_cut(rows, 0, _DEEPEST), key=lambda block: (block.top, block.left))
-    return [replace(b, last=None) if not whole and b.last == rows[-1].line else b for b in blocks]
+    regions = sorted(_cut(rows, 0, _DEEPEST), key=lambda region: (region.top, region.left))
+    return [
+        replace(each, last=None) if not whole and each.last == rows[-1].line else each
+        for each in regions
+    ]
 
 
-def _cut(rows: list[Row], left: int, depth: int) -> Iterator[Block]:
+def _cut(rows: list[Row], left: int, depth: int) -> Iterator[Region]:
     """Cut at blank columns, or else above each new header, until neither is possible."""
     used = {index for row in rows for index in row.filled}
     spans = [
@@ -61,9 +64,9 @@ def _cut(rows: list[Row], left: int, depth: int) -> Iterator[Block]:
     elif depth and (starts := _table_starts(rows)):
         for start, end in pairwise([0, *starts, len(rows)]):
             below_blank = not start or rows[start].line > rows[start - 1].line + 1
-            for block in _cut(rows[start:end], left, depth - 1):
-                yield replace(block, apart=block.apart and (below_blank or bool(block.title)))
-    elif found := _block(rows, left, left + max(used) + 1):
+            for region in _cut(rows[start:end], left, depth - 1):
+                yield replace(region, apart=region.apart and (below_blank or bool(region.title)))
+    elif found := _region(rows, left, left + max(used) + 1):
         yield found
 
 
@@ -96,7 +99,7 @@ def _is_header(row: Row, first: Row, gap: bool) -> bool:
     return len(names) > 1 or (gap and len(first.filled) == 1)
 
 
-def _block(rows: list[Row], left: int, right: int) -> Block | None:
+def _region(rows: list[Row], left: int, right: int) -> Region | None:
     """The table in these rows. A few named settings, or a summary, are none."""
     body = [row for row in rows if not row.is_words and not row.is_summary]
     if not body:
@@ -117,7 +120,7 @@ def _block(rows: list[Row], left: int, right: int) -> Block | None:
         return None
     top = header or body[0]
     titles = [row for row in above if row.line < top.line and len(row.filled) == 1]
-    return Block(
+    return Region(
         first=rows[0].line,
         last=rows[-1].line,
         left=left,
