@@ -5,11 +5,10 @@ import io
 import os
 import re
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from functools import partial
 from importlib import import_module
-from typing import Any, NoReturn, get_type_hints
+from typing import Any, NoReturn
 
 from labacq.cli import spelling
 from labacq.errors import InputError, LabacqError, unknown
@@ -47,7 +46,6 @@ COMMANDS = {
 }
 
 _NEGATIVE_NUMBER = re.compile(r"-[.,]?\d")
-_TEXT_TYPES = (str, str | None, list[str] | None)
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
@@ -100,7 +98,7 @@ def _uncollected() -> Iterator[None]:
 def _load(name: str) -> Any:
     import typer
 
-    from labacq.cli.help import GroupedHelp
+    from labacq.cli.parsing import ParsedCommand
 
     module = import_module(f"labacq.cli.commands.{'import_' if name == 'import' else name}")
     app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -108,32 +106,10 @@ def _load(name: str) -> Any:
     if hasattr(module, "SUBCOMMANDS"):
         app.callback(context_settings=settings)(module.command)
         for word, function in module.SUBCOMMANDS.items():
-            app.command(word, cls=GroupedHelp, context_settings=settings)(function)
+            app.command(word, cls=ParsedCommand, context_settings=settings)(function)
     else:
-        app.command(cls=GroupedHelp, context_settings=settings)(module.command)
-    command = typer.main.get_command(app)
-    _pass_plain_values(command, module.command)
-    return command
-
-
-def _pass_plain_values(command: Any, function: Callable[..., None]) -> None:
-    """Let texts and defaults through as they are, since they need no conversion.
-
-    Typer converts every value with pydantic, whose import would be a fifth of a quick command.
-    It still converts the numbers and paths that a user gives, and reports what is missing.
-    """
-
-    def process(parameter: Any, convert: Any, context: Any, value: Any) -> Any:
-        is_text = types.get(parameter.name) in _TEXT_TYPES
-        if parameter.callback or (parameter.required and not value):
-            return convert(context, value)
-        if value is None or value is parameter.default or (is_text and isinstance(value, str)):
-            return value
-        return list(value) if is_text else convert(context, value)
-
-    types = get_type_hints(function)
-    for each in command.params:
-        each.process_value = partial(process, each, each.process_value)
+        app.command(cls=ParsedCommand, context_settings=settings)(module.command)
+    return typer.main.get_command(app)
 
 
 def _run(command: Any, name: str, arguments: list[str]) -> None:

@@ -1,6 +1,7 @@
-"""`--help` in groups, so that the flags that everyone needs stand out from the rare ones."""
+"""How Typer reads a command's flags, and how `--help` groups them."""
 
-from typing import Any
+from functools import partial
+from typing import Any, get_type_hints
 
 from typer.core import TyperCommand
 
@@ -44,13 +45,36 @@ _BY_COMMAND = {
     },
     "import": {**_METERS, **_OUTPUT},
 }
-_FEW = 10  # flags, which need no groups
+_FEW = 10  # a command with no more flags than this needs no groups
+_TEXTS = (str, str | None, list[str] | None)
 
 
-class GroupedHelp(TyperCommand):
-    """A command whose help lists its flags under headings."""
+class ParsedCommand(TyperCommand):
+    """Typer's command, with a quicker start and with headings in its help."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Let texts and defaults through as they are, since they need no conversion.
+
+        Typer converts every value with pydantic, whose import would be a fifth of a quick command.
+        It still converts the numbers and paths that a user gives, and reports what is missing.
+        """
+        types = get_type_hints(self.callback)
+
+        def process(parameter: Any, convert: Any, ctx: Any, value: Any) -> Any:
+            if parameter.required and not value:
+                return convert(ctx, value)
+            plain = (
+                value is None or value is parameter.default or types.get(parameter.name) in _TEXTS
+            )
+            return value if plain else convert(ctx, value)
+
+        parameters: list[Any] = self.get_params(ctx)
+        for each in parameters:
+            each.process_value = partial(process, each, each.process_value)
+        return super().parse_args(ctx, args)
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
+        """List the flags under headings, so that the common ones stand out from the rare ones."""
         parameters = self.get_params(ctx)
         groups = _BY_COMMAND.get(ctx.command_path.split()[-1], _OUTPUT) | _RARE
         if len(parameters) <= _FEW:
