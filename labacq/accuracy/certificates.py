@@ -21,7 +21,7 @@ from labacq.uncertainty.numbers import quantity_in
 Entry = Mapping[str, Any]
 
 FAILED = "its range failed its calibration"
-"""How the reason begins for which such a range has no limit."""
+"""The first words of the reason why a range that failed has no limit."""
 _CONDITIONS = ("span", "min_magnitude", "frequency")
 _NEAR_FREQUENCY = 0.05
 _SINE = math.sqrt(2)  # its crest factor
@@ -29,7 +29,7 @@ _SINE = math.sqrt(2)  # its crest factor
 
 def entry_for(spec: Specification, options: Mapping[str, Any]) -> Entry:
     """The entry that holds for all the readings and names them most closely; else an empty one."""
-    named = _naming(spec, options)
+    named = _of_range(spec, options)
     holding = [each for each in named if "uncertainty" in each and not _unmet(each, spec, options)]
     return max(holding, key=_closeness, default={})
 
@@ -39,7 +39,7 @@ def explain_absence(spec: Specification, options: Mapping[str, Any]) -> None:
 
     A range that failed its calibration has no limit to fall back on.
     """
-    if not (entries := _naming(spec, options)):
+    if not (entries := _of_range(spec, options)):
         return
     unmet = dict.fromkeys(_unmet(each, spec, options) for each in entries if "uncertainty" in each)
     why = f"the certificate holds only {' or '.join(unmet)}"
@@ -77,7 +77,7 @@ def without_conditions(options: Mapping[str, Any]) -> dict[str, Any]:
     return {**options, "certificate": entries} if "certificate" in options else dict(options)
 
 
-def _naming(spec: Specification, options: Mapping[str, Any]) -> list[Entry]:
+def _of_range(spec: Specification, options: Mapping[str, Any]) -> list[Entry]:
     """The entries of the readings' range. One that failed rules out those that are more general."""
     named = [
         entry

@@ -56,7 +56,7 @@ def rounding_of(spec: Specification, sheet: Datasheet) -> Rounding:
 
 
 class CalibratedRange(NamedTuple):
-    """Readings with one of these, on one instrument and function, share a gain and an offset."""
+    """Readings of one instrument and function share a gain and an offset if these are equal."""
 
     range: float
     """0 if there is none."""
@@ -76,9 +76,14 @@ class Shared:
 class Components:
     """The errors of `size` values, each a reading or a weighted mean of readings.
 
-    Of the `local` error, `following` may change with the reading; of its limit, the `floor`,
-    `bend` may. `range` and `resolution` are 0 where they are not known, and `full_scale` is the
-    least that the range can be.
+    Attributes:
+        local: The standard uncertainty of the local error.
+        following: The part of `local` that may change with the reading.
+        floor: The limit of the local error.
+        bend: The part of `floor` that may change with the reading.
+        range: The range, or 0 where it is not known. So is `resolution`.
+        full_scale: The least that the range can be.
+        gaps: The reasons why no limit is known for the `unknown` values.
     """
 
     size: int
@@ -137,7 +142,7 @@ class Components:
 
     @property
     def distribution(self) -> Distribution:
-        """Of the error within the limit; normal where limits of several shapes are mixed."""
+        """The distribution within the limit; normal where limits of several shapes are mixed."""
         return next(iter(self.distributions)) if len(self.distributions) == 1 else NORMAL
 
     @property

@@ -133,7 +133,7 @@ class Datasheet:
         return np.where(absent, nominal[lowest], range)
 
     def infers_range(self, function: str) -> bool:
-        """Whether a reading that lacks a range is given one on the strength of its value."""
+        """Whether the range of a reading that has none is inferred from its value."""
         limited = self._replaced or function in self.table.functions
         unset = function not in _TIMED and not self._set_range(function)
         return limited and unset and len(self.ranges(function)) > 1

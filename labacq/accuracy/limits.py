@@ -41,7 +41,7 @@ class Term(NamedTuple):
     amount: float
     text: str
     unit: str = ""
-    """Of a fixed amount. Empty: the unit of the readings."""
+    """The unit of a fixed amount. If empty, it is that of the readings."""
 
     def floor(self, unit: str, range: float, resolution: float) -> float:
         """The size in `unit` of a term that does not depend on the reading."""
@@ -146,7 +146,7 @@ def _pieces(text: str, signed: bool) -> list[str]:
 
 
 def _term(piece: str) -> tuple[Term, bool]:
-    """The term, and whether it says in so many words what it is a part of."""
+    """The term, and whether its meaning is spelt out, unlike that of a bare `0.5%` or `8`."""
     if grade := _CLASS.fullmatch(piece):
         number = parse_number(grade[1])
         return Term("range", _scaled(number, "%"), f"class {number:g}"), True
@@ -201,7 +201,9 @@ def _settle(text: str, terms: list[tuple[Term, bool]]) -> tuple[Term, ...]:
     if len(terms) == 2 and proportional and last.amount.is_integer() and last is terms[1][0]:
         return proportional[0][0], _digits(last.amount)
     rest = [t.text + ("%" if t in bare else "") for t, _ in terms if t is not last]
-    endings = [" digits"] * last.amount.is_integer() + ["% range" if rest else "%", " V", " units"]
+    endings = ["% range" if rest else "%", " V", " units"]
+    if last.amount.is_integer():
+        endings.insert(0, " digits")
     raise _ambiguous(text, *(" + ".join([*rest, last.text + ending]) for ending in endings))
 
 

@@ -113,16 +113,17 @@ class _Groups:
         return found
 
     def cap(self, parts: Components) -> Floats:
-        """What a stated linearity leaves of each group's local error to follow the reading.
+        """The most of each group's local error that a stated linearity lets follow the reading.
 
-        It is one figure, so that the rest is constant: that which suits a step across the group.
+        One figure serves the whole group, so that the rest of the error is constant. It is the
+        figure that suits a step from the group's lowest reading to its highest.
         """
         capped = self.total(parts.following < parts.local) > 0
         ends = np.hypot(self.largest(parts.following), self.largest(-parts.following))
         return np.where(capped, ends / math.sqrt(2), math.inf)
 
     def shows_digits(self, shown: Floats, parts: Components) -> NDArray[np.bool_]:
-        """Whether a group's differences suffer the rounding that its floor is meant to cover.
+        """Whether differences within a group hold the display's rounding, which its floor covers.
 
         They do not if the meter sends more digits than it displays. A steady series that only
         flickers is one level, and keeps its whole floor in common.

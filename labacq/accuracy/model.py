@@ -7,7 +7,7 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,7 +17,7 @@ from labacq.accuracy.components import CalibratedRange, Components, Floats, spec
 from labacq.accuracy.datasheet import Datasheet
 from labacq.accuracy.local_error import broken_line
 from labacq.errors import InputError
-from labacq.notices import Notice, distinct, option, warning, warnings_in
+from labacq.notices import Notice, distinct, option, warning
 from labacq.readings import Block, InstrumentInfo
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.distributions import NORMAL, Distribution
@@ -30,6 +30,17 @@ from labacq.uncertainty.units import parse_unit
 Index = NDArray[np.int64]
 Spread = dict[Source, Any]
 """Sources with their coefficients, as `leaf` takes them."""
+
+
+class _Readings(Protocol):
+    """A block of readings, or the means of some series."""
+
+    @property
+    def function(self) -> str: ...
+    @property
+    def unit(self) -> str: ...
+    @property
+    def time_ns(self) -> Index: ...
 
 
 class ErrorModel:
@@ -91,7 +102,9 @@ class ErrorModel:
         else:
             local, bounds = self._local_of_readings(each, value, parts)
         notices = self.notices_of(parts, guessed=self.guesses_range(block))
-        total = self.limit_leaf(block, value, parts, local, bounds, block.time_ns, notices, rows)
+        total = self.limit_leaf(
+            block, value, parts, local=local, local_bounds=bounds, notices=notices, rows=rows
+        )
         if parts.rounding.any():
             kind = parts.rounding_kind
             alike = each.first_alike(block.value)
@@ -112,15 +125,6 @@ class ErrorModel:
         u[valid] = np.where(parts.unknown, math.nan, parts.u)
         return u
 
-    def notices(self, block: Block) -> tuple[Notice, ...]:
-        """What any result from the block's valid readings must say."""
-        valid = block[block.valid]
-        return self.notices_of(self._components(self._ranged(valid)), self.guesses_range(valid))
-
-    def warnings(self, block: Block) -> tuple[Notice, ...]:
-        """Those of the block's notices that are warnings."""
-        return warnings_in(self.notices(block))
-
     def assumptions(self) -> tuple[str, ...]:
         """What the model takes for granted, in sentences for a report."""
         return tuple(statements.assumptions(self.sheet, shares=bool(self.info.identity)))
@@ -139,37 +143,37 @@ class ErrorModel:
 
     def notices_of(self, parts: Components, guessed: bool) -> tuple[Notice, ...]:
         """The notices that go with some components, whose range may have been `guessed`."""
-        cautions = [*parts.notices, *self._calibration]
+        own = [*parts.notices, *self._calibration]
         if guessed:
             text = (
                 "the range was not recorded, so the lowest that holds each reading is assumed; "
                 f"give it with {option('range')}"
             )
-            cautions.append(warning("range-assumed", text))
+            own.append(warning("range-assumed", text))
         name = self.info.name
         found = [statements.missing(name, why) for why in parts.gaps]
-        return distinct(found + [each.about(name) if name else each for each in cautions])
+        return distinct(found + [each.about(name) if name else each for each in own])
 
     def limit_leaf(
         self,
-        kind: Any,
+        of: _Readings,
         value: Floats,
         parts: Components,
+        *,
         local: Spread,
         local_bounds: Spread,
-        time_ns: Index,
         notices: tuple[Notice, ...],
         rows: Index | None = None,
     ) -> Uncertain:
-        """Values with the errors that their limit covers. `kind` has their function and unit."""
+        """The values `of` some readings or means, with the errors that their limit covers."""
         spread: Spread = {}
         bounds: Spread = {}
         for calibration, shared in parts.shared.items():
             if shared.gain.any():
-                source = self._shared("gain", kind, calibration, parts.distribution)
+                source = self._shared("gain", of, calibration, parts.distribution)
                 spread[source], bounds[source] = shared.gain, shared.gain_bound
             if shared.offset.any():
-                source = self._shared("offset", kind, calibration, parts.distribution)
+                source = self._shared("offset", of, calibration, parts.distribution)
                 spread[source], bounds[source] = shared.offset, np.zeros(parts.size)
         linearity = None
         if parts.floor.any():
@@ -177,16 +181,16 @@ class ErrorModel:
             bounds |= local_bounds
             if not self.floor_is_noise:
                 owner = self.info.identity or self.own_id()
-                what = [owner, self.sheet.options.get("calibrated"), kind.function, kind.unit]
+                what = [owner, self.sheet.options.get("calibrated"), of.function, of.unit]
                 table = np.array([parts.following, parts.range, parts.full_scale])
                 linearity = Linearity(json.dumps(what), table, rows)
         return leaf(
             value,
-            kind.unit,
+            of.unit,
             spread,
             distribution=parts.distribution,
             bounds=bounds,
-            time_ns=time_ns if time_ns.any() else None,
+            time_ns=of.time_ns if of.time_ns.any() else None,
             notices=notices,
             linearity=linearity,
         )
@@ -239,12 +243,14 @@ class ErrorModel:
         source = self._source(identifier, name, kind, size=int(each.index.max()) + 1, **more)
         return {source: (each.index, size)}
 
-    def _shared(self, error: str, kind: Any, key: CalibratedRange, shape: Distribution) -> Source:
-        nominal = f"{key.range * parse_unit(kind.unit).scale:.6g}"
-        what = [self.sheet.options.get("calibrated"), kind.function, nominal, key.certified, error]
+    def _shared(
+        self, error: str, of: _Readings, key: CalibratedRange, shape: Distribution
+    ) -> Source:
+        nominal = f"{key.range * parse_unit(of.unit).scale:.6g}"
+        what = [self.sheet.options.get("calibrated"), of.function, nominal, key.certified, error]
         identity = self.info.identity
         identifier = json.dumps(["instrument", identity, *what]) if identity else self.own_id(*what)
-        where = f" ({format_quantity(key.range, kind.unit)} range)" if key.range else ""
+        where = f" ({format_quantity(key.range, of.unit)} range)" if key.range else ""
         name = f"{'certified ' if key.certified else ''}{error}{where}"
         return self._source(identifier, name, error, distribution=shape)
 
@@ -276,7 +282,7 @@ class _Positions:
         self.index: Index = np.arange(offset, offset + len(series))
 
     def first_alike(self, values: Floats) -> _Positions:
-        """Equal readings in a series were rounded alike, so repeating them gains nothing."""
+        """The positions with one element for equal readings of a series, which round alike."""
         alike = _Positions(self.series, self.offset)
         keys = values if self.scope[0] == self.scope[1] else values + 1j * self.series
         _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)

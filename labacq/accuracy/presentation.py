@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -51,7 +51,7 @@ class TableView:
         return asdict(self)
 
     def __str__(self) -> str:
-        head = [f"Source: {self.source}"] * bool(self.source) + list(self.conditions)
+        head = [f"Source: {self.source}", *self.conditions] if self.source else self.conditions
         return "\n\n".join(["\n".join(head), *map(str, self.sections)])
 
 
@@ -114,7 +114,7 @@ def _cells(row: Row, own: FunctionTable, unit: str) -> dict[str, str]:
     }
 
 
-def _ranges(ranges: Any, unit: str) -> str:
+def _ranges(ranges: Iterable[float], unit: str) -> str:
     return ", ".join(format_quantity(size, unit) for size in ranges)
 
 

@@ -19,7 +19,7 @@ from labacq.uncertainty.notation import format_quantity
 USUAL_INTERVAL = "1y"
 _USUAL_FREQUENCY = 1000.0
 _NEAR_ZERO = 1e-30
-_ROOMS = (0.0, 40.0)  # in °C; beyond it, a table that states no operating range is queried
+_ROOMS = (0.0, 40.0)  # in °C; outside it, a table without an operating range gives a warning
 
 
 def band_text(band: Span) -> str:
@@ -106,7 +106,7 @@ class RowLookup:
         if interval is None:
             spec.void(f"its table has no {self.options['interval']} limit here", chosen)
             return
-        conditions = [interval] * (interval != ANY_INTERVAL)
+        conditions = [] if interval == ANY_INTERVAL else [interval]
         reason = ", ".join([*conditions, band_text(row.band)] if row.band else conditions)
         if row.over_gate:
             self._apply_gated(spec, row.limits[interval], row.noise, chosen)

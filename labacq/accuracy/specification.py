@@ -45,9 +45,9 @@ class Specification:
     correction: Numbers = 0.0
     known: Numbers = True
     partial: bool = False
-    """A term of the limit is missing, and a caution says which."""
+    """A term of the limit is missing, and a notice says which."""
     gaps: list[str] = field(default_factory=list)
-    """Why no limit is known, where none is."""
+    """The reasons why some readings have no known limit."""
     notices: list[Notice] = field(default_factory=list)
     linearity: Numbers = math.inf
     """The limit of the error's departure from a straight line, where one is stated."""

@@ -40,7 +40,7 @@ _TABLE_KEYS = (
 
 
 def same(first: float, second: float) -> bool:
-    """Whether two nominal values are one, however each was computed."""
+    """Whether two nominal values, such as ranges, are equal but for rounding."""
     return math.isclose(first, second, rel_tol=1e-6)
 
 
@@ -155,16 +155,16 @@ def _read(section: str) -> AccuracyTable:
     if own and not _get(data, path, "source", fields.text):
         raise InputError(f"{path}.source: say which document the limits come from")
     return AccuracyTable(
-        {name: _resolved(name, own) for name in own},
-        _get(data, path, "source", fields.text) or "",
-        _get(data, path, "conditions", fields.text) or "",
-        _get(data, path, "distribution", parse_distribution) or RECTANGULAR,
-        _get(data, path, "temperature", fields.span),
-        _get(data, path, "temperature_24h", fields.span),
-        _get(data, path, "operating", fields.span),
-        _get(data, path, "needs_time_base", fields.switch) or False,
-        _get(data, path, "time_base", check_time_base) or "",
-        _get(data, path, "reaction_time", lambda value: fields.number(value, 0)) or 0.0,
+        functions={name: _resolved(name, own) for name in own},
+        source=_get(data, path, "source", fields.text) or "",
+        conditions=_get(data, path, "conditions", fields.text) or "",
+        distribution=_get(data, path, "distribution", parse_distribution) or RECTANGULAR,
+        temperature=_get(data, path, "temperature", fields.span),
+        temperature_24h=_get(data, path, "temperature_24h", fields.span),
+        operating=_get(data, path, "operating", fields.span),
+        needs_time_base=_get(data, path, "needs_time_base", fields.switch) or False,
+        time_base=_get(data, path, "time_base", check_time_base) or "",
+        reaction_time=_get(data, path, "reaction_time", _not_negative) or 0.0,
     )
 
 
@@ -241,15 +241,15 @@ def _row(given: object, path: str, unit: str) -> Row:
     check = _limit_in("s" if over_gate else unit)
     limits = {key: _get(data, path, key, check) for key in (*named, ANY_INTERVAL)}
     return Row(
-        _get(data, path, "range", lambda v: tuple(map(fields.positive, fields.several(v)))) or (),
-        _get(data, path, "band", fields.span),
-        {key: limit for key, limit in limits.items() if limit} or {ANY_INTERVAL: Limit(())},
-        _get(data, path, "per_degree", _limit_in(unit)),
-        _get(data, path, "noise", check),
-        over_gate,
-        _get(data, path, "caution", fields.text) or "",
-        _get(data, path, "linearity", _linearity_in(unit)),
-        _get(data, path, "unknown", fields.switch) or False,
+        ranges=_get(data, path, "range", _ranges) or (),
+        band=_get(data, path, "band", fields.span),
+        limits={key: limit for key, limit in limits.items() if limit} or {ANY_INTERVAL: Limit(())},
+        per_degree=_get(data, path, "per_degree", _limit_in(unit)),
+        noise=_get(data, path, "noise", check),
+        over_gate=over_gate,
+        caution=_get(data, path, "caution", fields.text) or "",
+        linearity=_get(data, path, "linearity", _linearity_in(unit)),
+        unknown=_get(data, path, "unknown", fields.switch) or False,
     )
 
 
@@ -263,13 +263,21 @@ def _adder(given: object, path: str, unit: str) -> Adder:
     for name in when:
         _get(when, f"{path}.when", name, _EXACT.get(name, _numeric_condition))
     return Adder(
-        _get(data, path, "for", fields.text) or "",
-        when,
-        _get(data, path, "add", _limit_in(unit)),
-        _get(data, path, "per_unit_over", lambda value: fields.number(value, 0)),
-        _get(data, path, "unspecified", fields.switch) or False,
-        _get(data, path, "caution", fields.text) or "",
+        reason=_get(data, path, "for", fields.text) or "",
+        when=when,
+        add=_get(data, path, "add", _limit_in(unit)),
+        per_unit_over=_get(data, path, "per_unit_over", _not_negative),
+        unspecified=_get(data, path, "unspecified", fields.switch) or False,
+        caution=_get(data, path, "caution", fields.text) or "",
     )
+
+
+def _ranges(given: object) -> tuple[float, ...]:
+    return tuple(map(fields.positive, fields.several(given)))
+
+
+def _not_negative(given: object) -> float:
+    return fields.number(given, 0)
 
 
 def _numeric_condition(wanted: object) -> list[float]:

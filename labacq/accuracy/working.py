@@ -193,20 +193,19 @@ def _work(
         limit, shape = rounding.limit, rounding.distribution
         half = "half a digit" if rounding.name == "resolution" else "half a division"
         steps, rounding = (Step(half, "", limit),), Rounding(0.0)
-    source = spec.source if spec.known and info.definition else ""
     return Working(
-        estimate,
-        info.name,
-        block.function,
-        value,
-        spec.range,
-        spec.resolution,
-        source,
-        steps,
-        limit,
-        shape,
-        rounding,
-        Step(spec.noise_name, "", float(spec.noise)),
+        estimate=estimate,
+        instrument=info.name,
+        function=block.function,
+        reading=value,
+        range=spec.range,
+        resolution=spec.resolution,
+        source=spec.source if spec.known and info.definition else "",
+        steps=steps,
+        limit=limit,
+        distribution=shape,
+        rounding=rounding,
+        noise=Step(spec.noise_name, "", float(spec.noise)),
     )
 
 

@@ -66,7 +66,7 @@ class CalibrationPoint:
 
     @property
     def verdict(self) -> str:
-        """That of its conformity, or else its status."""
+        """The verdict on its tolerance, or its `status` if it was not judged."""
         return self.conformity.verdict if self.conformity else self.status
 
     def to_dict(self) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import html
 import json
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,8 +43,8 @@ _COVERAGE = 0.95
 class CalibrationRun:
     """A `calibration` with the number of its `run`, and its `instruments` by name.
 
-    The meter's options hold nothing that an earlier calibration found. `settings` has the meter's
-    by the number of the point.
+    The meter's accuracy options leave out any corrections from an earlier calibration. `settings`
+    has the meter's set-up at each point, by the point's number.
     """
 
     run: int
@@ -211,7 +211,9 @@ def _point_history(found: Sequence[tuple[CalibrationRun, CalibrationPoint]]) -> 
         if (e := p.error) is not None
     )
     last = found[-1][1]
-    where = (last.function, last.range, last.unit, last.nominal, last.frequency, errors)
+    history = PointHistory(
+        last.function, last.range, last.unit, last.nominal, last.frequency, errors
+    )
     # Repeats within a day share their rounding and their room, so only the last of them counts.
     used: list[tuple[CalibrationRun, CalibrationPoint]] = []
     for run, point in reversed(found):
@@ -219,7 +221,7 @@ def _point_history(found: Sequence[tuple[CalibrationRun, CalibrationPoint]]) -> 
         if apart and point.error is not None and not lacks_standard(point.error):
             used.insert(0, (run, point))
     if len(used) < 2:
-        return PointHistory(*where)
+        return history
     end = used[-1][0].calibration.time_ns
     years = np.array([(run.calibration.time_ns - end) / YEAR_NS for run, _ in used])
     values = [_allowing_for_recalibration(run, point) for run, point in used]
@@ -227,15 +229,13 @@ def _point_history(found: Sequence[tuple[CalibrationRun, CalibrationPoint]]) -> 
     steady = not line.p_value < _UNSTEADY
     if not steady:
         line = fit(years, values, rescale=True)
-    slope = line.parameters["slope"] + max((_standards_drift(*each) for each in used), key=_u)
+    of_standard = max((_standards_drift(*each) for each in used), key=lambda x: float(x.u))
+    slope = line.parameters["slope"] + of_standard
     ends = (np.array([errors[0].time_ns, errors[-1].time_ns]) - end) / YEAR_NS
     first, final = line.predict(ends).value.tolist()
     drift = with_unit(slope, parse_unit(last.unit).step)
-    return PointHistory(*where, drift, -float(years[0]), (first, final), steady)
-
-
-def _u(x: Uncertain) -> float:
-    return float(x.u)
+    span = -float(years[0])
+    return replace(history, drift=drift, years=span, trend=(first, final), steady=steady)
 
 
 def _standard(run: CalibrationRun, point: CalibrationPoint) -> Equipment:
@@ -292,7 +292,7 @@ def _notices(runs: Sequence[CalibrationRun], points: Sequence[PointHistory]) -> 
         yield note("no-drift", "a drift needs two calibrations of a point, a day or more apart")
         return
     if without:
-        text = f"there is no drift at {counted(without, 'point')}, for want of a second calibration"
+        text = f"no drift is known at {counted(without, 'point')}: that needs a second calibration"
         yield note("no-drift", text)
     if (np.diff([run.calibration.time_ns for run in runs]) < _DAY_NS).any():
         yield note("same-day", "of the calibrations within one day, the drift uses only the last")

@@ -153,7 +153,7 @@ def _terms(judged: Sequence[Conformity]) -> str:
 
 
 def summed_up(checks: Sequence[Check]) -> tuple[str, str]:
-    """The verdict on one of `grouped`, and its grounds."""
+    """The verdict on one group of checks from `grouped`, and its grounds."""
     first = checks[0]
     if first.point is None:
         return first.verdict, first.grounds

@@ -173,7 +173,7 @@ class _Fit:
         return math.sqrt(self._u_of_sum(weights, of_reading=True) ** 2 + rest)
 
     def _u_of_sum(self, weights: Floats, of_reading: bool = False) -> float:
-        """That of a weighted sum of the points' errors, or of a reading that it corrects.
+        """The u of a weighted sum of the points' errors, or of a reading that the sum corrects.
 
         It is widened by Student's t, since an entry has no degrees of freedom.
         """

@@ -1,16 +1,18 @@
-"""From a dataset to all that is to be said about one of its channels, or several."""
+"""Working out the statistics of a dataset's columns, as `describe` and `labacq stats` give them."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from labacq.analysis.checks import Check
 from labacq.analysis.statistics import Point, Statistics, StatisticsByColumn
+from labacq.analysis.statistics_request import StatisticsRequest, check_ends
+from labacq.analysis.u_columns import u_for_weights, with_exported_u
 from labacq.dataset.channel import Channel
 from labacq.dataset.column_meters import EVERY
 from labacq.dataset.dataset import Dataset
@@ -18,7 +20,7 @@ from labacq.dataset.selection import Selection
 from labacq.dataset.tables import ONLY
 from labacq.errors import InputError, unknown
 from labacq.files.column import constant
-from labacq.notices import Notice, note, option, warning
+from labacq.notices import Notice, option, warning
 from labacq.stats.likelihood import DistributionFit, fit_distribution
 from labacq.stats.pearson import chi2_test
 from labacq.stats.series_mean import shows_rounding
@@ -27,57 +29,6 @@ from labacq.stats.values import as_series
 from labacq.uncertainty.core import Uncertain, as_uncertain, with_unit
 from labacq.uncertainty.decisions.comparison import compare
 from labacq.uncertainty.decisions.conformity import conform
-from labacq.uncertainty.estimate import check_coverage, coverage_of
-from labacq.uncertainty.inputs import as_input
-from labacq.uncertainty.leaves import leaf, uncertain
-from labacq.uncertainty.notation import DEFAULT, Notation
-from labacq.uncertainty.numbers import parse_ends
-from labacq.uncertainty.sources import Source, new_id
-from labacq.uncertainty.units import parse_unit
-
-Limits = str | Sequence[Any] | None
-"""A text such as "0.5..20 us", or the lower and the upper limit, with None for an open end."""
-_FAR_BEYOND_U = 10
-
-
-@dataclass(frozen=True)
-class StatisticsRequest:
-    """What is asked about a column. The names are those of `describe` and of its flags."""
-
-    point: int | None = None
-    u: Any = None
-    weighted: bool = False
-    fit: str | None = None
-    window: Limits = None
-    odds: Any = None
-    bins: int | None = None
-    compare: Any = None
-    """A reference, or a mapping of them by column. So may `tolerance` be."""
-    tolerance: Any = None
-    rule: str = "guarded"
-    in_tolerance: str | float | None = None
-    coverage: float = 0.95
-    k: float | None = None
-    notation: Notation = DEFAULT
-
-    def __post_init__(self) -> None:
-        check_coverage(self.coverage)
-        if self.k is not None:
-            coverage_of(self.k)
-        object.__setattr__(self, "weighted", self.weighted or self.u is not None)
-        if isinstance(self.window, str):
-            object.__setattr__(self, "window", parse_ends(self.window))
-        _check_ends(self.window, "window")
-        if self.weighted + (self.fit is not None) + (self.odds is not None) > 1:
-            raise InputError(
-                f"ask for one at a time: a weighted mean ({option('u')}), {option('fit')} or "
-                f"{option('odds')}"
-            )
-        if self.window is not None and self.fit != "exponential":
-            raise InputError(
-                f"{option('window')} is for decay times, and goes with "
-                f"{option('fit', 'exponential')}"
-            )
 
 
 def describe_column(
@@ -173,7 +124,7 @@ def _described(dataset: Dataset, names: list[str], request: StatisticsRequest) -
 
 
 def _of_points(dataset: Dataset, names: list[str], request: StatisticsRequest) -> Statistics:
-    """A sweep's readings are of different values, so they are listed point by point."""
+    """The statistics of a sweep. Its readings are of different values, so it lists the points."""
     if not len(dataset.points):
         raise InputError(
             f"no point of {dataset.name} was finished. {option('point')} shows what was read"
@@ -225,7 +176,7 @@ def _of_series(whole: Dataset, name: str, request: StatisticsRequest) -> Statist
     dataset = whole.only(name, _point_of(whole, whole.channels[name], request.point))
     remarks = list(whole.notices([name]))
     if dataset.channels[name].exported_u:
-        dataset = _with_exported_u(dataset, dataset.channels[name], remarks)
+        dataset = with_exported_u(dataset, dataset.channels[name], remarks)
     channel = dataset.channels[name]
     summary = channel.summary
     if summary is None or not summary.n:
@@ -311,83 +262,12 @@ def _to_weight(whole: Dataset, dataset: Dataset, channel: Channel, u: Any) -> tu
     if u is None:
         return dataset.columns(channel.name).values[channel.name], None
     if isinstance(u, str) and not u.strip().endswith("%"):
-        u = _u_named(whole, channel, u, valid)
+        u = u_for_weights(whole, channel, u, valid)
     elif not isinstance(u, str) and as_uncertain(u).shape == valid.shape:
         u = as_uncertain(u)[valid]
     bare = whole.metadata.imported is not None and not channel.described and channel.given is None
     assert channel.summary is not None
     return _plain(channel) if bare else _readings(channel, channel.summary), u
-
-
-def _u_named(dataset: Dataset, channel: Channel, u: str, valid: Any) -> Any:
-    """The column `u` beside a channel's valid values, or else the quantity that the text is."""
-    written = channel.written_unit or channel.unit
-    if not dataset.has(u):
-        try:
-            return as_input(u, written)
-        except InputError:
-            error = unknown("column", u.strip(), dataset.channels)
-            raise InputError(f'{error} {option("u")} also takes a number, "5 mV" or "2%"') from None
-    if channel.exported_u:
-        raise InputError(
-            "the u column of an exported table is mostly error that its readings share, so it "
-            f"cannot weight them. Leave out {option('u')}: it is taken into account"
-        )
-    stated = dataset.channels[dataset.resolve(u)]
-    numbers = stated.values[: len(valid)]
-    if len(numbers) < len(valid) or not dataset.metadata.paired([channel.name, stated.name]):
-        raise InputError(f'"{stated.name}" does not have a value beside each of {channel.name}')
-    if (lacking := valid & np.isnan(numbers)).any():
-        row = int(lacking.argmax())
-        where = f"reading {row + 1}" if channel.lines is None else f"line {channel.lines[row]}"
-        raise InputError(
-            f'{dataset.name}: {where} has no "{stated.name}". '
-            "A weighted mean needs the uncertainty of every value"
-        )
-    unit = parse_unit(stated.unit or written).step
-    if unit.name == "%" and channel.unit != "%":
-        numbers, unit = np.abs(channel.values * numbers / 100), parse_unit(channel.unit).step
-    return uncertain(numbers[valid], 0, unit)
-
-
-def _with_exported_u(dataset: Dataset, channel: Channel, remarks: list[Notice]) -> Dataset:
-    """An exported table does not say which errors its readings share, so all count as shared."""
-    assert channel.exported_u is not None and channel.summary is not None
-    name, summary, valid = channel.name, channel.summary, ~np.isnan(channel.values)
-    u = channel.exported_u()[: len(valid)][valid]
-    if np.isnan(u).all():
-        return dataset
-    if channel.described:
-        text = f"the u column of {name} is not used: the instrument given takes its place"
-        remarks.append(note("exported-u-replaced", text, name))
-        return dataset
-    if (u < 0).any() and channel.lines is not None:
-        line = channel.lines[valid][np.argmax(u < 0)]
-        raise InputError(f"{dataset.name}: line {line}: an uncertainty cannot be negative")
-    source = Source(new_id(), f"{name}: u column", kind="offset")
-    errors = {source: np.where(np.isnan(u), np.nanmax(u), u)}
-    x = leaf(channel.values[valid], channel.unit, errors, notices=_on_exported_u(summary, u))
-    return replace(dataset, channels={name: replace(channel, given=x)})
-
-
-def _on_exported_u(summary: Summary, u: Any) -> Iterator[Notice]:
-    name = summary.name
-    yield warning(
-        "exported-table",
-        f"the u column of {name} is taken as one error that all its readings share, so averaging "
-        f"does not reduce it. For the full budget, use the run itself or {option('driver')}",
-        name,
-    )
-    if lacking := int(np.count_nonzero(np.isnan(u))):
-        text = f"{lacking} readings of {name} have no u: the others' largest is taken"
-        yield warning("u-missing", text, name, readings=lacking)
-    if summary.sd > _FAR_BEYOND_U * np.nanmax(u) and summary.autocorrelation > 0.5:
-        yield warning(
-            "mean-of-a-sweep",
-            f"{name} changes by far more than its u. If the run was a sweep, this mean is of "
-            "different values and means nothing: stats of the run itself lists its points",
-            name,
-        )
 
 
 def _weighted(
@@ -442,6 +322,8 @@ def _with_result(
 def _judged(
     found: Statistics, dataset: Dataset, name: str, request: StatisticsRequest
 ) -> Statistics:
+    """The statistics with the checks against any reference and tolerance of that column."""
+
     def own(given: Any) -> Any:
         if not isinstance(given, Mapping):
             return given
@@ -467,13 +349,8 @@ def _judged(
         if isinstance(tolerance, str):
             judged, said = conform(x, tolerance=tolerance, notation=notation, **options), tolerance
         else:
-            _check_ends(tolerance, "tolerance")
+            check_ends(tolerance, "tolerance")
             judged = conform(x, *tolerance, notation=notation, **options)
             said = "..".join("" if end is None else str(end) for end in tolerance)
         checks.append(Check.of_tolerance(name, None, said.strip(), judged))
     return replace(found, checks=tuple(checks))
-
-
-def _check_ends(limits: Any, what: str) -> None:
-    if limits is not None and not (isinstance(limits, tuple | list) and len(limits) == 2):
-        raise InputError(f'give the {what} by its two ends, as in "0.5..20 us" or "0.5 us.."')

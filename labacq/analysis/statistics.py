@@ -40,7 +40,15 @@ _OF_THE_SUMMARY = ("function", "total", "flags")
 
 
 class Point(NamedTuple):
-    """One quantity at one point, counted from 1. What was set or computed has no readings."""
+    """One quantity at one point of a sweep.
+
+    Attributes:
+        point: The point's number, from 1.
+        name: The quantity's name.
+        n: The number of valid readings; 0 for a quantity that was set or computed.
+        sd: Their standard deviation.
+        estimate: The value, with its uncertainty.
+    """
 
     point: int
     name: str
@@ -54,7 +62,7 @@ class Point(NamedTuple):
 
 
 class Outlier(NamedTuple):
-    """A reading by its number in the series, from 1, and by its line if it is from a file."""
+    """An outlier's `value`, the number of that `reading` from 1, and its `line` in any file."""
 
     reading: int
     line: int | None
@@ -63,12 +71,36 @@ class Outlier(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Statistics(Presentable):
-    """`n`, `mean`, `sd`, `min` and `max` are of the valid readings as read.
+    """The statistics of one column, as `describe` gives them.
 
-    `uncertain` and `estimate` are the result: the mean, or else the weighted mean or the fitted
-    lifetime or count that was asked for. A sweep has `points` and no mean. What does not apply, or
-    was not asked for, is None or NaN.
+    What does not apply, or was not asked for, is None or NaN. A sweep has `points` and no mean.
 
+    Attributes:
+        name: The column's name.
+        unit: The unit of the readings.
+        n: The number of valid readings.
+        mean: Their mean as read, without any correction.
+        sd: Their standard deviation s, with n − 1 in its denominator.
+        min: The lowest of them.
+        max: The highest of them.
+        n_effective: How many independent readings they are worth.
+        autocorrelation: The correlation of each reading with the next.
+        drift: Whether they rise or fall significantly from first to last.
+        uncertain: The result, for further arithmetic: the mean, or else the weighted mean or the
+            fitted lifetime or count that was asked for.
+        estimate: That result with its expanded uncertainty, its budget and its text.
+        points: Each quantity at each point of a sweep.
+        weighted_mean: The weighted mean, with its test of whether the values agree.
+        fit: The distribution that was fitted.
+        chi2_test: The test of the counts against odds.
+        checks: The verdicts on a reference and on a tolerance.
+        coverage: The probability that the expanded uncertainty is for.
+        notation: How results are written.
+        source: The file's name, or a run as "run 3".
+        simulated: What was simulated in that run.
+        channel: The readings and their meter.
+
+    >>> import labacq as lq
     >>> found = lq.describe([1.0, 2.0, 3.0], unit="V")
     >>> found.n, found.mean, found.sd
     (3, 2.0, 1.0)
@@ -94,17 +126,14 @@ class Statistics(Presentable):
     coverage: float = 0.95
     notation: Notation = DEFAULT
     source: str = ""
-    """The file's name, or "run 3"."""
     simulated: Sequence[str] = ()
-    """What was simulated in the run that the readings are from."""
     channel: Channel | None = None
-    """The readings and their meter."""
     _bins: int | None = None
     _remarks: tuple[Notice, ...] = ()
 
     @property
     def result_name(self) -> str:
-        """What the estimate is of."""
+        """What the result is: "mean", "weighted mean" or "lifetime"."""
         if self.fit and self.fit.distribution == "exponential":
             return "lifetime"
         return "weighted mean" if self.weighted_mean else "mean"
@@ -126,7 +155,7 @@ class Statistics(Presentable):
 
     @cached_property
     def time_ns(self) -> NDArray[np.int64] | None:
-        """When each was read, if that is known."""
+        """When each reading was taken, in nanoseconds since 1970, if that is known."""
         return self._series.times() if self._series else None
 
     @property
@@ -178,7 +207,7 @@ class Statistics(Presentable):
 
     @cached_property
     def notices(self) -> tuple[Notice, ...]:
-        """Everything that a reader of the result should know."""
+        """The warnings and notes on the result."""
         own = self.estimate.notices if self.estimate else ()
         # An error may cancel in the difference, and that may call for a warning of its own.
         compared = self.comparison.difference.notices if self.comparison else ()
@@ -255,12 +284,12 @@ class StatisticsByColumn(Mapping[str, Statistics], Presentable):
 
     @property
     def checks(self) -> tuple[Check, ...]:
-        """Those of all the columns."""
+        """The checks of all the columns."""
         return tuple(check for each in self.values() for check in each.checks)
 
     @property
     def notices(self) -> tuple[Notice, ...]:
-        """Those of all the columns."""
+        """The warnings and notes of all the columns."""
         return distinct(notice for each in self.values() for notice in each.notices)
 
     @property

@@ -66,7 +66,7 @@ class TableAnalysis(Part):
     results: list[Derived] = Field(default_factory=list, max_length=_MOST_RESULTS)
 
     def filled_in(self, dataset: Dataset) -> TableAnalysis:
-        """With a line through the first two columns of a table or a sweep, or else no fit."""
+        """The analysis with its defaults: a line through a table's or sweep's first two columns."""
         columns = [name for name in dataset.names if name not in dataset.clocks]
         if not dataset.swept and dataset.metadata.imported is not None:
             columns = [name for name in columns if dataset.channels[name].total > 1]
@@ -103,7 +103,7 @@ class Analysed:
 
 
 def analyse(dataset: Dataset, analysis: TableAnalysis) -> Analysed:
-    """Work out as much as can be: a formula that is half typed does not cost the graph."""
+    """Work out as much as can be, so that the fit is still drawn while a formula is half typed."""
     asked = analysis.filled_in(dataset)
     failures: dict[str, str] = {}
 

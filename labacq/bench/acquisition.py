@@ -19,10 +19,11 @@ from labacq.notices import option
 from labacq.readings import Flag, Reading
 
 FAULTS_IN_A_ROW = 3
-"""So many mean a wrong set-up before the first reading, and a dead link after it."""
+"""This many faults mean a wrong set-up before the first reading, and a dead link after it."""
+
 _TICK = 0.1
-_RETRY_AFTER = (0.05, 2.0)
-_PARTING = 10.0
+_FIRST_DELAY, _LONGEST_DELAY = 0.05, 2.0  # seconds between attempts to reconnect
+_THREAD_TIMEOUT = 10.0  # seconds for which a stopped run waits for a reading that is under way
 _ATTENDED_SILENCE = 1800.0
 """Seconds for which someone who asked for a few readings waits for a timer's next event."""
 
@@ -103,7 +104,7 @@ class Acquisition:
             raise
         finally:
             for reader in started:
-                reader.done.wait(_PARTING)
+                reader.done.wait(_THREAD_TIMEOUT)
                 for instrument in reader.task.instruments.values():
                     instrument.interrupted.clear()
         self._keep_notices()
@@ -131,7 +132,7 @@ class _Ended(Exception):
 
 
 class _Reader:
-    """One task's loop."""
+    """The loop that takes one task's readings, on a thread of its own."""
 
     def __init__(self, recorder: Recorder, task: Task, stop: threading.Event) -> None:
         self.task = task
@@ -144,7 +145,7 @@ class _Reader:
         self._faults = dict.fromkeys(task.instruments, 0)
         self._last: dict[str, Reading] = {}
         self._failing_since: dict[str, float] = {}
-        self._silent: dict[str, Reading | None] = {}
+        self._silent_after: dict[str, Reading | None] = {}
         self._slot = 0
         self._behind = False
 
@@ -179,7 +180,7 @@ class _Reader:
         sampled = bool(every) or len(instruments) > 1
         reads = [(name, i.read if sampled else i.next_reading) for name, i in instruments.items()]
         if len(reads) > 1:
-            reads = [(name, self._insisting(name, read)) for name, read in reads]
+            reads = [(name, self._asking_again(name, read)) for name, read in reads]
         if self.task.fresh:
             reads = [(name, _since(time_ns(), read)) for name, read in reads]
             self._let_settle(reads)
@@ -208,23 +209,26 @@ class _Reader:
                 if enough and enough(taken):
                     return
 
-    def _insisting(self, name: str, read: Callable[[], Reading]) -> Callable[[], Reading]:
+    def _asking_again(self, name: str, read: Callable[[], Reading]) -> Callable[[], Reading]:
         """A person who mistypes is asked again, so that the slip does not cost the round."""
         instrument = self.task.instruments[name]
         if instrument.needs_link or instrument.timeout is not None:
             return read
 
-        def insist() -> Reading:
+        def read_until_valid() -> Reading:
             while True:
                 try:
                     return read()
-                except LinkFault as slip:
-                    self._recover(name, slip)
+                except LinkFault as typo:
+                    self._recover(name, typo)
 
-        return insist
+        return read_until_valid
 
     def _let_settle(self, reads: Sequence[tuple[str, Callable[[], Reading]]]) -> None:
-        """A change of range changes an ammeter's shunt, and so what the other meters read."""
+        """Drop one reading of each meter that may still be settling or changing its range.
+
+        A change of range changes an ammeter's shunt, and so what the other meters read.
+        """
         for name, read in reads:
             meter = self.task.instruments[name]
             unasked = meter.streams or meter.free_running
@@ -266,53 +270,53 @@ class _Reader:
             raise _Ended
 
     def _recover(self, name: str, fault: InstrumentError) -> None:
+        """Record a lost reading as a gap, or a lost link as an outage, which is waited out."""
         if self._ended():
             raise _Ended
-        instrument = self.task.instruments[name]
-        eventless = isinstance(fault, Silence) and isinstance(instrument, Printer)
-        if eventless and instrument.timeout is None and name not in self._recorder.outages:
-            return self._wait_on(name, fault)
-        since = self._failing_since.setdefault(name, monotonic())
+        instrument, in_outage = self.task.instruments[name], name in self._recorder.outages
+        no_event = isinstance(fault, Silence) and isinstance(instrument, Printer)
+        if no_event and instrument.timeout is None and not in_outage:
+            self._wait_for_event(name, fault)
+            return
+        self._failing_since.setdefault(name, monotonic())
         self._faults[name] += 1
         stuck = self._faults[name] >= FAULTS_IN_A_ROW and instrument.needs_link
-        out = name in self._recorder.outages
-        if stuck or out or instrument.set_up_due or not isinstance(fault, LinkFault):
+        is_gap = isinstance(fault, LinkFault) and not stuck and not in_outage
+        if instrument.set_up_due or not is_gap:
             self.task.before_set_up()
-        if isinstance(fault, LinkFault) and not stuck and not out:
+        if is_gap:
             self._recorder.event("gap", str(fault), name)
-            return None
-        if stuck and not self._last.get(name) and isinstance(fault, LinkFault):
+            return
+        if stuck and name not in self._last and isinstance(fault, LinkFault):
             raise fault
-        if not out:
+        if not in_outage:
             self._recorder.event("outage", str(fault), name)
-        delay = min(_RETRY_AFTER[0] * self._faults[name], _RETRY_AFTER[1])
-        while monotonic() - since <= self._schedule.outage_limit:
+        self._reconnect(name, fault)
+
+    def _reconnect(self, name: str, fault: InstrumentError) -> None:
+        """Try to open the link, at growing intervals, for as long as the schedule allows."""
+        instrument, limit = self.task.instruments[name], self._schedule.outage_limit
+        delay = min(_FIRST_DELAY * self._faults[name], _LONGEST_DELAY)
+        while monotonic() - self._failing_since[name] <= limit:
             self._pause(delay)
             try:
                 return instrument.reconnect()
             except LinkLost as still:
-                fault, delay = still, min(2 * delay, _RETRY_AFTER[1])
-        raise InstrumentError(
-            f"{instrument.name} gave no reading for {self._schedule.outage_limit:g} s: "
-            f"{str(fault).rstrip('.')}. "
-            f"The readings so far are stored; {option('max_outage')} sets a longer wait."
-        )
+                fault, delay = still, min(2 * delay, _LONGEST_DELAY)
+        raise _gave_up(instrument, f"{limit:g} s: {str(fault).rstrip('.')}")
 
-    def _wait_on(self, name: str, silence: InstrumentError) -> None:
+    def _wait_for_event(self, name: str, silence: InstrumentError) -> None:
         """A timer may have nothing to report, and opening its port again would reset it."""
         last = self._last.get(name)
-        if name not in self._silent or self._silent[name] is not last:
-            self._silent[name] = last
+        if name not in self._silent_after or self._silent_after[name] is not last:
+            self._silent_after[name] = last
             self._recorder.event("note", f"still waiting: {silence}", name)
         quiet, clock = monotonic() - self._start, self._recorder.clock
         if last:
             quiet = (clock.now_ns() - clock.time_of(last.time_ns)) / 1e9
         bounded = self._schedule.outage_limit < math.inf
         if bounded and quiet > (self._schedule.max_outage or _ATTENDED_SILENCE):
-            raise InstrumentError(
-                f"{self.task.instruments[name].name} gave no reading for {quiet:.0f} s. "
-                f"The readings so far are stored; {option('max_outage')} sets a longer wait."
-            )
+            raise _gave_up(self.task.instruments[name], f"{quiet:.0f} s")
 
     def _recovered(self, name: str) -> None:
         """An outage ends with a reading, not with a link that merely opens."""
@@ -324,7 +328,16 @@ class _Reader:
             self._recorder.event("restored", message, name, seconds=seconds)
 
 
+def _gave_up(instrument: Instrument, how_long: str) -> InstrumentError:
+    return InstrumentError(
+        f"{instrument.name} gave no reading for {how_long}. "
+        f"The readings so far are stored; {option('max_outage')} sets a longer wait."
+    )
+
+
 def _since(start_ns: int, read: Callable[[], Reading]) -> Callable[[], Reading]:
+    """`read`, but skipping the readings that were taken before `start_ns`."""
+
     def fresh() -> Reading:
         nonlocal start_ns
         while (reading := read()).time_ns < start_ns:
@@ -336,7 +349,7 @@ def _since(start_ns: int, read: Callable[[], Reading]) -> Callable[[], Reading]:
 
 
 def blank_reading(instrument: Instrument, like: Reading | None) -> Reading:
-    """A reading without a value, which keeps the k-th readings of a group partners."""
+    """A reading without a value, which keeps channels that are read together in step."""
     function = like.function if like else instrument.info.settings.get("function", "other")
     unit = like.unit if like else unit_of(instrument.definition, function)
     return Reading(math.nan, function, unit, flags=int(Flag.NO_VALUE), time_ns=time_ns())

@@ -17,11 +17,13 @@ from labacq.uncertainty.notation import format_quantity
 from labacq.uncertainty.numbers import parse_ends, parse_quantity, quantity_in
 from labacq.uncertainty.units import convert
 
-# The dead band inside a limit is the largest of these.
+# The dead band inside a limit is the largest of these four.
 _OF_THE_SPAN, _OF_A_LONE_LIMIT, _COUNTS, _SIGMAS = 0.1, 0.01, 2, 10
-_FEW, _NOISE_OVER = 10, 128  # readings
+_FEW = 10  # readings whose mean is the channel's present level
+_NOISE_OVER = 128  # readings from which its noise is estimated
 _MEDIAN_CURVATURE = 0.6745 * math.sqrt(6)  # of |x₀ − 2x₁ + x₂|, for white noise with σ = 1
-_CALM, _CALMER = 100, 4
+_CALM = 100  # readings in a row within the limits, which clear an alarm even in the dead band
+_CALM_GROWTH = 4  # the factor by which that number grows each time
 _OVERLOAD, _NEGATIVE = int(Flag.OVERLOAD), int(Flag.NEGATIVE)
 
 
@@ -49,7 +51,7 @@ def alarms_of(
 
 
 class Alarm:
-    """It is raised by the first reading outside the limits, and cleared by one well inside.
+    """One channel's alarm: raised by a reading outside the limits, cleared by one well inside.
 
     Well inside is beyond a dead band that noise does not cross. A channel that stays within that
     band is cleared after a calm stretch, which must be longer each time.
@@ -61,7 +63,7 @@ class Alarm:
         self._channel = channel
         self._limits = limits
         self._unit = unit
-        """That of a limit without one. Where a dial decides it, the first reading's."""
+        """The unit of limits that name none. Where a dial sets it, it is the first reading's."""
         self._ends: dict[str, tuple[float, float] | None] = {}
         self._recent: deque[float] = deque(maxlen=_NOISE_OVER)
         self._inside = 0
@@ -86,14 +88,14 @@ class Alarm:
         if self._is_well_inside(value, reading.resolution, *ends):
             self._calm = _CALM
         elif self._inside >= self._calm:
-            self._calm *= _CALMER
+            self._calm *= _CALM_GROWTH
         else:
             return None
         self.raised = False
         return self._event("cleared", reading, "is back within its limits")
 
     def judge_block(self, block: Block) -> Iterator[Event]:
-        """The same for a burst, whose readings are looked at singly only if any could matter."""
+        """The events of a burst. Its readings are judged singly only if one could cause any."""
         if ends := self._ends_in(block.unit):
             inside = (ends[0] <= block.value) & (block.value <= ends[1])
             if block.valid.all() and (inside != self.raised).all():

@@ -12,7 +12,7 @@ _ES_CONTINUOUS, _ES_SYSTEM_REQUIRED = 0x80000000, 0x1
 
 @contextmanager
 def keeping_awake(platform: str = sys.platform) -> Iterator[None]:
-    """On Windows and macOS. Linux may ask for a password, so the manual leaves it to the user.
+    """Ask Windows or macOS not to sleep. Linux may want a password, so it is left to the user.
 
     One thread must enter and leave it. Both systems forget the request if the program is killed.
     """
@@ -22,7 +22,7 @@ def keeping_awake(platform: str = sys.platform) -> Iterator[None]:
             request(_ES_CONTINUOUS | _ES_SYSTEM_REQUIRED)
             stack.callback(request, _ES_CONTINUOUS)
         elif platform == "darwin":
-            with suppress(OSError):  # a run matters more than its insurance
+            with suppress(OSError):  # the run goes on without it
                 command = ["/usr/bin/caffeinate", "-i", "-w", str(os.getpid())]
                 stack.callback(stack.enter_context(subprocess.Popen(command)).terminate)
         yield

@@ -73,7 +73,7 @@ class InstrumentEntry(WithAccuracy):
     @field_validator("label")
     @classmethod
     def _plain_spaces(cls, label: str) -> str:
-        """A label is an identity, which a space that only looks the same must not change."""
+        """A label identifies a meter, so a doubled or no-break space must not make another."""
         return " ".join(label.split())
 
     @property
@@ -178,7 +178,6 @@ def located(bench: BenchFile, folder: Path) -> BenchFile:
 
 
 def beside(folder: Path, name: str | None) -> str | None:
-    """A name that may be a file's, as found from the folder of the file that holds it."""
-    return (
-        str(folder / name) if name and name.lower().endswith((".toml", ".yaml", ".yml")) else name
-    )
+    """`name` as a path from `folder` if it is a file's name, and else as it is."""
+    is_file = name and name.lower().endswith((".toml", ".yaml", ".yml"))
+    return str(folder / name) if name and is_file else name

@@ -23,7 +23,7 @@ _LEAST_STEP_NS = 50_000_000  # Windows' clocks tick every 16 ms
 _MOST_DRIFT = 2e-4  # between the clocks, where only the wall clock is steered to a time server
 _LEAST_SLEEP_NS = 500_000_000
 _LOOK_EVERY_NS = 200_000_000
-_TIGHT_NS = 1_000_000
+_TIGHT_NS = 1_000_000  # clocks that are read within this time count as read at once
 _EVER = 2**63 - 1
 
 
@@ -37,7 +37,7 @@ class _Look(NamedTuple):
 
 
 class _Setting(NamedTuple):
-    """How far the wall clock was ahead of the run's, within two times of the run."""
+    """How far the wall clock was ahead of the run's clock, from one run time until another."""
 
     offset_ns: int
     since_ns: int
@@ -45,7 +45,7 @@ class _Setting(NamedTuple):
 
 
 class RunClock:
-    """Any thread may call it. `on_event` gets each step of the wall clock, and each sleep.
+    """The time of one run, for any thread. `on_event` gets each step and each sleep.
 
     `offset_ns` is how far the wall clock is ahead already, for a run that is resumed.
     """
@@ -82,7 +82,7 @@ class RunClock:
         return stamp_ns - self._settings[0].offset_ns
 
     def times_of(self, stamps_ns: NDArray[np.int64]) -> NDArray[np.int64]:
-        """The same for stamps in the order of their making, which tells where a step back fell."""
+        """The run's times for stamps in the order taken. The order shows where a step back fell."""
         now_ns, (first, *later) = self.now_ns(), self._settings
         if not (later or first.offset_ns):
             return stamps_ns
@@ -142,7 +142,7 @@ def offset_after(events: Iterable[Event], before_ns: int = 0) -> int:
 
 
 def _look() -> _Look:
-    """A thread that is held up between two clocks would see a step, and so reads them again."""
+    """Read all the clocks at once. A delay between two would look like a step, so it is retried."""
     for _ in range(100):
         monotonic_ns = time.monotonic_ns()
         wall_ns, slept = time.time_ns(), slept_ns()

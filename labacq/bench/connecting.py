@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from labacq.simulation.simulator import Simulator
 
 WATCHABLE_RATE = 50.0
-"""Readings a second of a simulator that runs until stopped, and else would fill the disk."""
+"""Readings a second for a simulator that runs until stopped. Unpaced, it would fill the disk."""
 
 
 class Bench:

@@ -87,7 +87,7 @@ class Log:
                     recorder.writer.set_channel(channel, moved)
             together, counts = bool(metadata_of(stored).together), dict(stored.counts)
             if together:
-                counts = _bring_level(recorder, stored, instruments)
+                counts = _complete_round(recorder, stored, instruments)
             spent = resuming.recorded_seconds(stored, stored.events())
             tasks = [
                 task._replace(schedule=rest)
@@ -113,10 +113,10 @@ class Log:
         self._acquisition.stop()
 
 
-def _bring_level(
+def _complete_round(
     recorder: Recorder, stored: StoredRun, instruments: Mapping[str, Instrument]
 ) -> dict[str, int]:
-    """Fill up a round that was cut short, so that the k-th readings stay partners."""
+    """Add blank readings to a round that was cut short, so that the channels stay in step."""
     most, time_ns = max(stored.counts.values()), resuming.last_active_ns(stored, [])
     for row in recorder.progress():
         blank = blank_reading(instruments[row.name], row.latest)

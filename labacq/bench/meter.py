@@ -24,8 +24,9 @@ class Meter:
     """A connected instrument. Close it, or use it in a `with` block.
 
     Each call of `read` or `measure` is one series, so take repeats in one call. Nothing is stored:
-    for that, give the meter to `acquire`.
+    for that, give the meter to `Store.acquire`. `connect` makes one.
 
+    >>> import labacq as lq
     >>> with lq.connect("keysight-34401a", "sim", function="dcv", range=10) as meter:
     ...     meter.read(3).shape, meter.measure(5).n
     ((3,), 5)
@@ -50,7 +51,10 @@ class Meter:
     ) -> dict[str, Any]:
         """Set the meter up afresh, and return the set-up as read back from it.
 
-        `function`, `range` and the driver's `settings` are as for `connect`.
+        Args:
+            function: What to measure, such as "dcv".
+            range: The range to measure on, as a number or a text such as "10 V".
+            **settings: The driver's settings, such as `nplc=1`.
         """
         found = self._instrument.configure(function, range, **settings)
         # A run keeps the bench's table, so as to be set up again when it is resumed.
@@ -60,7 +64,11 @@ class Meter:
         return found
 
     def read(self, n: int | None = None) -> Uncertain:
-        """One reading, or an array of `n`. A reading without a valid value is an error."""
+        """One reading with the meter's errors. An overload or a held display is an error.
+
+        Args:
+            n: Take this many readings, and return them as an array.
+        """
         block = self._block(1 if n is None else n)
         if not (valid := block.valid).all():
             why = ", ".join(flag_names(int(block.flags[~valid][0]) & NOT_VALID)) or "no value"
@@ -73,7 +81,11 @@ class Meter:
         return readings[0] if n is None else readings
 
     def measure(self, n: int) -> Summary:
-        """The summary of `n` readings, whose `uncertain` is their mean."""
+        """The summary of repeated readings, whose `uncertain` is their mean.
+
+        Args:
+            n: How many to take. Those without a valid value are counted and left out.
+        """
         block = self._block(n)
         accumulator = Accumulator(*self._next_series(block))
         accumulator.add(block)
@@ -108,7 +120,12 @@ class Meter:
         return Block.from_readings(readings)
 
     def _reading(self, first: bool) -> Reading:
-        """Of an instrument that talks unasked: its newest reading, and then each that follows."""
+        """The next reading. Of a meter that talks unasked, the `first` is its newest.
+
+        A script is waiting, so this tries a few times without a pause and then raises. A log
+        instead records each fault, reads its other channels meanwhile and waits out an outage
+        (`acquisition._Reader._recover`). The two have only the number of tries in common.
+        """
         read = self._instrument.read if first else self._instrument.next_reading
         for _ in range(FAULTS_IN_A_ROW - 1):
             try:
@@ -122,7 +139,7 @@ class Meter:
 
 
 def bench_of(meter: Meter) -> tuple[Bench, Instrument]:
-    """What is behind a meter."""
+    """The bench and the instrument behind a meter."""
     return meter._bench, meter._instrument
 
 
@@ -153,8 +170,9 @@ def connect(
         link: Settings of the link, in place of the driver's.
         trace: A file to which every byte sent and received is written.
         seed: Chooses the simulated instrument.
-        options: Accuracy options (`interval="90d"`) and the driver's settings (`nplc=1`).
+        **options: Accuracy options (`interval="90d"`) and the driver's settings (`nplc=1`).
 
+    >>> import labacq as lq
     >>> with lq.connect("keysight-34401a", "sim", function="dcv", range=10) as meter:
     ...     meter.measure(5).n
     5

@@ -66,7 +66,7 @@ class Recorder:
         self.status: Status = "complete"
         self.on_event: Callable[[Event], None] = lambda event: None
         self.stop: Callable[[], None] = lambda: None
-        """Ends the run, as an alarm may have to."""
+        """Ends the run. An alarm calls it, if the run is to stop on one."""
         self.outages: dict[str, str] = {}
         """Why each channel whose link is down has no readings."""
         self._stop_on_alarm = stop_on_alarm
@@ -165,7 +165,7 @@ class Recorder:
         alarms = alarms_of(metadata.alarms or {}, stored.channels)
         recorder = cls(store, writer, running, clock, alarms, bool(metadata.stop_on_alarm))
         for series in stored.series:
-            recorder._note(series)
+            recorder._remember(series)
         return recorder
 
     def add(self, channel: str, reading: Reading) -> None:
@@ -186,7 +186,7 @@ class Recorder:
             if waiting is None or waiting[0] is not series or len(waiting[1]) >= _BATCH:
                 self._sum_up(channel)
                 waiting = self._waiting[channel] = series, []
-                self._note(series)
+                self._remember(series)
             waiting[1].append(reading)
 
     def add_block(self, channel: str, block: Block) -> None:
@@ -200,7 +200,7 @@ class Recorder:
         with self._lock:
             self._sum_up(channel)
             self._running.add(series, block)
-            self._note(series)
+            self._remember(series)
         for event in self.alarms[channel].judge_block(block) if channel in self.alarms else ():
             self._record(event)
 
@@ -290,7 +290,11 @@ class Recorder:
         self.on_event(event)
 
     def _bring_into_step(self) -> None:
-        """Only series of one index can be correlated, and a point cut short leaves some behind."""
+        """Give all channels the same next series index, by adding empty, discarded series.
+
+        Only series of one index can be correlated, and a point that was cut short may have
+        started a series in some channels only.
+        """
         ahead = max(self._newest.values(), key=lambda series: series.index, default=None)
         for channel in self._running.models:
             newest = self._newest.get(channel)
@@ -302,9 +306,9 @@ class Recorder:
 
     def _start_series(self, channel: str, function: str, unit: str) -> None:
         self._unstarted.discard(channel)
-        self._note(self.writer.start_series(channel, function, unit, self._point))
+        self._remember(self.writer.start_series(channel, function, unit, self._point))
 
-    def _note(self, series: SeriesInfo) -> None:
+    def _remember(self, series: SeriesInfo) -> None:
         self._newest[series.channel] = series
         if series.point is not None and not series.discarded:
             self._at_point.setdefault(series.point, {})[series] = None

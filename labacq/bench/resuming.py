@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 HOW_TO_REACH = {"driver", "resource", "timeout", "visa_library", "link"}
 """A port's name or a time-out may have to change before a run can go on; nothing else may."""
-_NO_FILE_OF_CODE = re.compile(r"@\w+|.*(@sim|\.ya?ml)")
+_SAFE_VISA_LIBRARY = re.compile(r"@\w+|.*(@sim|\.ya?ml)")
 
 
 class StoredBench(NamedTuple):
@@ -67,7 +67,7 @@ def stored_bench(stored: StoredRun, changes: Mapping[str, Mapping[str, Any]]) ->
         change = changes.get(channel, {})
         library = table.get("visa_library")
         # A run may have come in an archive, which must not choose code for labacq to load.
-        if library and "visa_library" not in change and not _NO_FILE_OF_CODE.fullmatch(library):
+        if library and "visa_library" not in change and not _SAFE_VISA_LIBRARY.fullmatch(library):
             raise InputError(
                 f"run {stored.id} used a vendor's VISA library. Name it again: "
                 f"{option('visa_library', library)}"
@@ -84,7 +84,7 @@ def stored_bench(stored: StoredRun, changes: Mapping[str, Mapping[str, Any]]) ->
 
 
 def check_instruments(stored: StoredRun, connected: Mapping[str, InstrumentInfo]) -> None:
-    """Refuse other instruments or settings than the run's, whose errors its readings are given."""
+    """Refuse another instrument or set-up: new readings get the errors of the run's own."""
     for name, info in connected.items():
         before = stored.channels[name]
         if (info.driver, info.identity, info.idn) != (before.driver, before.identity, before.idn):
@@ -117,7 +117,7 @@ def last_active_ns(stored: StoredRun, events: list[Event]) -> int:
 
 
 def recorded_seconds(stored: StoredRun, events: list[Event]) -> float:
-    """For how long the run has recorded, without the times between its sittings."""
+    """For how long the run has recorded, without the breaks before it was resumed."""
     between = sum(event.data["seconds"] for event in events if event.data.get("resumed"))
     return float((last_active_ns(stored, events) - stored.started_ns) / 1e9 - between)
 

@@ -36,7 +36,7 @@ class Schedule:
         burst: bool = False,
         max_outage: float | str | None = None,
     ) -> Schedule:
-        """The same from times that may be texts, such as "8h" or "10 min"."""
+        """A schedule from times that may be texts, such as "8h" or "10 min"."""
 
         def seconds(name: str, given: float | str | None) -> float | None:
             with naming(name):
@@ -57,7 +57,7 @@ class Schedule:
             raise InputError("a burst needs a number of readings (n), and cannot be paced (every)")
 
     def less(self, readings: int, seconds: float) -> Schedule | None:
-        """What is left of it after so many readings in so long. None if it has ended."""
+        """The schedule that remains after those readings and seconds; None if nothing does."""
         n, duration = self.n and self.n - readings, self.duration and self.duration - seconds
         if any(left is not None and left <= 0 for left in (n, duration)):
             return None
@@ -65,6 +65,6 @@ class Schedule:
 
     @property
     def outage_limit(self) -> float:
-        """The longest outage. A log waits for ever; someone is waiting for a few readings."""
+        """The longest outage to wait out: any for a log, a short one for just `n` readings."""
         attended = self.n is not None and not self.every and not self.duration
         return self.max_outage or (_ATTENDED_OUTAGE if attended else math.inf)

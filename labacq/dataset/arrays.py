@@ -99,6 +99,7 @@ def measured(values: Any, unit: str = "", *, name: str = "", **options: Any) -> 
         **options: The meter: `driver`, `function`, `range`, `label`, `periods`, the driver's
             settings and the accuracy options. `resolution` may be one for each reading.
 
+    >>> import labacq as lq
     >>> lq.measured([1.02, 8.04], "V", accuracy="0.5% + 3d", resolution=0.01).u.round(4)
     array([0.0203, 0.0405])
     """
@@ -123,7 +124,7 @@ def measured(values: Any, unit: str = "", *, name: str = "", **options: Any) -> 
 
 def _with_gaps(x: Uncertain, missing: Any, name: str) -> Uncertain:
     """The readings in their rows, with NaN in the `missing` ones."""
-    spread = x[np.maximum(np.cumsum(~missing) - 1, 0)]
+    filled = x[np.maximum(np.cumsum(~missing) - 1, 0)]
     blanks = as_uncertain(np.where(missing, np.nan, 1.0))
     count = int(missing.sum())
     text = (
@@ -131,7 +132,7 @@ def _with_gaps(x: Uncertain, missing: Any, name: str) -> Uncertain:
         "and np.nansum leave them out."
     )
     notice = note("rows-missing", text, name, left_out=count)
-    return with_notices(compute(np.multiply, (spread, blanks), unit_of(x)), notice)
+    return with_notices(compute(np.multiply, (filled, blanks), unit_of(x)), notice)
 
 
 def summarise(
@@ -146,8 +147,9 @@ def summarise(
         coverage: The probability that the expanded uncertainty is for.
         **options: The meter, as for `measured`.
 
-    >>> lq.summarise([5.001, 5.003], "V", driver="keysight-34401a", function="dcv", range=10).n
-    2
+    >>> import labacq as lq
+    >>> print(lq.summarise([4.98, 5.01, 5.00, 5.03], "V", accuracy="0.5% + 3d", resolution=0.01))
+    mean = (5.005 ± 0.033) V, standard uncertainty (n = 4, s = 20.817 mV)
     """
     if is_pandas(values):
         values, unit, name = _from_pandas(values, unit, name)

@@ -25,7 +25,7 @@ def info_at(
     if frequency and not ("accuracy" in accuracy and parse_limit(accuracy["accuracy"]).parts):
         accuracy["frequency"] = frequency  # only the maker's table depends on it
     if info.definition.get("protocol") == "manual":
-        # Whoever types 5 for 5.000 has not made the display any coarser.
+        # The display's last digit holds, even if the operator types 5 for 5.000.
         for row in info.definition.get("functions", {}).get(function, {}).get("ranges", ()):
             if math.isclose(row["range"], range) and "resolution" in row:
                 accuracy.setdefault("resolution", row["resolution"])

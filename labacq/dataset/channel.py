@@ -13,12 +13,12 @@ import numpy as np
 
 from labacq.accuracy.model import ErrorModel
 from labacq.dataset.decimation import Trace
-from labacq.dataset.points import NO_POINT, Floats, Index, Points, count_flags
+from labacq.dataset.points import NO_POINT, Floats, Index, Points
 from labacq.dataset.stated_u import mean_of_uncertain, with_own_u
 from labacq.errors import InputError
 from labacq.notices import Notice, as_json, distinct, warning, warnings_in
 from labacq.readings import Block, InstrumentInfo, SeriesInfo
-from labacq.stats.summary import Accumulator, Summary
+from labacq.stats.summary import Accumulator, Summary, count_flags
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.leaves import uncertain
 
@@ -89,7 +89,7 @@ class Channel:
     written_unit: str = ""
     """The unit that a table gives, if the readings were converted from it to their function's."""
     untimed: str = ""
-    """Why the times that a file has could not be read."""
+    """Why a file's column of times could not be read, if it could not."""
     point_models: Mapping[int, ErrorModel] = field(default_factory=dict)
     """In a calibration, the model of the meter as it was set up for each point."""
 
@@ -157,9 +157,11 @@ class Channel:
 
     @cached_property
     def summary(self) -> Summary | None:
-        """That of the main series. A sweep has none: its readings are of different values."""
-        if self.swept or not self.main:
-            return None if self.swept else self._empty
+        """The summary of the longest series. A sweep has none: its readings differ in value."""
+        if self.swept:
+            return None
+        if not self.main:
+            return self._empty
         summary = self.main.summary
         if self.own_u is None or not summary.n:
             return summary
@@ -173,8 +175,9 @@ class Channel:
 
     @cached_property
     def points(self) -> Points | None:
-        """For each point its longest series in the main function. A log is one point.
+        """The count, mean, standard deviation and extremes at each point. A log is one point.
 
+        Of a point with several series, the longest in the main function is taken.
         It is None if there is no valid reading.
         """
         main = max(self._by_kind, key=lambda points: points.n.max(), default=None)
@@ -216,7 +219,7 @@ class Channel:
         return values
 
     def pieces(self) -> Iterator[Floats]:
-        """The same a piece at a time, in constant memory."""
+        """`values`, a piece at a time and so in constant memory."""
         start, stop, kind = (
             int(column[0]) for column in (self.used.start, self.used.stop, self.used.kind)
         )
@@ -246,7 +249,7 @@ class Channel:
         return replace(trace, u=self._u_at(trace.readings, trace.offset))
 
     def _u_at(self, block: Block, offsets: Index) -> Floats:
-        """`offsets` ascend."""
+        """The standard uncertainty of the readings at `offsets`, which ascend."""
         if self.point_models:
             u, spans = np.full(len(block), math.nan), self.spans
             starts, stops = np.searchsorted(offsets, [spans.start, spans.stop])
@@ -286,7 +289,7 @@ class Channel:
         return self.limits_under(self.model)
 
     def limits_under(self, model: ErrorModel) -> tuple[str, ...]:
-        """The same for another model, such as the datasheet of a meter under test."""
+        """The limits that another model gives, such as the datasheet of a meter under test."""
         limits = []
         for means in (points.means for points in self._by_kind):
             uses = means.ranges
@@ -298,7 +301,7 @@ class Channel:
 
     @cached_property
     def notices(self) -> tuple[Notice, ...]:
-        """Those of its means, and whether any series is left out of results."""
+        """The warnings and notes on its means, and on any series that results leave out."""
         if self.swept:
             found = self.points.means.notices if self.points else ()
         else:

@@ -31,7 +31,10 @@ class ColumnMeters:
     every: Mapping[str, Any] = field(default_factory=dict)
     named: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     labels: Callable[[Callable[[str], bool]], Mapping[str, str]] | None = None
-    """Typed labels by column, given a test of what names one: "SN=7" may be a label as a whole."""
+    """Gives the command line's labels by column, once it can be asked what is a column.
+
+    "SN=7" is a label as a whole, unless there is a column SN.
+    """
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> ColumnMeters:
@@ -48,7 +51,7 @@ class ColumnMeters:
         return bool(self.every or self.named or self.labels)
 
     def with_labels(self, is_column: Callable[[str], bool]) -> ColumnMeters:
-        """The same, with the typed labels among the keywords."""
+        """These meters, with the command line's labels among the keywords."""
         if self.labels is None:
             return self
         tables = {EVERY: self.every, **self.named}
@@ -69,7 +72,7 @@ class ColumnMeters:
         return stopwatch or bool(self.keys & {"periods", "reaction_time"})
 
     def without(self, keys: Collection[str]) -> ColumnMeters:
-        """The same, less those keywords."""
+        """These meters without those keywords."""
 
         def kept(table: Mapping[str, Any]) -> dict[str, Any]:
             return {key: value for key, value in table.items() if key not in keys}
@@ -80,7 +83,7 @@ class ColumnMeters:
     def apply(
         self, dataset: Dataset, measured: Sequence[str], exact_clocks: bool = False
     ) -> Dataset:
-        """The dataset with these meters. What is said of every column is for the `measured` ones.
+        """The dataset with these meters. The keywords for `every` column go to the `measured` ones.
 
         With `exact_clocks`, a column of times beside others takes only what describes a timer.
         """
@@ -97,7 +100,7 @@ class ColumnMeters:
             if table:
                 channels[name], said = _described(dataset, channels[name], table)
                 notices += said
-        _part_unlike(dataset, channels, tables)
+        _separate_quantities(dataset, channels, tables)
         remarks = (*dataset.remarks, *notices)
         return replace(dataset, channels=channels, remarks=remarks, shown_in=shown_in)
 
@@ -163,13 +166,14 @@ def _is_time(unit: str) -> bool:
 def _described(
     dataset: Dataset, channel: Channel, keywords: Mapping[str, Any]
 ) -> tuple[Channel, list[Notice]]:
+    """The channel with the meter that the keywords describe, and what had to be assumed."""
     name, meter = channel.name, MeterDescription.of(keywords)
     notices: list[Notice] = []
     if channel.given is not None and channel.given.components:
         raise InputError("these values have their uncertainties. Leave out the instrument")
     head = first_readings(channel)
-    undigited = head is not None and bool(np.isnan(head.resolution).all())
-    if meter.only_accuracy and not (undigited and not channel.info.definition):
+    lacks_digits = head is not None and bool(np.isnan(head.resolution).all())
+    if meter.only_accuracy and (channel.info.definition or not lacks_digits):
         info = replace(channel.info, accuracy=channel.info.accuracy | dict(meter.accuracy))
         channel = replace(channel, model=dataset.model_of(name, info), given=None)
     elif channel.info.definition or channel.info.settings.get("periods"):
@@ -201,8 +205,10 @@ def _described(
     return channel, notices
 
 
-def _part_unlike(dataset: Dataset, channels: dict[str, Channel], names: Collection[str]) -> None:
-    """One meter's volts and amperes have a gain error each, even where no function is named."""
+def _separate_quantities(
+    dataset: Dataset, channels: dict[str, Channel], names: Collection[str]
+) -> None:
+    """Give one meter's volts and amperes a gain error each, even where no function is named."""
     unnamed = [
         each
         for name in names

@@ -22,6 +22,7 @@ from labacq.notices import Notice, distinct, note, option, warning
 from labacq.plurals import counted
 from labacq.readings import Block, Event, Flag, InstrumentInfo
 from labacq.readings.clock_names import CLOCKS, is_clock
+from labacq.stats.summary import low_battery
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.leaves import leaf, uncertain
 from labacq.uncertainty.sources import new_id
@@ -69,7 +70,7 @@ class Dataset:
     shown_in: Mapping[str, str] = field(default_factory=dict)
     """The units in which the user wants some channels' results."""
     labels: Sequence[str] = ()
-    """The words for which the numbers stand in a channel that was read from a column of words."""
+    """If a channel was read from a column of words, it holds indices into this list of them."""
 
     @property
     def swept(self) -> bool:
@@ -83,7 +84,7 @@ class Dataset:
 
     @property
     def names(self) -> list[str]:
-        """All that `columns` can give."""
+        """The names that `columns` takes."""
         if not self.swept:
             return list(dict.fromkeys([*self.channels, *self.clocks]))
         swept = [name for name, x in self.means.items() if x.shape]
@@ -190,7 +191,7 @@ class Dataset:
         return found._replace(values={key: values[name] for key, name in names.items()})
 
     def notices(self, names: Collection[str] | None = None) -> tuple[Notice, ...]:
-        """What bears on any result from these channels, or by default from all."""
+        """The notices for any result from these channels, by default from all."""
         if names is None or any(name in self.computed.keys() - self.channels for name in names):
             names = list(self.channels)
         others = self.channels.keys() - {*names}
@@ -250,7 +251,7 @@ class Dataset:
         values, notices = {}, []
         aside = np.logical_or.reduce([_is_aside(block)[:length] for block, _ in raw.values()])
         if left_out := int(np.count_nonzero(~rows & ~aside)):
-            text = f"{left_out} of {length} rows left out for want of a valid value"
+            text = f"{left_out} of {length} rows are left out, as they lack a valid value"
             notices.append(warning("rows-left-out", text, left_out=left_out, rows=length))
         for name, (whole, series) in raw.items():
             channel, block = self.channels[name], whole[:length][rows]
@@ -264,10 +265,7 @@ class Dataset:
             if channel.own_u is not None:
                 x = with_own_u(name, x, np.nan_to_num(channel.own_u[:length][rows]))
             if low := int(np.count_nonzero(block.flags & int(Flag.LOW_BATTERY))):
-                text = (
-                    f"the battery was low for {low} of the readings, so their limits may not hold"
-                )
-                notices.append(warning("low-battery", text, readings=low).about(name))
+                notices.append(low_battery(low).about(name))
             values[name] = x
         return Columns(values, tuple(notices), np.flatnonzero(rows))
 
@@ -301,11 +299,11 @@ class Dataset:
         if begun and len(lost := np.setdiff1d(np.concatenate(begun), self.points)):
             lost = np.setdiff1d(lost, list(self.points_aside(lost)))
         if begun and len(lost):
-            text = f"left out for want of a valid reading: point {point_numbers(lost)}"
+            text = f"left out, as no reading there is valid: point {point_numbers(lost)}"
             yield warning("points-left-out", text, points=(lost + 1).tolist())
 
     def points_aside(self, among: Index) -> Iterator[int]:
-        """Those of some points at which the user has set a channel's readings aside."""
+        """The points `among` these at which the user has set all of a channel's readings aside."""
         for channel in self.measured.values():
             spans = channel.spans.take(np.isin(channel.spans.point, among))
             for point, start, stop in np.transpose(spans[1:4]).tolist():

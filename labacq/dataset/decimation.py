@@ -83,7 +83,7 @@ class Decimator:
 
 
 class _Sieve:
-    """Stretches double in length as readings come, so each is a union of earlier ones."""
+    """Keeps each stretch's extremes. Stretches only double in length, so none is ever lost."""
 
     def __init__(self, most: int) -> None:
         self._most = most
@@ -109,25 +109,31 @@ class _Sieve:
         valid = block.valid
         shown = block[valid]
         return Trace(
-            *(block.function, block.unit, self._n),
-            *(offset[valid], shown.time_ns, series[valid]),
-            *(shown.value, model.u(shown)),
-            *(offset[~valid], block.time_ns[~valid]),
-            shown,
+            function=block.function,
+            unit=block.unit,
+            n=self._n,
+            offset=offset[valid],
+            time_ns=shown.time_ns,
+            series=series[valid],
+            value=shown.value,
+            u=model.u(shown),
+            flagged_offset=offset[~valid],
+            flagged_ns=block.time_ns[~valid],
+            readings=shown,
         )
 
     def _sift(self) -> tuple[Block, Index]:
         block, places = Block.join(self._blocks), np.concatenate(self._places, axis=1)
         if self._n > self._most:
             doublings = ((self._n - 1) // (self._most // 2 - 1)).bit_length()
-            kept = _telling(block, places[0] >> doublings)
+            kept = _extreme_rows(block, places[0] >> doublings)
             block, places = block[kept], places[:, kept]
         self._blocks, self._places, self._unsifted = [block], [places], 0
         return block, places
 
 
-def _telling(block: Block, stretch: Index) -> Index:
-    """The rows worth keeping, in order."""
+def _extreme_rows(block: Block, stretch: Index) -> Index:
+    """The first and last valid row, and each stretch's lowest, highest and first invalid one."""
     valid = block.valid
     good, bad = np.flatnonzero(valid), np.flatnonzero(~valid)
     kept = [bad[_starts(stretch[bad])]]

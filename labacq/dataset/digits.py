@@ -17,7 +17,7 @@ from labacq.stats.series_mean import last_digit
 from labacq.uncertainty.notation import format_quantity
 
 TRIED = 1000
-"""The readings on which a description of a meter is tried, and whose digits are looked at."""
+"""How many of a column's first readings are used to check its meter and to find its last digit."""
 _MOST_COUNTS = 1e9  # no display shows more; such digits come from arithmetic
 
 

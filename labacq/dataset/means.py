@@ -41,7 +41,7 @@ def channel_means(
 
 
 def _unbroken(channel: Channel) -> bool:
-    """A change of function within a point leaves it unknown which readings are partners."""
+    """Whether each point is one series. After a change of function, readings cannot be paired."""
     return len(np.unique(channel.spans.point)) == len(channel.spans.point)
 
 

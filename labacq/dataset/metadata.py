@@ -54,7 +54,7 @@ class RunMetadata:
     simulated: Sequence[str] | None = None
     """The channels, and any source, whose readings came from a simulator or a script."""
     rehearsed: Sequence[str] | None = None
-    """Those that an experiment was told to simulate, as it must be again to resume."""
+    """The channels that an experiment was told to simulate. Resuming it needs the same ones."""
     simulation: Mapping[str, Any] | None = None
     true_values: Mapping[str, float] | None = None
     true_units: Mapping[str, str] | None = None

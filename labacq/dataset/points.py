@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labacq.accuracy.model import ErrorModel
-from labacq.readings import Block, Flag, flag_names
+from labacq.readings import Block
 from labacq.stats.point_means import point_means
 from labacq.stats.series_mean import SeriesMeans
 from labacq.stats.summary import Summary, means_of
@@ -98,9 +97,3 @@ class Points:
         """For each point in order, its series with the most valid readings."""
         order = np.lexsort((self.n, self.point))
         return self.take(order[np.diff(self.point[order], append=NO_POINT - 1) != 0])
-
-
-def count_flags(flags: NDArray[np.uint32]) -> Counter[str]:
-    """How many readings have each flag."""
-    names = flag_names(int(np.bitwise_or.reduce(flags)))
-    return Counter({name: int(np.count_nonzero(flags & int(Flag[name.upper()]))) for name in names})

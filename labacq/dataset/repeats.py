@@ -76,7 +76,7 @@ class Repeats:
             point = _points_by(blocks[key_name][:rows])
             in_use = blocks[key_name].flags[:rows] & int(Flag.SET_ASIDE) == 0
             if lost := int(np.count_nonzero((point < 0) & in_use)):
-                text = f"{lost} of {rows} rows left out for want of a value of {key_name}"
+                text = f"{lost} of {rows} rows are left out, as they have no {key_name}"
                 remarks.append(warning("rows-left-out", text, left_out=lost, rows=rows))
         channels = {}
         for name, own in parts.items():
@@ -115,7 +115,7 @@ def _points_by(key: Block) -> Index:
 
 
 def _first_only(point: Index) -> Index:
-    """A value that is written on several rows was still read once."""
+    """Each point on its first row only: an x that is written on several rows was read once."""
     first = np.full(len(point), -1)
     rows = np.unique(point, return_index=True)[1]
     first[rows] = point[rows]

@@ -19,7 +19,7 @@ _TICK = 0.05
 
 
 def in_turn(stored: StoredRun) -> Iterator[Chunk]:
-    """All blocks, with the channels abreast so that none has to wait in memory for another."""
+    """All blocks in the order of their times, so that no channel waits in memory for another."""
     streams = [stored.read(channel) for channel in stored.channels]
     return heapq.merge(*streams, key=lambda chunk: (chunk.block.time_ns[0], chunk.offset))
 

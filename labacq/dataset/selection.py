@@ -49,7 +49,7 @@ class Selection:
         return self.merged([name for name in source.names if name not in clocks])
 
     def measured(self) -> list[Any]:
-        """Keys for all that was measured. Repeated or hand-timed times are no clock."""
+        """The keys of the measured columns. Times count only if repeated or taken by hand."""
         source, timings = self.source, bool(self.repeats) or self.meters.has_timings
         if isinstance(source, Dataset):
             keys: list[Any] = list(source.measured)
@@ -71,11 +71,9 @@ class Selection:
             for name, parts in self.repeats.columns.items()
             for part in parts
         }
-        return (
-            list(dict.fromkeys(owners.get(self.name_of(key), key) for key in keys))
-            if owners
-            else list(keys)
-        )
+        if not owners:
+            return list(keys)
+        return list(dict.fromkeys(owners.get(self.name_of(key), key) for key in keys))
 
     def dataset(
         self,
@@ -88,9 +86,8 @@ class Selection:
     ) -> Dataset:
         """The `measured` columns with their meters, and those `beside` them, such as a u column.
 
-        Columns that are not `paired` may differ in length. With `exact_clocks`, what is said of
-        every meter is not said of a column of times.
-        The column `labels` may hold texts.
+        Columns that are not `paired` may differ in length. With `exact_clocks`, the meter that is
+        given for all columns skips a column of times. The column `labels` may hold texts.
         """
         keys = [*measured, *beside, *self.meters.named]
         needed = self.repeats.needs(keys)

@@ -9,7 +9,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from labacq.analysis.describe import Limits, StatisticsRequest, describe_column, describe_columns
+from labacq.analysis.describe import describe_column, describe_columns
+from labacq.analysis.statistics_request import Limits, StatisticsRequest
 from labacq.dataset.arrays import from_arrays, named_columns
 from labacq.dataset.column_meters import ColumnMeters
 from labacq.dataset.repeats import Repeats

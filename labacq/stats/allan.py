@@ -21,17 +21,24 @@ from labacq.uncertainty.tables import text_table
 from labacq.uncertainty.units import parse_unit
 
 _UNEVEN = 0.02  # of the whole time, by which readings may stray from an even pace
-# A pause is so many usual intervals and so many seconds long, and pauses are the exception.
+# A pause is longer than both of the first two. If more intervals than the third are, none counts.
 _PAUSE_INTERVALS, _PAUSE_SECONDS, _MOST_PAUSES = 2.5, 0.5, 0.1
 _NEGLIGIBLE = 0.1  # of τ, for a pause that a term may span
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AllanDeviation:
-    """Three estimates at each averaging time `tau`, in `unit`; NaN where gaps leave no term.
+    """The Allan deviation at each averaging time. It is NaN where gaps leave nothing to compare.
 
-    `tau` is in `tau_unit`: "s", or empty where it counts readings. `pairs` is the number of pairs
-    of neighbouring means behind `plain`.
+    Attributes:
+        tau: The averaging times τ.
+        plain: The deviation from neighbouring means that do not overlap.
+        overlapping: The deviation from all neighbouring means, which scatters least.
+        modified: The modified Allan deviation.
+        pairs: The number of pairs of means behind each value of `plain`.
+        unit: The unit of the deviations.
+        tau_unit: "s", or empty where τ counts readings.
+        notices: The warnings and notes on it.
     """
 
     tau: Floats
@@ -83,6 +90,7 @@ def allan_deviation(
             readings.
         unit: The unit of readings that have none.
 
+    >>> import labacq as lq
     >>> lq.allan_deviation([1.0, -1.0] * 20, every=2).plain[0].round(4).item()
     1.4142
     """
@@ -106,18 +114,18 @@ def _allan(
     sizes = [m for m in sizes if m == 1 or 3 * m <= len(series)]
     plain, overlapping, modified, pairs = np.array([_over(m, sums, gaps, pauses) for m in sizes]).T
     return AllanDeviation(
-        step * np.array(sizes),
-        plain,
-        overlapping,
-        modified,
-        pairs.astype(np.int64),
-        parse_unit(own_unit or unit).step.name,
-        "" if every is None else "s",
+        tau=step * np.array(sizes),
+        plain=plain,
+        overlapping=overlapping,
+        modified=modified,
+        pairs=pairs.astype(np.int64),
+        unit=parse_unit(own_unit or unit).step.name,
+        tau_unit="" if every is None else "s",
     )
 
 
 def allan_at_times(values: Floats, time_ns: NDArray[np.int64] | None, unit: str) -> AllanDeviation:
-    """The same for readings taken at those times, which ought to be evenly spaced.
+    """The Allan deviation of readings taken at those times, which ought to be evenly spaced.
 
     Terms that would span a pause, as after a sleep or an outage, are left out.
     """

@@ -47,7 +47,10 @@ def assess(moments: Moments) -> Dependence:
 
 
 def plainly_white(series: Floats) -> Any:
-    """For each row of readings, whether `assess` is sure to keep its n. False means: ask it."""
+    """For each row of readings, whether `assess` is sure to find them independent.
+
+    It is a quick test for many short series. A row for which it is False must be assessed.
+    """
     count, n = series.shape
     if not _FEWEST_FOR_DRIFT <= n < _FEWEST_FOR_AUTOCORRELATION:
         return np.full(count, n < _FEWEST_FOR_DRIFT)

@@ -19,7 +19,10 @@ _MOST_BINS = 10_000
 
 @dataclass(frozen=True, eq=False)
 class Histogram:
-    """`counts[i]` readings lie from `edges[i]` to below `edges[i + 1]`; the last bin is closed."""
+    """A histogram: `counts[i]` readings lie from `edges[i]` to below `edges[i + 1]`.
+
+    The last bin includes its upper edge.
+    """
 
     edges: Floats
     counts: NDArray[np.int64]

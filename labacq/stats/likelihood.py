@@ -29,10 +29,15 @@ Curve = Callable[[Floats], Any]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DistributionFit:
-    """The `parameters` of a distribution fitted to `n` values, and the `test` of its shape.
+    """A distribution that was fitted to some values.
 
-    `test` is None if there are too few values for one. `cdf` gives the fitted probability of a
-    value up to each of its arguments.
+    Attributes:
+        distribution: "normal", "poisson" or "exponential".
+        n: The number of values.
+        parameters: The fitted `mean`, `sd` or `lifetime`, by name.
+        test: Pearson's test of the distribution's shape; None if there are too few values.
+        notices: The warnings and notes on the fit.
+        cdf: A function that gives the fitted probability of a value up to its argument.
     """
 
     distribution: str
@@ -71,7 +76,7 @@ class _Law(NamedTuple):
     cdf: Curve
     quantile: Curve
     step: float
-    """Of the grid that the values lie on; 0 for none."""
+    """The step of the grid that the values lie on; 0 if there is none."""
     notices: tuple[Notice, ...] = ()
 
 
@@ -91,6 +96,7 @@ def fit_distribution(
         window: The shortest and the longest decay time that could be recorded, with None for no
             limit, or a text such as "0.5..20 us".
 
+    >>> import labacq as lq
     >>> lq.fit_distribution([3, 5, 4, 4] * 25, "poisson").parameters["mean"]
     4.00 ± 0.20
     """
@@ -209,7 +215,7 @@ def _exponential(x: Uncertain, start: float, stop: float) -> _Law:
 
 
 def _decays_within(fraction: float) -> float:
-    """The lifetimes in a window whose mean decay time is `fraction` of the way through it."""
+    """A window's length in lifetimes, if its mean decay time is `fraction` of the way through."""
     from scipy.optimize import brentq
 
     if fraction > 0.499:

@@ -1,4 +1,4 @@
-"""The means of many series as one array, and of channels that were read together."""
+"""The means of channels that were read together, with the correlation of their scatter."""
 
 from __future__ import annotations
 
@@ -15,11 +15,6 @@ from labacq.stats.series_mean import SCATTER, SeriesMeans
 from labacq.stats.summary import Summary, means_of
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.sources import Ensemble
-
-
-def means(summaries: Sequence[Summary]) -> Uncertain:
-    """The means of some series of one channel, with the very errors of each one's `uncertain`."""
-    return _errors_of(summaries).uncertain()
 
 
 def _errors_of(summaries: Sequence[Summary]) -> SeriesMeans:

@@ -85,9 +85,9 @@ class Moments(NamedTuple):
     centre: float = 0.0
     """The mean, less the first reading."""
     squares: float = 0.0
-    """Of the deviations from the mean."""
+    """The sum of the squared deviations from the mean."""
     step_squares: float = 0.0
-    """Of the differences between successive readings."""
+    """The sum of the squared differences between successive readings."""
     low: float = math.nan
     high: float = math.nan
     batches: Batches = Batches()
@@ -116,7 +116,7 @@ class Moments(NamedTuple):
 
     @property
     def mean(self) -> float:
-        """NaN if there is no reading."""
+        """The mean; NaN if there is no reading."""
         return self.first + self.centre
 
     @property
@@ -126,7 +126,7 @@ class Moments(NamedTuple):
 
     @property
     def autocorrelation(self) -> float:
-        """At lag 1, from the identity that ties it to the successive differences."""
+        """The autocorrelation at lag 1, worked out from the successive differences."""
         if not self.squares > 0:
             return math.nan
         end = self.last - self.first - self.centre

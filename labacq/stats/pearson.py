@@ -16,13 +16,24 @@ from labacq.uncertainty.numbers import parse_number
 from labacq.uncertainty.tail_probabilities import chi2_tail
 
 FEWEST_EXPECTED = 5
-"""In a class, for the statistic to follow the χ² distribution."""
+"""The count that each class must expect, for the statistic to follow the χ² distribution."""
 _SIGNIFICANCE = 0.05
 
 
 @dataclass(frozen=True, repr=False)
 class Chi2Test:
-    """`p_value` is the chance of a larger `chi2` if the law holds. It `agrees` from 5 % up."""
+    """The outcome of Pearson's χ² test.
+
+    Attributes:
+        chi2: The sum of (count − expected)²/expected over the classes.
+        dof: Its degrees of freedom.
+        p_value: The chance of a larger χ² if the law holds.
+        agrees: Whether that chance is 5 % or more.
+        counts: The count in each class.
+        expected: The count that the law expects in each class.
+        text: The verdict as a sentence.
+        notices: The warnings and notes on the test.
+    """
 
     chi2: float
     dof: int
@@ -55,6 +66,7 @@ def chi2_test(counts: Any, odds: Any = "equal") -> Chi2Test:
         counts: How many fell into each class.
         odds: "equal", a text such as "9:3:3:1", or a number for each class.
 
+    >>> import labacq as lq
     >>> round(lq.chi2_test([315, 108, 101, 32], "9:3:3:1").chi2, 2)
     0.47
     """

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from labacq.accuracy.components import Components, Floats, specifications
 from labacq.accuracy.model import ErrorModel, Index, error_leaf
-from labacq.notices import Notice, distinct, option, warning
+from labacq.notices import Notice, distinct, note, option, warning
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.sources import Ensemble
 
@@ -33,7 +33,7 @@ class RangeUse(NamedTuple):
 
 
 class RangeUses(NamedTuple):
-    """The same as columns, with an entry for each range of the series in each `row`."""
+    """Many `RangeUse`s as columns. `row` says which series each one belongs to."""
 
     row: Index
     range: Floats
@@ -105,8 +105,7 @@ class SeriesMeans:
         if more := rows[_MOST_WARNED:]:
             grave = any(each.level == "warning" for row in more for each in self.remarks[row])
             text = f"{len(more)} more series have warnings or notes, which their summaries give"
-            level: Any = "warning" if grave else "note"
-            found.append(Notice(text, "more-series", level, figures={"series": len(more)}))
+            found.append((warning if grave else note)("more-series", text, series=len(more)))
         if len(self._bare):
             text = (
                 "the readings show no scatter and their resolution is not known, so it is taken "
@@ -182,7 +181,7 @@ class SeriesMeans:
 
     @cached_property
     def _bare(self) -> Index:
-        """The rows of which nothing gives an uncertainty."""
+        """The rows that have neither scatter nor any known error."""
         return np.flatnonzero((self._parts.u == 0) & (self.u_scatter == 0))
 
     @cached_property
@@ -204,8 +203,9 @@ class SeriesMeans:
                 model.local(self.series, size, parts.distribution)
                 for size in (parts.local, parts.floor)
             )
-        value = self.corrected
-        return model.limit_leaf(self, value, parts, local, bounds, self.time_ns, self.notices)
+        return model.limit_leaf(
+            self, self.corrected, parts, local=local, local_bounds=bounds, notices=self.notices
+        )
 
 
 def shows_rounding(model: ErrorModel, sd: Any, digit: Any) -> Any:

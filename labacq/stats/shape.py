@@ -12,7 +12,17 @@ from labacq.uncertainty.estimate import coverage_factor
 
 
 class Shape(NamedTuple):
-    """Figures of the readings alone. They are NaN where there are too few for them."""
+    """Textbook figures of the readings, without their meter. Too few readings give NaN.
+
+    Attributes:
+        median: The middle reading.
+        span: The highest reading less the lowest.
+        largest_deviation: The distance of the furthest reading from the mean.
+        standard_error: s/√n, which takes the readings as independent.
+        student_interval: The ends of the mean ± t·s/√n.
+        skewness: G₁. For a normal distribution it is 0, give or take √(6/n).
+        kurtosis: G₂, the excess kurtosis. For a normal distribution it is 0, give or take √(24/n).
+    """
 
     median: float = math.nan
     span: float = math.nan

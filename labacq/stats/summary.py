@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
 from labacq.accuracy.model import ErrorModel
 from labacq.accuracy.statements import amount
@@ -22,32 +22,43 @@ from labacq.stats.moments import Floats, Moments, Rechunker
 from labacq.stats.series_mean import RangeUse, RangeUses, SeriesMeans, shows_rounding
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.estimate import Estimate, check_coverage
-from labacq.uncertainty.terms import unmasked
-from labacq.uncertainty.units import parse_unit
-
-__all__ = ["ABOUT_THE_MEAN", "Accumulator", "RangeUse", "Summary", "means_of", "summarise"]
 
 ABOUT_THE_MEAN = frozenset({"drift", "autocorrelation"})
 """The codes of notices that bear on a series' mean, and not on a fit of its readings."""
 
 _HARMLESS = (
-    "set_aside",
-    "corrected",
-    "auto",
-    "negative",
-    "low_battery",
-    "manual_trigger",
-    "limiting",
-)
+    "set_aside", "corrected", "auto", "negative", "low_battery", "manual_trigger", "limiting",
+)  # fmt: skip
+"""The flags that are not named among the reasons why readings were left out."""
 
 
 @dataclass(frozen=True, eq=False)
 class Summary:
-    """A series in a few numbers, which are NaN where there are too few readings.
+    """A series of readings in a few numbers. A figure is NaN if there are too few readings for it.
 
-    `mean`, `sd`, `min` and `max` are of the valid readings as read. `uncertain` and `estimate`
-    are their mean with the instrument's errors, and with its correction if it has one.
+    Attributes:
+        name: The name of the channel or column.
+        function: What was measured, such as "dcv".
+        unit: The unit of the readings.
+        n: The number of valid readings.
+        total: The number of all readings, valid or not.
+        mean: The mean of the valid readings as read, without any correction.
+        sd: Their standard deviation s, with n − 1 in its denominator.
+        min: The lowest of them.
+        max: The highest of them.
+        flags: How many readings have each flag, such as "overload".
+        n_effective: How many independent readings the valid ones are worth.
+        autocorrelation: The correlation of each reading with the next.
+        drift: Whether the readings rise or fall significantly from first to last.
+        u_random: The part of the mean's uncertainty that more readings would reduce.
+        u_instrument: The part that no number of readings reduces.
+        ranges: Each range that was used, with the number and the mean of its readings.
+        first_ns: When the first reading was taken, in nanoseconds since 1970.
+        last_ns: When the last one was taken.
+        notices: The warnings and notes on the mean.
+        coverage: The probability that the expanded uncertainty of `estimate` is for.
 
+    >>> import labacq as lq
     >>> summary = lq.summarise([1.0, 2.0, 3.0], "V")
     >>> summary.n, summary.mean, summary.sd
     (3, 2.0, 1.0)
@@ -57,24 +68,17 @@ class Summary:
     function: str
     unit: str
     n: int
-    """Valid readings."""
     total: int
-    """All readings, valid or not."""
     mean: float
     sd: float
     min: float
     max: float
     flags: Mapping[str, int]
-    """How many readings have each flag."""
     n_effective: float
-    """How many independent readings the valid ones are worth."""
     autocorrelation: float
-    """At lag 1."""
     drift: bool
     u_random: float
-    """The part of the mean's uncertainty that more readings would reduce."""
     u_instrument: float
-    """The part that they would not."""
     ranges: tuple[RangeUse, ...]
     first_ns: int
     last_ns: int
@@ -91,7 +95,7 @@ class Summary:
 
     @cached_property
     def uncertain(self) -> Uncertain | None:
-        """The mean, tied to the instrument's errors; None if there is no valid reading."""
+        """The mean with the meter's errors and any correction; None without a valid reading."""
         if self._stated_mean is not None:
             return self._stated_mean
         return self._errors.uncertain()[0] if self._errors else None
@@ -179,7 +183,7 @@ class Accumulator:
         first_ns = self._times[0] if self.total else int(block.time_ns[0])
         self._times = (first_ns, int(block.time_ns[-1]))
         self.total += len(block)
-        self._count_flags(block)
+        self._flags.update(count_flags(block.flags))
         valid = block.valid
         if not valid.all():
             block = block[valid]
@@ -190,10 +194,6 @@ class Accumulator:
             self._guessed_range |= self.model.guesses_range(block)
         for chunk in self._chunks.feed((block.value, range, block.resolution)):
             self._moments, self._ranges = self._folded(chunk)
-
-    def _count_flags(self, block: Block) -> None:
-        for name in flag_names(int(np.bitwise_or.reduce(block.flags))):
-            self._flags[name] += int(np.count_nonzero(block.flags & int(Flag[name.upper()])))
 
     def _folded(self, chunk: Floats) -> tuple[Moments, dict[float, _OnRange]]:
         values, ranges, resolutions = chunk
@@ -230,25 +230,27 @@ class Accumulator:
         if moments.n and math.isfinite(moments.squares):
             errors = self._mean(moments, dependence, ranges, notices)
         return Summary(
-            name,
-            *self._kind,
-            moments.n,
-            self.total,
-            moments.mean,
-            moments.sd,
-            moments.low,
-            moments.high,
-            {flag: self._flags[flag] for flag in flag_names(-1) if self._flags[flag]},
-            float(dependence.n_effective),
-            moments.autocorrelation,
-            bool(dependence.drift),
-            float(errors.u_random[0]) if errors else math.nan,
-            float(errors.u_instrument[0]) if errors else math.nan,
-            ranges,
-            *self._times,
-            errors.notices if errors else notices,
-            coverage,
-            errors,
+            name=name,
+            function=self._kind[0],
+            unit=self._kind[1],
+            n=moments.n,
+            total=self.total,
+            mean=moments.mean,
+            sd=moments.sd,
+            min=moments.low,
+            max=moments.high,
+            flags={flag: self._flags[flag] for flag in flag_names(-1) if self._flags[flag]},
+            n_effective=float(dependence.n_effective),
+            autocorrelation=moments.autocorrelation,
+            drift=bool(dependence.drift),
+            u_random=float(errors.u_random[0]) if errors else math.nan,
+            u_instrument=float(errors.u_instrument[0]) if errors else math.nan,
+            ranges=ranges,
+            first_ns=self._times[0],
+            last_ns=self._times[1],
+            notices=errors.notices if errors else notices,
+            coverage=coverage,
+            _errors=errors,
         )
 
     def _mean(
@@ -287,8 +289,7 @@ class Accumulator:
                 counts["overloads"] = int(overloads)
             yield warning("readings-left-out", text, None, **counts)
         if low := self._flags["low_battery"]:
-            text = f"the battery was low for {low} of the readings, so their limits may not hold"
-            yield warning("low-battery", text, readings=low)
+            yield low_battery(low)
         if limited := self._flags["limiting"]:
             text = "the supply was at its limit, and not at its set level"
             yield warning("supply-limiting", text, readings=limited)
@@ -315,19 +316,13 @@ def _on_dependence(moments: Moments, dependence: Dependence, unit: str) -> Itera
         yield tell("autocorrelation", text, n=moments.n, n_effective=dependence.n_effective)
 
 
-def summarise(
-    values: ArrayLike, unit: str = "", *, name: str = "", coverage: float = 0.95, **options: Any
-) -> Summary:
-    """The summary of repeated readings. NaN is left out.
+def count_flags(flags: NDArray[np.uint32]) -> Counter[str]:
+    """How many readings have each flag."""
+    names = flag_names(int(np.bitwise_or.reduce(flags)))
+    return Counter({name: int(np.count_nonzero(flags & int(Flag[name.upper()]))) for name in names})
 
-    The options say what is known of the instrument: `accuracy="0.5% + 3d", resolution=0.01`.
-    """
-    try:
-        array = np.asarray(unmasked(values), np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"the readings must be numbers: {error}") from None
-    if array.ndim > 1:
-        raise InputError(f"the readings must be one column, not an array of shape {array.shape}")
-    accumulator = Accumulator(ErrorModel.of_options(options, name))
-    accumulator.add(Block.of(array, "other", parse_unit(unit).name))
-    return accumulator.summary(coverage)
+
+def low_battery(count: int) -> Notice:
+    """The warning for `count` readings that were taken on a low battery."""
+    text = f"the battery was low for {count} of the readings, so their limits may not hold"
+    return warning("low-battery", text, readings=count)

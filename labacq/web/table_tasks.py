@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from labacq.analysis.checks import Check, checks_of
-from labacq.analysis.describe import StatisticsRequest, describe_column
+from labacq.analysis.describe import describe_column
+from labacq.analysis.statistics_request import StatisticsRequest
 from labacq.analysis.table_analysis import FIT, Analysed, TableAnalysis, analyse
 from labacq.dataset.channel import Channel
 from labacq.dataset.dataset import Dataset

@@ -3,6 +3,7 @@
 from labacq.accuracy.model import ErrorModel
 from labacq.instruments.catalogue import load_definition
 from labacq.readings import Block, InstrumentInfo
+from labacq.stats.means import Covariation, means_together
 from labacq.stats.summary import Accumulator
 
 
@@ -22,3 +23,8 @@ def summary_of(model, block, series=0):
     accumulator = Accumulator(model, series)
     accumulator.add(block)
     return accumulator.summary()
+
+
+def means(summaries):
+    """The means of one channel's series, as an array."""
+    return means_together({"V": summaries}, [Covariation("V")] * len(summaries))["V"]

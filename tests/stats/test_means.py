@@ -5,9 +5,9 @@ import pytest
 
 from labacq.errors import InputError
 from labacq.readings import Block
-from labacq.stats.means import Covariation, means, means_together
+from labacq.stats.means import Covariation, means_together
 from labacq.uncertainty.covariance import correlation
-from tests.accuracy.meters import meter, summary_of, volts
+from tests.accuracy.meters import means, meter, summary_of, volts
 
 GUM_H2 = {
     "V": Block.of([5.007, 4.994, 5.005, 4.990, 4.999], "acv", "V"),

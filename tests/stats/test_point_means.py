@@ -5,9 +5,8 @@ from pytest import approx
 from labacq.accuracy.model import ErrorModel
 from labacq.errors import InputError
 from labacq.readings import Flag
-from labacq.stats.means import means
 from labacq.stats.point_means import point_means, scatter_ensemble
-from tests.accuracy.meters import meter, summary_of, volts
+from tests.accuracy.meters import means, meter, summary_of, volts
 
 
 @pytest.mark.parametrize("model", [meter("keysight-34401a"), ErrorModel.of_options(None)])

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from labacq import jsontext
+from labacq import jsontext, summarise
 from labacq.errors import InputError
 from labacq.readings import Block, Flag
-from labacq.stats.summary import Accumulator, summarise
+from labacq.stats.summary import Accumulator
 from tests.accuracy.meters import meter, summary_of, volts
 
 HP = "keysight-34401a"

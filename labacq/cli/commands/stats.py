@@ -4,8 +4,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from labacq.analysis.describe import StatisticsRequest, describe_any
+from labacq.analysis.describe import describe_any
 from labacq.analysis.statistics import Statistics
+from labacq.analysis.statistics_request import StatisticsRequest
 from labacq.cli.decision_options import InTolerance, Rule, Strict, exit_unless_passed
 from labacq.cli.estimates import say_shares
 from labacq.cli.meter_options import MeterFlags, Units, by_column, with_meter_options
