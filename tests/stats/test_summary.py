@@ -153,7 +153,7 @@ def test_a_wild_value_gives_no_estimate_rather_than_an_exception():
 
 @pytest.mark.parametrize(
     ("values", "options"),
-    [(["a"], {}), ([[1, 2]], {}), ([1], {"accuracy": "1% + 3d"}), ([1], {"coverage": 95})],
+    [(["a"], {}), ([[1, 2]], {}), ([1], {"accuracy": "class 1"}), ([1], {"coverage": 95})],
 )
 def test_bad_input(values, options):
     with pytest.raises(InputError):
