@@ -48,6 +48,12 @@ plugins:
 
 nav:
   - Start: index.md
+  - Guides:
+      - guides/paper.md
+      - guides/cable.md
+      - guides/overnight.md
+      - guides/calibration.md
+      - guides/notebook.md
   - Using labacq:
       - connecting.md
       - handhelds.md
@@ -74,4 +80,3 @@ nav:
   - About:
       - measurements.md
       - architecture.md
-      - first-measurement.md

@@ -40,11 +40,10 @@ This page holds what `labacq COMMAND --help` prints. The commands have these thi
   Notes are in the document. Progress and warnings go to standard error.
 - The exit status is 0 for success, 2 for bad input, and 1 for a failure at run time.
 - Times in JSON are ISO 8601 in UTC, and a sweep's points count from 1.
-- A stretch from one value to another is written `0.5..20 us`, or with an open end `0.5..` or `..20`.
+- A stretch from one value to another is written `0.5..20 us`. One end may be left open: `..20`.
 """
-_USAGE = """After `import labacq as lq`, each of these is `lq.NAME`. The examples also assume
-`import numpy as np`. [The Python API](../api.md) is the introduction, and says what later releases
-keep.
+_USAGE = """After `import labacq as lq`, each of these is `lq.NAME`.
+[The Python API](../api.md) is the introduction, and says what later releases keep.
 """
 _RESULTS_USAGE = """The [functions](functions.md) and [classes](classes.md) return these. You never
 need to import or make one yourself.

@@ -9,28 +9,30 @@ from labacq.atomicfile import atomic_write
 from labacq.errors import InputError, unknown
 from labacq.folders import data_folder
 
+_KINDS = {".toml": "experiment", ".csv": "table", ".ipynb": "notebook"}
+
 
 @dataclass(frozen=True)
 class Example:
-    """An experiment file or a notebook. Its name is its file's, without the suffix."""
+    """An experiment file, a table of readings or a notebook."""
 
     path: Path
 
     @property
     def name(self) -> str:
-        """What `labacq examples` calls it."""
+        """The name of its file, without the suffix."""
         return self.path.stem
 
     @property
-    def is_notebook(self) -> bool:
-        """Whether it is for Jupyter rather than for `labacq run`."""
-        return self.path.suffix == ".ipynb"
+    def kind(self) -> str:
+        """One of "experiment", "table" and "notebook"."""
+        return _KINDS[self.path.suffix]
 
     @property
     def summary(self) -> str:
         """The file's first comment, or the notebook's title."""
         text = self.path.read_text(encoding="utf-8")
-        if self.is_notebook:
+        if self.kind == "notebook":
             text = "".join(json.loads(text)["cells"][0]["source"])
         return text.splitlines()[0].removeprefix("# ").removesuffix(".")
 
@@ -52,7 +54,7 @@ class Example:
 def list_examples() -> list[Example]:
     """All the examples, in the order of their names."""
     paths = sorted(data_folder("examples").iterdir())
-    return [Example(path) for path in paths if path.suffix in (".toml", ".ipynb")]
+    return [Example(path) for path in paths if path.suffix in _KINDS]
 
 
 def find_example(name: str) -> Example:
@@ -68,7 +70,7 @@ def refuse_uncopied_example(path: Path) -> None:
     """If `path` is missing but is named like an example, say how to get that example."""
     for example in list_examples():
         named = path.name in (example.name, example.path.name)
-        if named and not example.is_notebook and not os.path.lexists(path):
+        if named and example.kind == "experiment" and not os.path.lexists(path):
             raise InputError(
                 f"{path}: cannot be read: there is no such file. The command "
                 f'"labacq examples {example.name}" copies the example {example.path.name} here.'

@@ -11,6 +11,12 @@ from labacq.cli.output import say, say_as_it_is, say_json
 from labacq.errors import InputError
 from labacq.experiments.examples import Example, find_example, list_examples
 
+_USES = {
+    "experiment": 'Carry it out with "labacq run".',
+    "table": 'Analyse it with "labacq stats".',
+    "notebook": "Open it in Jupyter.",
+}
+
 
 def command(
     name: Annotated[
@@ -43,13 +49,18 @@ def command(
         examples = list_examples()
         width = max(len(example.name) for example in examples)
         for example in examples:
-            kind = " (a notebook)" if example.is_notebook else ""
+            kind = "" if example.kind == "experiment" else f" (a {example.kind})"
             say(f"{example.name:<{width}}  {example.summary}{kind}")
         say('\n"labacq examples NAME" copies one into this folder.')
 
 
 def _row(example: Example) -> dict[str, str]:
-    return {"name": example.name, "file": example.path.name, "summary": example.summary}
+    return {
+        "name": example.name,
+        "kind": example.kind,
+        "file": example.path.name,
+        "summary": example.summary,
+    }
 
 
 def _copy(example: Example, output: str, as_json: bool) -> None:
@@ -61,5 +72,4 @@ def _copy(example: Example, output: str, as_json: bool) -> None:
         say_json(_row(example) | {"file": str(target), "written": written})
         return
     done = f"Wrote {target}" if written else f"{target} is already there"
-    use = "Open it in Jupyter" if example.is_notebook else 'Carry it out with "labacq run"'
-    say_as_it_is(f"{done}. {use}.")
+    say_as_it_is(f"{done}. {_USES[example.kind]}")
