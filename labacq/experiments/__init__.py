@@ -1,1 +1,1 @@
-"""Experiment files: checking one, carrying it out, and working out what its readings show."""
+"""Experiment files: checking one, carrying it out, and evaluated out what its readings show."""

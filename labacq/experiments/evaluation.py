@@ -18,7 +18,7 @@ from labacq.dataset.points import NO_POINT
 from labacq.errors import InputError
 from labacq.experiments import references
 from labacq.experiments.calibration.evaluation import evaluate_calibration
-from labacq.experiments.schema import ExperimentFile, OwnLimit
+from labacq.experiments.schema import ChannelLimit, ExperimentFile
 from labacq.experiments.sweeps import set_values
 from labacq.experiments.worksheet import Values, Worksheet
 from labacq.notices import Notice, distinct, warning
@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 
 
 def evaluate_experiment(dataset: Dataset, file: ExperimentFile, text: str | None) -> Findings:
-    """All that can be worked out. One part's failure costs only the parts that need it.
+    """Work out the file's fits, results and checks. If one fails, the others are still given.
 
     `text` is the file's, which goes into the lasting ids of the errors that its fits add.
     """
@@ -57,8 +57,8 @@ class _Evaluation:
         self._fits: dict[str, Fit] = {}
         self._notices: list[Notice] = []
         self._measured = self._measurements()
-        working = self._sheet.work(self._measured, self._fit)
-        self._values, self._failures = working.values, working.failures
+        evaluated = self._sheet.evaluate(self._measured, self._fit)
+        self._values, self._failures = evaluated.values, evaluated.failures
 
     def findings(self) -> Findings:
         results = self._estimates()
@@ -66,7 +66,7 @@ class _Evaluation:
         fits = [Check.of_fit(name, fit) for name, fit in self._fits.items()]
         checks = (*tolerances, *comparisons, *fits, *self._true_values(results))
         columns = {name: x for name, x in self._values.items() if x.shape}
-        notices = [*self._notices, *self._on_the_sweep(), *self._missed_targets()]
+        notices = [*self._notices, *self._sweep_notices(), *self._missed_targets()]
         differences = [check.detail.difference for check in comparisons]
         judged = [check.detail for check in tolerances]
         for each in (*results.values(), *differences, *judged, *columns.values()):
@@ -109,9 +109,10 @@ class _Evaluation:
         return {name: own} | {key: x for key, x in means.items() if key != name}
 
     def _curves(self) -> tuple[str, ...]:
+        """The channels of a log that are only fitted, so that their means are of no interest."""
         sheet = self._sheet
-        fitted = sheet.behind(n for name in sheet.requests for n in sheet.needs[name])
-        averaged = sheet.behind(self._file.results, through_fits=False)
+        fitted = sheet.dependencies(n for name in sheet.requests for n in sheet.needs[name])
+        averaged = sheet.dependencies(self._file.results, through_fits=False)
         curves = () if self._dataset.swept else fitted - averaged
         return tuple(name for name in self._dataset.channels if name in curves)
 
@@ -124,7 +125,7 @@ class _Evaluation:
             fit = fit_columns(columns, sheet.requests[name], sheet.fixed[name])
             parameters = fit.parameters
         self._fits[name] = fit
-        # The file's own notice, or its u = 0, has the last word on the set values.
+        # `_sweep_notices` decides whether set values without an uncertainty get a warning.
         self._notices += [
             n for n in fit.notices if (n.code, n.subject) != ("exact-axis", self._sweep)
         ]
@@ -133,7 +134,7 @@ class _Evaluation:
         return parameters
 
     def _fingerprint(self) -> str:
-        """All that decides which errors a fit adds: those of its ux and uy, and its scatter."""
+        """A hash of all that decides the errors which a fit adds from its ux, uy and scatter."""
         channels = self._dataset.channels
         options = {name: channel.info.accuracy for name, channel in channels.items()}
         count = sum(int(channel.spans.stop.max(initial=0)) for channel in channels.values())
@@ -142,20 +143,21 @@ class _Evaluation:
 
     def _by_reading(self, needs: tuple[str, ...], values: Values) -> Values:
         """A log is fitted reading by reading, so results that a fit uses are redone for each."""
-        behind, dataset = self._sheet.behind(needs, through_fits=False), self._dataset
-        clocks = [name for name in dataset.clocks if name in behind and name not in values]
-        read = (name for name in dataset.channels if name in behind)
+        needed, dataset = self._sheet.dependencies(needs, through_fits=False), self._dataset
+        clocks = [name for name in dataset.clocks if name in needed and name not in values]
+        read = (name for name in dataset.channels if name in needed)
         columns, notices, _ = dataset.columns(*read, *clocks)
         self._notices += notices
-        parameters = {key: x for key, x in values.items() if self._sheet.maker_of(key) != key}
-        working = self._sheet.work(parameters | columns, self._fit, only=behind)
-        for name, reason in working.failures.items():
+        parameters = {key: x for key, x in values.items() if self._sheet.owner_of(key) != key}
+        evaluated = self._sheet.evaluate(parameters | columns, self._fit, only=needed)
+        if evaluated.failures:
+            name, reason = next(iter(evaluated.failures.items()))
             raise InputError(f"{name}: {reason}")
-        return working.values
+        return evaluated.values
 
     def _estimates(self) -> dict[str, Estimate]:
         sheet, values = self._sheet, self._values
-        parameters = [name for name in values if sheet.maker_of(name) != name]
+        parameters = [name for name in values if sheet.owner_of(name) != name]
         names = self._file.results or (parameters if sheet.requests else self._measured)
         found = {}
         for name in [name for name in names if name in values and not values[name].shape]:
@@ -187,12 +189,12 @@ class _Evaluation:
                 options: dict[str, Any] = {"coverage": analysis.coverage, "k": analysis.k}
                 options["method"] = "mc" if analysis.method == "mc" and not long else "gum"
                 shares = rectangular_share(x) if long and rule.in_tolerance else None
-                parts = references.to_be_judged(x, self._points)
+                parts = references.elements_to_judge(x, self._points)
                 for (point, i, each), ends in zip(parts, self._limits(tolerance, x), strict=True):
                     options["rectangular"] = None if shares is None else float(shares[i])
                     yield Check.of_tolerance(name, point, said, judge(each, *ends, rule, **options))
 
-    def _limits(self, tolerance: OwnLimit | str, x: Uncertain) -> list[tuple[float, float]]:
+    def _limits(self, tolerance: ChannelLimit | str, x: Uncertain) -> list[tuple[float, float]]:
         """The ends of a tolerance, for each element of `x`."""
         if isinstance(tolerance, str):
             return [references.stated_limits(tolerance, x.unit)] * np.size(x.value)
@@ -206,7 +208,7 @@ class _Evaluation:
             )
             self._notices.append(warning("limit-counted-twice", text, tolerance.of))
         means = channel.points.at(np.array(self._points if x.shape else [NO_POINT])).means
-        return [(-limit, limit) for limit in references.own_limits(tolerance, means, x.unit)]
+        return [(-limit, limit) for limit in references.channel_limits(tolerance, means, x.unit)]
 
     def _verdict(self, tolerances: list[Check]) -> str:
         asked = [name for name, entry in self._file.results.items() if entry.tolerance is not None]
@@ -215,7 +217,7 @@ class _Evaluation:
             or len(self._points) < (self._dataset.metadata.planned_points or 0)
             or any(n not in self._values or f"tolerance of {n}" in self._failures for n in asked)
         )
-        verdicts = [check.verdict for check in tolerances] + ["incomplete"] * lacking
+        verdicts = [check.verdict for check in tolerances] + (["incomplete"] if lacking else [])
         return worst(verdicts) if asked else ""
 
     def _true_values(self, results: dict[str, Estimate]) -> Iterator[Check]:
@@ -244,7 +246,7 @@ class _Evaluation:
                         )
                         yield Check.of_true_value(name, point, found)
 
-    def _on_the_sweep(self) -> Iterator[Notice]:
+    def _sweep_notices(self) -> Iterator[Notice]:
         name, metadata = self._sweep, self._dataset.metadata
         if name is None:
             return
@@ -281,7 +283,10 @@ class _Evaluation:
             yield exact_set_values(name)
 
     def _missed_targets(self) -> list[Notice]:
-        """The targets that the final try at each point missed. A point's event ends a try."""
+        """One warning for the missed targets. Of a point that was redone, the last try counts.
+
+        The notes of a try come before the "point" event that ends it.
+        """
         kept: dict[int, list[str]] = {}
         pending: list[str] = []
         for event in self._dataset.load_events():

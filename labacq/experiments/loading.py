@@ -20,10 +20,15 @@ from labacq.bench.bench_file import (
 from labacq.bench.connecting import WATCHABLE_RATE
 from labacq.dataset.metadata import SOURCE
 from labacq.errors import InputError, unknown
-from labacq.experiments import validation
-from labacq.experiments.calibration.procedure import PlannedPoint, plan_points
+from labacq.experiments.calibration.procedure import (
+    NOMINAL,
+    PlannedPoint,
+    check_procedure,
+    plan_points,
+)
 from labacq.experiments.examples import refuse_uncopied_example
 from labacq.experiments.schema import AnalysisEntry, ExperimentFile, at_key, parse_file
+from labacq.experiments.validation import check_experiment
 from labacq.instruments.links.connection import parse_resource
 from labacq.notices import option
 from labacq.tomlfile import read_text
@@ -34,7 +39,11 @@ _SOURCE_FILES = ("driver", "visa_library")
 
 @dataclass(frozen=True)
 class Experiment:
-    """A checked file. `channels` names the instrument of each, and `bench` has only those."""
+    """A checked experiment file.
+
+    `where` names the file in messages. `channels` names the instrument of each channel, and
+    `bench` has only those instruments. `decision` replaces the file's decision rule.
+    """
 
     text: str
     where: str
@@ -48,15 +57,22 @@ class Experiment:
         """The file's `[analysis]`, with any other rule that was asked for."""
         return self.file.analysis.model_copy(update=self.decision)
 
-    def entry(self, channel: str) -> InstrumentEntry:
-        """The instrument of a channel."""
-        return self.bench.instruments[self.channels[channel]]
+    @property
+    def entries(self) -> dict[str, InstrumentEntry]:
+        """The instrument of each channel."""
+        return {key: self.bench.instruments[name] for key, name in self.channels.items()}
+
+    @property
+    def sweep(self) -> str | None:
+        """The channel of the set values, if the run goes point by point."""
+        if self.file.calibration:
+            return NOMINAL
+        return self.file.sweep.name if self.file.sweep else None
 
     @cached_property
     def points(self) -> list[PlannedPoint]:
-        """Those of a calibration's procedure; none for any other experiment."""
-        entries = {name: self.entry(name) for name in self.channels}
-        return plan_points(self.file, entries) if self.file.calibration else []
+        """The points of a calibration's procedure. Any other experiment has none."""
+        return plan_points(self.file, self.entries) if self.file.calibration else []
 
     def simulated_parts(self, simulate: bool) -> list[str]:
         """The channels, and any source, that a simulator stands in for."""
@@ -68,12 +84,12 @@ class Experiment:
 
     @property
     def simulated_rate(self) -> float | None:
-        """Readings a second of simulators, where only a duration would else limit their number."""
+        """The simulators' readings per second, for a plan that has nothing but a duration."""
         plan = self.file.plan
         return WATCHABLE_RATE if plan.duration and not (plan.n or plan.every) else None
 
     def _resources(self) -> dict[str, str]:
-        own = {name: self.entry(name).resource for name in self.channels}
+        own = {name: entry.resource for name, entry in self.entries.items()}
         return own | ({SOURCE: self.file.source.resource} if self.file.source else {})
 
     def check_bench(self, simulate: bool) -> None:
@@ -83,9 +99,9 @@ class Experiment:
         if self.file.source:
             addresses["source"] = self.file.source.resource
         with at_key(self.where):
-            for key in (key for key, resource in addresses.items() if not (resource or simulate)):
+            if not simulate and (missing := [key for key in addresses if not addresses[key]]):
                 raise InputError(
-                    f"{key}.resource: is missing. Give its address, or rehearse with "
+                    f"{missing[0]}.resource: is missing. Give its address, or rehearse with "
                     f"{option('simulate')}"
                 )
             if self.file.source and self.file.source.resource not in ("", SIMULATED):
@@ -120,7 +136,7 @@ class Experiment:
 
 
 def read_experiment(path: str | os.PathLike[str]) -> Experiment:
-    """An experiment, checked as far as can be without touching an instrument."""
+    """An experiment, with every check made that needs no instrument."""
     refuse_uncopied_example(Path(path))
     return _checked(_loaded(read_text(path), str(path), Path(path).parent, None))
 
@@ -147,12 +163,11 @@ def _checked(experiment: Experiment) -> Experiment:
                 "there is no instrument. Add a table such as [instruments.V] with its driver, "
                 'or name a bench file: bench = "bench.toml"'
             )
-        entries = {name: experiment.entry(name) for name in experiment.channels}
         if experiment.file.calibration:
-            validation.check_procedure(experiment.file, experiment.points, experiment.bench)
+            check_procedure(experiment.file, experiment.points, experiment.bench)
             return experiment
-        validation.check_experiment(experiment.file, entries)
-        names = [*entries, *experiment.file.results]
+        check_experiment(experiment.file, experiment.entries)
+        names = [*experiment.channels, *experiment.file.results]
         for name in experiment.bench.simulation.true_values:
             if experiment.file.simulation and name not in names and "." not in name:
                 raise InputError(f"simulation.true_values: {unknown('result', name, names)}")
@@ -176,7 +191,7 @@ def _loaded(text: str, where: str, folder: Path, given: BenchFile | None) -> Exp
     used = {name: bench.instruments[name] for name in channels.values()}
     bench = bench.model_copy(update={"instruments": used})
     if file.calibration:
-        # A circuit of a bench file is wired for one function, and a procedure brings its own.
+        # A bench file's simulated circuit suits one function only, so a procedure has its own.
         own = file.simulation or SimulationEntry()
         simulation = bench.simulation
         if simulation.bench is not None:
@@ -212,8 +227,10 @@ def _channels(file: ExperimentFile, bench: BenchFile) -> dict[str, str]:
     channels = dict(file.channels) or {name: name for name in bench.instruments}
     if table := file.calibration:
         standards = [each.standard or table.standard for each in table.points]
-        for name in table.standards.keys() & channels.keys():
-            raise InputError(f'calibration.standards: "{name}" is also an instrument. Rename one')
+        if both := sorted(table.standards.keys() & channels.keys()):
+            raise InputError(
+                f'calibration.standards: "{both[0]}" is also an instrument. Rename one'
+            )
         if {table.meter, *standards} <= {*channels, *table.standards}:
             return {key: name for key, name in channels.items() if key in (table.meter, *standards)}
     return channels

@@ -1,4 +1,4 @@
-"""The dialogue with whoever steps a sweep by hand: at a terminal, on a page or simulated."""
+"""The prompts for the operator who steps a sweep, and the answers that may be typed."""
 
 from __future__ import annotations
 
@@ -14,12 +14,12 @@ from labacq.uncertainty.numbers import NUMBER
 from labacq.uncertainty.units import parse_unit
 
 _REDO = re.compile(r"r(?:edo)?\s*(\d{1,6})?")
-_LONGEST = 100
+_LONGEST_LINE = 100
 
 
 @dataclass(frozen=True)
 class Step:
-    """What a hand is asked for. `point` counts from 0, and is `total` once all are done.
+    """What the operator is asked to do. `point` counts from 0, and is `total` once all are done.
 
     `value` is None where it has to be typed, and `total` where the sweep has no planned end.
     An `instruction` says what to do, where that is more than to set the value.
@@ -60,7 +60,7 @@ class Step:
 
 
 class Move(NamedTuple):
-    """What the hand decided: to measure at a `value`, or to redo a `point`."""
+    """The operator's answer. `value` is the one to measure at, and `point` the one to redo."""
 
     action: Literal["measure", "skip", "redo", "finish"]
     value: float = 0.0
@@ -70,7 +70,7 @@ class Move(NamedTuple):
 def parse_step(typed: str, step: Step, visited: Collection[int], latest: int | None) -> Move:
     """The move that a line asks for. `latest` is the point that a bare "r" takes again."""
     line = typed.lstrip("\ufeff").strip()
-    if len(line) > _LONGEST:
+    if len(line) > _LONGEST_LINE:
         raise InputError("that line is too long")
     word = line.lower()
     if word in ("q", "quit", "finish", "end", "done") or (step.at_end and not line):

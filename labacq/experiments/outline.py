@@ -1,4 +1,4 @@
-"""What an experiment would do, for someone to read before it does."""
+"""What `labacq run --check` says that an experiment would do."""
 
 from __future__ import annotations
 
@@ -58,7 +58,7 @@ class ExpectedPoint:
 
 @dataclass(frozen=True)
 class Outline:
-    """A sound file's channels, plan, fits and results, each in a line of words."""
+    """A checked file's channels, plan, fits and results, each in a line of words."""
 
     file: str
     channels: dict[str, str]
@@ -106,7 +106,7 @@ def outline(experiment: Experiment) -> Outline:
     """The outline of a checked experiment."""
     file = experiment.file
     sheet = Worksheet(file, "")
-    entries = {name: experiment.entry(name) for name in experiment.channels}
+    entries = experiment.entries
     rule = parse_rule(experiment.analysis.rule, experiment.analysis.in_tolerance)
     judged = file.calibration or any(each.tolerance for each in file.results.values())
     expected = [_expected(point, experiment.analysis) for point in experiment.points]
@@ -129,12 +129,12 @@ def outline(experiment: Experiment) -> Outline:
         rule=str(rule) if judged else None,
         in_tolerance=rule.in_tolerance if judged else None,
         points=points,
-        notices=distinct([*_on_ratios(points), *(each for _, own in expected for each in own)]),
+        notices=distinct([*_ratio_notices(points), *(each for _, own in expected for each in own)]),
     )
 
 
 def _expected(point: PlannedPoint, analysis: AnalysisEntry) -> tuple[ExpectedPoint, list[Notice]]:
-    """A point as it would be judged if the meter read true, and what is doubtful about that."""
+    """A point as it would be judged if the meter read true, and that verdict's warnings."""
     found = judge(point.expected_error(), point.tolerance(), analysis)
     expected = ExpectedPoint(
         number=point.number,
@@ -153,7 +153,7 @@ def _expected(point: PlannedPoint, analysis: AnalysisEntry) -> tuple[ExpectedPoi
     return expected, list(found.warnings)
 
 
-def _on_ratios(points: tuple[ExpectedPoint, ...]) -> Iterator[Notice]:
+def _ratio_notices(points: tuple[ExpectedPoint, ...]) -> Iterator[Notice]:
     if low := [point for point in points if is_low(point.tur)]:
         text = (
             f"the expected ratio is below {LEAST_RATIO} at {len(low)} of "
@@ -169,9 +169,8 @@ def _plan(file: ExperimentFile, typed: bool) -> str:
     schedule, targets = file.plan.schedule(typed), file.plan.target
     most = "up to " if targets or schedule.duration else ""
     parts = [f"{most}{counted(schedule.n, 'reading')}" if schedule.n else "readings"]
-    parts += ["at each point"] * bool(file.sweep or file.calibration) + [
-        "in a burst"
-    ] * schedule.burst
+    parts += ["at each point"] if file.sweep or file.calibration else []
+    parts += ["in a burst"] if schedule.burst else []
     parts += [f"every {schedule.every:g} s"] if schedule.every else []
     parts += [f"for {schedule.duration:g} s"] if schedule.duration else []
     aims = " and ".join(f"u({name}): {target}" for name, target in targets.items())

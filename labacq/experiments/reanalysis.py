@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from labacq.dataset.stored import metadata_of
 from labacq.errors import InputError, unknown
+from labacq.experiments.calibration.procedure import check_method
 from labacq.experiments.loading import Experiment
 from labacq.experiments.resuming import set_up_of
 from labacq.experiments.schema import at_key
@@ -29,7 +30,7 @@ def instruments_under(experiment: Experiment, stored: StoredRun) -> dict[str, In
     with at_key(experiment.where):
         for name in experiment.channels:
             with at_key(f"instruments.{experiment.channels[name]}"):
-                instruments[name] = _reassessed(experiment, name, stored)
+                instruments[name] = _with_new_accuracy(experiment, name, stored)
         planned = (metadata.set_up or {}).get("plan")
         if "plan" in file.model_fields_set and planned not in (None, set_up_of(experiment)["plan"]):
             raise InputError(
@@ -49,10 +50,10 @@ def instruments_under(experiment: Experiment, stored: StoredRun) -> dict[str, In
     return instruments
 
 
-def _reassessed(experiment: Experiment, channel: str, stored: StoredRun) -> InstrumentInfo:
+def _with_new_accuracy(experiment: Experiment, channel: str, stored: StoredRun) -> InstrumentInfo:
     if channel not in stored.channels:
         raise unknown(f"channel of run {stored.id}:", channel, stored.channels)
-    entry, info = experiment.entry(channel), stored.channels[channel]
+    entry, info = experiment.entries[channel], stored.channels[channel]
     if info.driver and load_definition(entry.driver).get("name") != info.driver:
         raise InputError(f'run {stored.id} read "{channel}" with the driver {info.driver}')
     before = (metadata_of(stored).set_up or {}).get("channels", {}).get(channel)
@@ -70,8 +71,7 @@ def _check_procedure(experiment: Experiment, stored: StoredRun) -> None:
     file, taken = experiment.file, metadata_of(stored).procedure
     if taken is None:
         raise InputError(f"calibration: run {stored.id} is not a calibration")
-    if file.analysis.method not in ("gum", "mc"):
-        raise InputError('analysis.method: a calibration is judged by "gum" or "mc"')
+    check_method(file)
     if file.calibration is None:
         if file.sweep or file.results or file.every_fit:
             raise InputError(f"run {stored.id} is a calibration, and has no sweep, fit or results")
@@ -79,13 +79,12 @@ def _check_procedure(experiment: Experiment, stored: StoredRun) -> None:
     now = set_up_of(experiment)["calibration"]
 
     def applied(plan: Mapping[str, Any]) -> list[object]:
-        """Another accuracy may make another range the best, but the readings have their own."""
+        """The standard's range is left out, since a new accuracy may make another the best."""
         return [plan["meter"], *({**row, "standard_range": None} for row in plan["points"])]
 
     read = {each.standard for each in experiment.points if not each.stated}
-    if applied(now) != applied(taken) or read != {r["standard"] for r in taken["points"]} & {
-        *stored.channels
-    }:
+    was_read = {row["standard"] for row in taken["points"]} & {*stored.channels}
+    if applied(now) != applied(taken) or read != was_read:
         raise InputError(
             f"calibration: the points are not those of run {stored.id}. What was applied is part "
             "of the record, and cannot be changed afterwards"
@@ -93,7 +92,7 @@ def _check_procedure(experiment: Experiment, stored: StoredRun) -> None:
 
 
 def _check_sweep(experiment: Experiment, stored: StoredRun) -> None:
-    """A value that was edited in the file would otherwise seem to have been taken up."""
+    """Refuse other set values, which would seem to be used although the stored ones are."""
     metadata = metadata_of(stored)
     if not (metadata.set_up and metadata.sweep):
         raise InputError(f"run {stored.id} is not an experiment's sweep")

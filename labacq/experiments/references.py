@@ -11,8 +11,8 @@ from labacq.accuracy.components import by_setting
 from labacq.accuracy.datasheet import Datasheet
 from labacq.analysis.checks import TrueValue
 from labacq.errors import InputError
-from labacq.experiments.schema import OwnLimit
-from labacq.experiments.worksheet import Values, term
+from labacq.experiments.schema import ChannelLimit
+from labacq.experiments.worksheet import Values, parse_term
 from labacq.stats.series_mean import SeriesMeans
 from labacq.uncertainty.conversions import beside
 from labacq.uncertainty.core import Uncertain
@@ -31,30 +31,33 @@ _MOST_PROBED = 100
 
 
 def is_long(x: Uncertain) -> bool:
-    """Whether a sweep has too many points for each to be judged with its own inputs."""
+    """Whether a sweep has too many points to give each its own budget and linearity test."""
     return bool(np.size(x.value) > _MOST_PROBED)
 
 
 def elements(x: Uncertain, points: Sequence[int]) -> Iterator[tuple[int | None, Any, Uncertain]]:
-    """The point from 1, the position and the value at each point; or None twice and the result."""
+    """The number (from 1), the index and the value of `x` at each point of a sweep.
+
+    A result that is one number gives `(None, None, x)`.
+    """
     if not x.shape:
         yield None, None, x
     else:
-        x = _quick_to_split(x)
+        x = _linearised_if_long(x)
         yield from ((point + 1, i, x[i]) for i, point in enumerate(points))
 
 
-def to_be_judged(
+def elements_to_judge(
     x: Uncertain, points: Sequence[int]
 ) -> Iterator[tuple[int | None, Any, Uncertain]]:
-    """The same for a tolerance, whose verdict needs only each point's u and degrees of freedom.
+    """As `elements`, for a tolerance, whose verdict needs only each u and its degrees of freedom.
 
     In a long sweep those are worked out for all points at once, and no point gets a budget.
     """
     if not is_long(x):
         yield from elements(x, points)
         return
-    x = _quick_to_split(x)
+    x = _linearised_if_long(x)
     figures = np.transpose(np.broadcast_arrays(x.value, x.u, x.dof)).tolist()
     for i, (point, (value, u, dof)) in enumerate(zip(points, figures, strict=True)):
         errors = {Source(new_id(), "all errors", dof=dof): u} if u else {}
@@ -69,12 +72,12 @@ def comparisons(
         for point, i, each in elements(x, points):
             yield point, compare(each, reference[i] if reference.shape else reference)
     else:
-        for point, _, difference in to_be_judged(x - reference, points):
+        for point, _, difference in elements_to_judge(x - reference, points):
             yield point, against_zero(difference.estimate())
 
 
-def _quick_to_split(x: Uncertain) -> Uncertain:
-    """Probing one point's linearity works through all of them, which a long sweep cannot afford."""
+def _linearised_if_long(x: Uncertain) -> Uncertain:
+    """Drop a long sweep's formula, since testing it for linearity at each point is too slow."""
     if not is_long(x):
         return x
     return leaf(x.value, x.unit, x.components, notices=x.notices)
@@ -82,14 +85,14 @@ def _quick_to_split(x: Uncertain) -> Uncertain:
 
 def reference_of(given: str | float, x: Uncertain, values: Values) -> Uncertain:
     """What `x` is compared with, in its unit: a value, or a formula of other quantities."""
-    stated = term(given)
+    stated = parse_term(given)
     if isinstance(stated, Formula):
         reference = evaluate(stated, values)
     else:
         reference = as_input(given, x.unit, "reference")
     if reference.shape and not x.shape:
         raise InputError(f'"{given}" has a value at each point, and the result is one number')
-    return _quick_to_split(beside(reference, x))
+    return _linearised_if_long(beside(reference, x))
 
 
 def is_about_zero(tolerance: str) -> bool:
@@ -101,22 +104,20 @@ def stated_limits(tolerance: str, unit: str) -> tuple[float, float]:
     """The ends of "99..101 ohm", "100 ohm ± 1 %" or "± 2 mV", in `unit`."""
     low, high = (
         absent if end is None else float(as_input(end, unit).to(unit).value)
-        for end, absent in zip(
-            parse_tolerance(tolerance, unit),
-            (-np.inf, np.inf),
-            strict=True,
-        )
+        for end, absent in zip(parse_tolerance(tolerance, unit), (-np.inf, np.inf), strict=True)
     )
     if not low < high or high == -low == np.inf:
         raise InputError("a tolerance needs a lower or an upper limit, or both in that order")
     return low, high
 
 
-def own_limits(wanted: OwnLimit, means: SeriesMeans, unit: str) -> list[float]:
+def channel_limits(wanted: ChannelLimit, means: SeriesMeans, unit: str) -> list[float]:
     """The limit of error that each of a channel's mean readings is allowed, in `unit`."""
     info, uses = means.model.info, means.ranges
     options = {k: v for k, v in info.accuracy.items() if k not in ("accuracy", "distribution")}
-    sheet = Datasheet(info.definition, info.settings, options | _accuracy(wanted))
+    if wanted.accuracy:
+        options["accuracy"] = wanted.accuracy
+    sheet = Datasheet(info.definition, info.settings, options)
     # A point that was read on several ranges has the limit of the one with most readings.
     order = np.lexsort((uses.n, uses.row))
     main = order[np.diff(uses.row[order], append=-1) != 0]
@@ -130,10 +131,6 @@ def own_limits(wanted: OwnLimit, means: SeriesMeans, unit: str) -> list[float]:
             )
         limits[where] = spec.a * np.abs(mean[where]) + spec.b
     return list(convert(limits, means.unit, unit, difference=True).tolist())
-
-
-def _accuracy(wanted: OwnLimit) -> dict[str, str]:
-    return {"accuracy": wanted.accuracy} if wanted.accuracy else {}
 
 
 def against_truth(estimate: Estimate, value: float, unit: str) -> TrueValue:

@@ -1,4 +1,4 @@
-"""Going on with a sweep that ended early."""
+"""Resuming a sweep or a calibration that ended early."""
 
 from __future__ import annotations
 
@@ -18,9 +18,9 @@ if TYPE_CHECKING:
 
 
 def set_up_of(experiment: Experiment) -> dict[str, Any]:
-    """What decides the readings, as a run keeps it."""
+    """The parts of the file that decide the readings, in the form in which a run stores them."""
     file, sweep = experiment.file, experiment.file.sweep
-    entries = {name: experiment.entry(name) for name in experiment.channels}
+    entries = experiment.entries
     set_up: dict[str, Any] = {
         "channels": {name: each.model_dump(exclude=HOW_TO_REACH) for name, each in entries.items()},
         "plan": file.plan.model_dump(exclude={"max_outage", "alarms", "stop_on_alarm"}),
@@ -53,7 +53,7 @@ def _check_same_plan(stored: StoredRun, experiment: Experiment, reopen: bool) ->
 def as_resumed(
     experiment: Experiment, stored: StoredRun, simulate: bool, reopen: bool = False
 ) -> Experiment:
-    """The experiment with the run's own simulated instruments, checked before any is connected."""
+    """The experiment with the stored run's seed. One that does not match the run is refused."""
     _check_same_plan(stored, experiment, reopen)
     metadata = metadata_of(stored)
     if experiment.simulated_parts(simulate) != metadata.rehearsed:
@@ -76,18 +76,18 @@ def check_same_rule(stored: StoredRun, rule: str | None, in_tolerance: str | Non
 
 
 def finished_points(stored: StoredRun) -> set[int]:
-    """A point's set value is recorded after its readings, and so marks it as finished."""
+    """The points that have their set value, which is recorded after their readings."""
     name = metadata_of(stored).sweep
     own = (each for each in stored.series if each.channel == name and not each.discarded)
     return {each.point for each in own if each.point is not None and len(stored.span(each))}
 
 
 def skipped_points(stored: StoredRun) -> set[int]:
-    """Those that the user chose to leave out."""
+    """The points that the operator chose to leave out."""
     return {event.data["point"] for event in stored.events() if event.data.get("skipped")}
 
 
 def unfinished_series(stored: StoredRun) -> list[SeriesInfo]:
-    """Those of a point that was cut short."""
+    """The series of a point that was cut short."""
     finished = finished_points(stored)
     return [each for each in stored.series if not each.discarded and each.point not in finished]

@@ -26,7 +26,7 @@ MOST_NAMES = 200
 MOST_CALIBRATION_POINTS = 1000
 MOST_READINGS_FOR_A_TARGET = 10_000
 _USUAL_READINGS = 10
-_SWEEP_OUTAGE = 30.0
+_SWEEP_OUTAGE = 30.0  # seconds for which a source stays on while a meter's link is lost
 
 
 class PlanEntry(TomlTable):
@@ -77,8 +77,8 @@ class PlanEntry(TomlTable):
         n = self.n
         if n is None and self.duration is None:
             n = MOST_READINGS_FOR_A_TARGET if self.target else 1 if typed else _USUAL_READINGS
-        patience = self.max_outage or (_SWEEP_OUTAGE if powered else None)
-        return Schedule(n, self.duration, self.every, self.burst, patience)
+        max_outage = self.max_outage or (_SWEEP_OUTAGE if powered else None)
+        return Schedule(n, self.duration, self.every, self.burst, max_outage)
 
 
 class SourceEntry(TomlTable):
@@ -157,7 +157,7 @@ class StatedStandard(TomlTable):
 
 
 class CalibrationEntry(TomlTable):
-    """`[calibration]`: `meter` is the instrument under test, and `standard` what it is held to."""
+    """`[calibration]`: `meter` is under test, and is compared with `standard`."""
 
     meter: str = "meter"
     standard: str = "reference"
@@ -169,7 +169,7 @@ class CalibrationEntry(TomlTable):
     points: list[PointEntry] = Field(min_length=1, max_length=MOST_CALIBRATION_POINTS)
 
 
-class OwnLimit(TomlTable):
+class ChannelLimit(TomlTable):
     """A tolerance about zero: the limit of a channel's reading, from its datasheet or as given."""
 
     of: str
@@ -177,13 +177,13 @@ class OwnLimit(TomlTable):
 
 
 class ResultEntry(TomlTable):
-    """One of `[results]`. Without a formula it is about the channel of the same name."""
+    """One of `[results]`. Without a formula, it is the channel of the same name."""
 
     formula: str | None = None
     unit: str | None = None
     correct: dict[str, str | float] = Field(default_factory=dict)
     compare: str | float | None = None
-    tolerance: OwnLimit | str | None = None
+    tolerance: ChannelLimit | str | None = None
 
     @model_validator(mode="before")
     @classmethod

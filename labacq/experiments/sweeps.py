@@ -25,7 +25,7 @@ _FRACTIONS = ("%", "ppm", "ppb")
 SettlingTime = Annotated[float, BeforeValidator(seconds), Field(ge=0, lt=1e6)]
 
 
-def spread_in(given: str | float, value: float, unit: str) -> float:
+def uncertainty_in(given: str | float, value: float, unit: str) -> float:
     """An uncertainty of `value` in its unit, from a number, "0.5 mm" or "1 %"."""
     number, own = parse_quantity(given) if isinstance(given, str) else (given, "")
     if number < 0:
@@ -36,7 +36,7 @@ def spread_in(given: str | float, value: float, unit: str) -> float:
 
 
 class SweepEntry(WithAccuracy):
-    """With neither `values` nor `from` and `to`, each value is typed when it has been set."""
+    """`[sweep]`. Without `values`, or `from` and `to`, the operator types each value."""
 
     name: str = Field(min_length=1)
     unit: str = ""
@@ -73,17 +73,21 @@ class SweepEntry(WithAccuracy):
         inner = [round(float(x), places) + 0.0 for x in np.linspace(first, last, count)[1:-1]]
         return [first, *inner, last]
 
-    def spreads(self, points: Sequence[int], values: Sequence[float], unit: str) -> list[float]:
+    def uncertainties(
+        self, points: Sequence[int], values: Sequence[float], unit: str
+    ) -> list[float]:
         """The standard uncertainty `u` of the values that were set at some points."""
         if not isinstance(self.u, list):
-            return [spread_in(self.u or 0, value, unit) for value in values]
+            return [uncertainty_in(self.u or 0, value, unit) for value in values]
         if len(self.u) <= max(points, default=0):
             raise InputError(f"u needs one entry for each point, and has only {len(self.u)}")
-        return [spread_in(self.u[p], value, unit) for p, value in zip(points, values, strict=True)]
+        return [
+            uncertainty_in(self.u[p], value, unit) for p, value in zip(points, values, strict=True)
+        ]
 
     def _count(self, span: float, unit: str) -> int:
         written = self.step or 0
-        step = spread_in(
+        step = uncertainty_in(
             written.lstrip(" -−") if isinstance(written, str) else abs(written), 0, unit
         )
         steps = span / step if step else math.inf
@@ -115,7 +119,7 @@ def with_stated_u(dataset: Dataset, sweep: SweepEntry | None) -> Dataset:
         return dataset
     points, spans = channel.points, channel.used
     own_u = np.full(int(channel.spans.stop.max()), np.nan)
-    spreads = sweep.spreads(points.point.tolist(), points.mean.tolist(), channel.unit)
+    spreads = sweep.uncertainties(points.point.tolist(), points.mean.tolist(), channel.unit)
     own_u[spans.offsets] = np.repeat(spreads, spans.sizes)
     return replace(dataset, channels={**dataset.channels, name: replace(channel, own_u=own_u)})
 
@@ -127,14 +131,12 @@ def set_values(dataset: Dataset, sweep: SweepEntry | None, source_id: str) -> Un
     assert channel.points is not None
     values, errors = channel.points.at(points).mean, {}
     if sweep is not None and sweep.u is not None:
-        spreads = np.array(sweep.spreads(points.tolist(), values.tolist(), channel.unit))
+        spreads = np.array(sweep.uncertainties(points.tolist(), values.tolist(), channel.unit))
         source = Source(source_id, f"{name}: set value", size=int(points[-1]) + 1)
         errors = {source: (points, spreads)} if spreads.any() else {}
     if not channel.described:
         limiting = [notice for notice in modelled.notices if notice.code == "supply-limiting"]
         return leaf(values, channel.unit, errors, notices=limiting)
-    return (
-        modelled + leaf(np.zeros(len(values)), unit_of(modelled).step, errors)
-        if errors
-        else modelled
-    )
+    if not errors:
+        return modelled
+    return modelled + leaf(np.zeros(len(values)), unit_of(modelled).step, errors)

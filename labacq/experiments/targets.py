@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from labacq.errors import InputError
-from labacq.experiments.sweeps import spread_in
+from labacq.experiments.sweeps import uncertainty_in
 from labacq.experiments.worksheet import Values, Worksheet
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.leaves import leaf
@@ -15,10 +15,10 @@ from labacq.uncertainty.notation import format_spread
 
 BEST = "best"
 FEWEST_READINGS = 10
-"""With fewer, a scatter that is small by chance would end the run."""
-_GROWTH = 1.25
+"""With fewer readings, a scatter that is small by chance could end the run."""
+_GROWTH = 1.25  # of the number of readings, from one look at the targets to the next
 # More readings no longer help once no number of them could lower u by more than this share.
-_HARDLY, _HARDLY_IN_REACH = 0.05, 0.005
+_LEAST_GAIN, _LEAST_GAIN_IN_REACH = 0.05, 0.005
 
 
 class Outcome(NamedTuple):
@@ -33,25 +33,29 @@ def wanted_u(target: str | float, x: Uncertain) -> float:
     """The standard uncertainty that a target asks for; 0 for the best there can be."""
     if target == BEST:
         return 0.0
-    if spread_in(target, 1.0, x.unit) <= 0:
+    if uncertainty_in(target, 1.0, x.unit) <= 0:
         raise InputError(f'a target uncertainty must be above 0, or "{BEST}"')
-    return spread_in(target, x.value, x.unit)
+    return uncertainty_in(target, x.value, x.unit)
 
 
 def outcome(name: str, target: str | float, x: Uncertain) -> Outcome:
     """Whether `x` has reached its target, or is as near to it as readings can bring it."""
     lasting = {s: c for s, c in x.components.items() if s.kind not in ("scatter", "noise")}
     floor, wanted = leaf(x.value, x.unit, lasting).u, wanted_u(target, x)
-    stands = f"u({name}) = {format_spread(x.u, x.unit)}"
+    status = f"u({name}) = {format_spread(x.u, x.unit)}"
     if x.u <= wanted:
-        return Outcome(True, True, f"{stands} meets the target of {target}")
-    spent = x.u - floor <= (_HARDLY_IN_REACH if floor < wanted else _HARDLY) * x.u
-    if spent and target == BEST:
-        return Outcome(True, True, f"{stands}, and more readings no longer help")
-    if spent:
+        return Outcome(settled=True, met=True, text=f"{status} meets the target of {target}")
+    exhausted = x.u - floor <= (_LEAST_GAIN_IN_REACH if floor < wanted else _LEAST_GAIN) * x.u
+    if exhausted and target == BEST:
+        return Outcome(settled=True, met=True, text=f"{status}, and more readings no longer help")
+    if exhausted:
         why = f"more readings no longer help, as other errors leave {format_spread(floor, x.unit)}"
-        return Outcome(True, False, f"{stands} misses the target of {target}: {why}")
-    return Outcome(False, False, f"{stands} when the readings ended, and more would lower it")
+        return Outcome(
+            settled=True, met=False, text=f"{status} misses the target of {target}: {why}"
+        )
+    return Outcome(
+        settled=False, met=False, text=f"{status} when the readings ended, and more would lower it"
+    )
 
 
 class TargetMonitor:
@@ -71,9 +75,9 @@ class TargetMonitor:
         return all(each.settled for each in self.outcomes())
 
     def outcomes(self) -> list[Outcome]:
-        """How each target stands now. Readings that give no value will not come to give one."""
-        needed = self._sheet.behind(self._targets)
-        values = self._sheet.work(self._measured(), lambda *_: {}, only=needed).values
+        """How each target stands now. One that has no value is settled, as missed."""
+        needed = self._sheet.dependencies(self._targets)
+        values = self._sheet.evaluate(self._measured(), lambda *_: {}, only=needed).values
         found = []
         for name, target in self._targets.items():
             try:
@@ -81,5 +85,7 @@ class TargetMonitor:
                     raise InputError("the readings give it no value")
                 found.append(outcome(name, target, values[name]))
             except InputError as error:
-                found.append(Outcome(True, False, f"{name} misses its target: {error}"))
+                found.append(
+                    Outcome(settled=True, met=False, text=f"{name} misses its target: {error}")
+                )
         return found

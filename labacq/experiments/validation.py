@@ -5,23 +5,21 @@ The formulas are worked through on placeholders that have the channels' units an
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from labacq.accuracy.model import ErrorModel
 from labacq.accuracy.options import check_options
-from labacq.accuracy.table import same
 from labacq.bench.alarms import check_limits
-from labacq.bench.bench_file import BenchFile, InstrumentEntry
+from labacq.bench.bench_file import InstrumentEntry
 from labacq.errors import InputError, unknown
 from labacq.experiments import references
-from labacq.experiments.calibration.procedure import NOMINAL, PlannedPoint
-from labacq.experiments.schema import ExperimentFile, OwnLimit, at_key
+from labacq.experiments.schema import ChannelLimit, ExperimentFile, at_key
 from labacq.experiments.stimulus import checked_source, level_of
-from labacq.experiments.sweeps import spread_in
+from labacq.experiments.sweeps import uncertainty_in
 from labacq.experiments.targets import wanted_u
-from labacq.experiments.worksheet import Values, Worksheet, term
+from labacq.experiments.worksheet import Values, Worksheet, parse_term
 from labacq.fitting.catalogue import build_model
 from labacq.fitting.data_sets import label_of, names_by_set
 from labacq.fitting.parameters import set_up
@@ -30,13 +28,11 @@ from labacq.instruments import base
 from labacq.instruments.catalogue import load_definition
 from labacq.readings import Block, Reading
 from labacq.readings.clock_names import CLOCKS
-from labacq.tomlfile import validate
 from labacq.uncertainty.core import Uncertain, unit_of
 from labacq.uncertainty.formulas import Formula, parse_formula
 from labacq.uncertainty.formulas.evaluation import evaluate
 from labacq.uncertainty.formulas.parser import PI
 from labacq.uncertainty.leaves import leaf
-from labacq.uncertainty.numbers import quantity_in
 from labacq.uncertainty.statements import Statement
 from labacq.uncertainty.units import parse_unit
 
@@ -65,46 +61,6 @@ def check_experiment(file: ExperimentFile, entries: Mapping[str, InstrumentEntry
     check_analysis(file, units, swept=file.sweep is not None, paired=file.plan.in_turn)
 
 
-def check_procedure(file: ExperimentFile, points: Sequence[PlannedPoint], bench: BenchFile) -> None:
-    """Refuse what does not go with a calibration. Its `points` have been checked already."""
-    assert file.calibration is not None
-    plan = file.plan
-    for key in ("burst", "target", "alarms"):
-        if getattr(plan, key):
-            raise InputError(f"plan.{key}: has no place in a calibration. Give n or a duration")
-    if not plan.in_turn:
-        raise InputError("plan.together: a meter and its standard are read together")
-    if file.analysis.method not in ("gum", "mc"):
-        raise InputError('analysis.method: a calibration is judged by "gum" or "mc"')
-    if NOMINAL in (file.calibration.meter, *(each.standard for each in points)):
-        raise InputError(f'"{NOMINAL}" is what a calibration calls its levels. Choose another name')
-    if file.source and not any(each.sourced for each in points):
-        raise InputError("source: it can set none of the points. Leave it out")
-    if file.simulation or bench.simulation.parameters:
-        _check_calibration_bench(file, points, bench)
-
-
-def _check_calibration_bench(
-    file: ExperimentFile, points: Sequence[PlannedPoint], bench: BenchFile
-) -> None:
-    from labacq.simulation.calibration import NAME, Parameters
-
-    if file.simulation and (
-        file.simulation.bench not in (None, NAME) or file.simulation.true_values
-    ):
-        raise InputError("simulation: a calibration has its own bench and true values")
-    given = validate(Parameters, bench.simulation.parameters, "", "simulation.parameters")
-    own = [each for each in points if given.function in (None, each.function)]
-    with at_key("simulation.parameters"):
-        if not own:
-            raise unknown("function", given.function, dict.fromkeys(p.function for p in points))
-        if given.range is not None:
-            if given.function is None:
-                raise InputError("a range needs its function")
-            if not any(same(quantity_in(given.range, p.unit), p.range) for p in own):
-                raise InputError(f"no point is on the {given.function} range {given.range}")
-
-
 def check_analysis(file: ExperimentFile, units: Units, swept: bool, paired: bool) -> None:
     """Refuse what cannot be worked out from such channels. `paired` ones are read together."""
     _check_names(file, units)
@@ -129,7 +85,7 @@ def _check_sweep(file: ExperimentFile) -> None:
     with at_key("sweep.u"):
         if isinstance(sweep.u, list) and len(sweep.u) != len(levels):
             raise InputError(f"there are {len(sweep.u)} entries for {len(levels)} values")
-        sweep.spreads(range(len(levels) or 1), levels or [1.0], unit)
+        sweep.uncertainties(range(len(levels) or 1), levels or [1.0], unit)
     if file.source:
         with at_key("source"):
             source = checked_source(file.source)
@@ -140,8 +96,11 @@ def _check_sweep(file: ExperimentFile) -> None:
 
 def _check_names(file: ExperimentFile, channels: Collection[str]) -> None:
     taken = dict.fromkeys(channels, "a channel")
-    for name in (name for name in channels if name in PI):
-        raise InputError(f'"{name}" is 3.14159… in every formula. Give the channel another name')
+    for name in channels:
+        if name in PI:
+            raise InputError(
+                f'"{name}" is 3.14159… in every formula. Give the channel another name'
+            )
     formulas = [name for name, entry in file.results.items() if entry.formula is not None]
     groups = {"constants": [*file.constants], "fits": [*file.every_fit], "results": formulas}
     for table, names in groups.items():
@@ -163,6 +122,8 @@ def _check_names(file: ExperimentFile, channels: Collection[str]) -> None:
 
 
 class _DryRun:
+    """Works through the fits and results on placeholders, to check their names and units."""
+
     def __init__(self, sheet: Worksheet, units: Units, swept: bool, paired: bool) -> None:
         self._sheet = sheet
         self._file = sheet.file
@@ -171,8 +132,8 @@ class _DryRun:
         self._paired = paired
         self._names = list(dict.fromkeys([*units, *sheet.constants, *sheet.file.results]))
         self._names += sheet.parameters
-        self._stems = {fit: [f"{fit}.{p}_" for p in own] for fit, own in sheet.by_set.items()}
-        """How the parameters begin of the fits whose data sets only the readings will name."""
+        self._prefixes = {fit: [f"{fit}.{p}_" for p in own] for fit, own in sheet.by_set.items()}
+        """For each fit with `by`, how its parameters' names begin. The readings give the rest."""
         self._values = dict(sheet.constants) | {
             name: _placeholder(unit, swept) for name, unit in units.items() if unit is not None
         }
@@ -198,7 +159,7 @@ class _DryRun:
     def _known(self, names: Collection[str], more: Collection[str] = ()) -> bool:
         """Whether all of them have a known unit. One that does not exist is an error."""
         for name in names:
-            of_a_set = any(name.startswith(tuple(stems)) for stems in self._stems.values())
+            of_a_set = any(name.startswith(tuple(each)) for each in self._prefixes.values())
             if name not in self._names and name not in more and not of_a_set:
                 meant = [each for each in self._names if each.endswith(f".{name}")]
                 if meant:
@@ -220,8 +181,8 @@ class _DryRun:
         request, needs = self._sheet.requests[name], self._sheet.needs[name]
         clocks = [] if self._swept else [each for each in CLOCKS if each not in self._names]
         known = self._known(needs, clocks)
-        behind = self._sheet.behind(needs, through_fits=False)
-        read = [channel for channel in self._channels if channel in behind]
+        needed = self._sheet.dependencies(needs, through_fits=False)
+        read = [channel for channel in self._channels if channel in needed]
         if not read:
             raise InputError("neither x nor y comes from a channel, so there are no points to fit")
         if len(read) > 1 and not (self._swept or self._paired):
@@ -247,13 +208,10 @@ class _DryRun:
             ("ux", request.ux, request.predictors[0]),
             ("uy", None if request.poisson else request.uy, y),
         ):
-            if amount is not None and not isinstance(term(amount), Formula):
+            if amount is not None and not isinstance(parse_term(amount), Formula):
                 with at_key(key):
-                    spread_in(
-                        amount,
-                        1.0,
-                        _measured_in(parse_formula(axis), values, self._sheet.constants),
-                    )
+                    own = _measured_in(parse_formula(axis), values, self._sheet.constants)
+                    uncertainty_in(amount, 1.0, own)
         for parameter, unit in zip(model.parameters, units, strict=True):
             if unit is not None:
                 self._values[f"{name}.{parameter}"] = _placeholder(unit.name, False)
@@ -261,16 +219,16 @@ class _DryRun:
     def _name_sets(self, fit: str, by: str) -> None:
         """Where `by` follows from the planned set values, so do the names of the parameters."""
         sheet, sweep, unit = self._sheet, self._file.sweep, self._file.sweep_unit
-        behind = sheet.behind([by.strip()], through_fits=False)
-        if not sweep or behind & {*self._channels} != {sweep.name}:
+        needed = sheet.dependencies([by.strip()], through_fits=False)
+        if not sweep or needed & {*self._channels} != {sweep.name}:
             return
         levels = leaf(np.array(sweep.levels(unit), float), unit, {})
-        column = sheet.work({sweep.name: levels}, lambda *_: {}, behind).values.get(by.strip())
+        column = sheet.evaluate({sweep.name: levels}, lambda *_: {}, needed).values.get(by.strip())
         if column is not None and np.size(column.value):
             labels = list(dict.fromkeys(map(label_of, np.ravel(column.value).tolist())))
             names = names_by_set(sheet.by_set[fit], labels, ())
             self._names += [f"{fit}.{each}" for own in names for each in own]
-            del self._stems[fit]
+            del self._prefixes[fit]
 
     def _check_enough_points(self, free: Collection[int]) -> None:
         sweep = self._file.sweep
@@ -282,15 +240,15 @@ class _DryRun:
             )
 
     def _comparison(self, name: str, given: str | float) -> None:
-        stated = term(given)
+        stated = parse_term(given)
         if self._known([name, *(stated.names if isinstance(stated, Formula) else ())]):
             references.reference_of(given, self._values[name], self._values)
 
-    def _tolerance(self, name: str, tolerance: OwnLimit | str) -> None:
+    def _tolerance(self, name: str, tolerance: ChannelLimit | str) -> None:
         x = self._values.get(name)
         if isinstance(tolerance, str):
             compare = self._file.results[name].compare
-            if references.is_about_zero(tolerance) and not _is_zero(term(compare or 0)):
+            if references.is_about_zero(tolerance) and not _is_zero(parse_term(compare or 0)):
                 raise InputError(
                     f'"{tolerance}" is about zero, not about the value in compare. Write its '
                     'nominal value too, as in "100 ± 1 ohm", or both ends, as in "-1..1 ohm"'
@@ -308,10 +266,10 @@ class _DryRun:
 
     def _target(self, name: str, target: str | float) -> None:
         known = self._known([name])
-        behind = self._sheet.behind([name])
-        if any(each in self._sheet.parameters for each in behind):
+        needed = self._sheet.dependencies([name])
+        if any(each in self._sheet.parameters for each in needed):
             raise InputError("a target cannot be set for a fit, which comes after the readings")
-        if not behind & {*self._channels}:
+        if not needed & {*self._channels}:
             raise InputError(f'"{name}" comes from no channel, so readings cannot improve it')
         if known:
             wanted_u(target, _placeholder(self._values[name].unit, False))

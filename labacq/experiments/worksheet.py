@@ -30,15 +30,15 @@ Fitter = Callable[[str, Values], Values]
 """Given a fit's name and the values so far, returns its parameters."""
 
 
-def term(given: str | float) -> Formula | Statement | Uncertain:
-    """What may be a number, a value with its uncertainty, or a formula."""
+def parse_term(given: str | float) -> Formula | Statement | Uncertain:
+    """Read a key that may hold a number, a value with its uncertainty, or a formula."""
     if not isinstance(given, str):
         return Statement(float(given))
     return parse_statement(given) if is_input(given) else parse_formula(given)
 
 
 @dataclass
-class Working:
+class Evaluated:
     """The values that were found, and why each of the others was not."""
 
     values: dict[str, Uncertain]
@@ -59,7 +59,7 @@ class Worksheet:
         self.needs: dict[str, tuple[str, ...]] = {}
         """The names in each result's and each fit's own definition."""
         self.parameters: list[str] = []
-        """Such as `fit.slope`."""
+        """The full names of the fits' parameters, such as `fit.slope`."""
         self.by_set: dict[str, list[str]] = {}
         """For each fit with `by`, the parameters to which every data set adds its label."""
         self._biases: dict[str, dict[str, Formula | Statement | Uncertain]] = {}
@@ -71,41 +71,43 @@ class Worksheet:
         self.order = self._ordered()
 
     def key_of(self, name: str) -> str:
-        """Where a fit or a result stands in the file."""
+        """The key of a fit or a result in the file, for messages."""
         if name in self.file.every_fit:
             return "fit" if self.file.fit else f"fits.{name}"
         return f"results.{name}"
 
-    def maker_of(self, name: str) -> str:
+    def owner_of(self, name: str) -> str:
         """The fit of which `name` is a parameter, or else `name` itself."""
         owner = name.partition(".")[0]
         return owner if owner in self.requests else name
 
-    def behind(self, names: Iterable[str], through_fits: bool = True) -> set[str]:
+    def dependencies(self, names: Iterable[str], through_fits: bool = True) -> set[str]:
         """These names, and all that they are worked out from."""
         found, pending = set(), list(names)
         while pending:
             if (name := pending.pop()) not in found:
                 found.add(name)
-                pending += self.needs.get(self.maker_of(name) if through_fits else name, ())
+                pending += self.needs.get(self.owner_of(name) if through_fits else name, ())
         return found
 
-    def work(self, given: Values, fitter: Fitter, only: Iterable[str] | None = None) -> Working:
-        """Everything, or `only` some results, from the `given` values of the channels."""
-        working = Working({**self.constants, **given})
+    def evaluate(
+        self, given: Values, fitter: Fitter, only: Iterable[str] | None = None
+    ) -> Evaluated:
+        """Work out everything, or `only` some results, from the `given` values of the channels."""
+        evaluated = Evaluated({**self.constants, **given})
         wanted = set(self.order if only is None else only)
         for name in (name for name in self.order if name in wanted):
             try:
-                self._require(name, working)
+                self._require(name, evaluated)
                 if name in self.requests:
-                    found = fitter(name, working.values)
-                    working.values |= {f"{name}.{key}": x for key, x in found.items()}
+                    found = fitter(name, evaluated.values)
+                    evaluated.values |= {f"{name}.{key}": x for key, x in found.items()}
                 else:
-                    working.values[name] = _finite(self.result(name, working.values))
+                    evaluated.values[name] = _finite(self.result(name, evaluated.values))
             except (InputError, FitError) as error:
-                working.failures[name] = str(error)
-                working.values.pop(name, None)
-        return working
+                evaluated.failures[name] = str(error)
+                evaluated.values.pop(name, None)
+        return evaluated
 
     def result(self, name: str, values: Values) -> Uncertain:
         """One result, with its corrections and in its unit."""
@@ -131,7 +133,7 @@ class Worksheet:
 
     def _constant(self, name: str, given: str | float) -> Uncertain:
         with at_key(f"constants.{name}"):
-            stated = term(given)
+            stated = parse_term(given)
             if isinstance(stated, Formula):
                 if stated.names:
                     raise InputError(
@@ -153,7 +155,7 @@ class Worksheet:
         self._biases[name] = {}
         for kind, given in entry.correct.items():
             with at_key(f"results.{name}.correct.{kind}"):
-                self._biases[name][kind] = term(given)
+                self._biases[name][kind] = parse_term(given)
         parts = (self.formulas.get(name), *self._biases[name].values())
         self.needs[name] = tuple(n for p in parts if isinstance(p, Formula) for n in p.names)
 
@@ -171,7 +173,7 @@ class Worksheet:
             fix |= {key: key for key in self.constants if key in free}
         needs += [given for given in fix.values() if isinstance(given, str)]
         for amount in request.amounts:
-            if isinstance(stated := term(amount), Formula):
+            if isinstance(stated := parse_term(amount), Formula):
                 needs += stated.names
         named = {key: given for key, given in fix.items() if isinstance(given, str)}
         self.requests[name] = request.model_copy(update={"fix": named})
@@ -188,7 +190,7 @@ class Worksheet:
 
     def _fixed(self, fit: str, parameter: str, given: str | float) -> Uncertain | str:
         """A fixed parameter's value, or the name of the quantity that gives it."""
-        stated = term(given)
+        stated = parse_term(given)
         if isinstance(stated, Statement):
             return stated.declare(parameter, self.source_id("fixed", fit, parameter))
         if isinstance(stated, Formula) and stated.names != (stated.text,):
@@ -196,7 +198,7 @@ class Worksheet:
         return stated.text if isinstance(stated, Formula) else stated
 
     def _ordered(self) -> list[str]:
-        graph = {name: [self.maker_of(n) for n in needs] for name, needs in self.needs.items()}
+        graph = {name: [self.owner_of(n) for n in needs] for name, needs in self.needs.items()}
         try:
             order = graphlib.TopologicalSorter(graph).static_order()
             return [name for name in order if name in self.needs]
@@ -206,13 +208,13 @@ class Worksheet:
                 f"{self.key_of(circle[0])}: it goes round in a circle: {' needs '.join(circle)}"
             ) from None
 
-    def _require(self, name: str, working: Working) -> None:
+    def _require(self, name: str, evaluated: Evaluated) -> None:
         is_fit = name in self.requests
         own = () if is_fit or name in self.formulas else (name,)
         for needed in (*own, *self.needs[name]):
-            if self.maker_of(needed) in working.failures:
-                raise InputError(f'it needs "{self.maker_of(needed)}", which has no result')
-            if needed not in working.values and not (is_fit and needed in CLOCKS):
+            if self.owner_of(needed) in evaluated.failures:
+                raise InputError(f'it needs "{self.owner_of(needed)}", which has no result')
+            if needed not in evaluated.values and not (is_fit and needed in CLOCKS):
                 raise InputError(f'"{needed}" has no valid reading')
 
     def _bias(self, name: str, kind: str, x: Uncertain, values: Values) -> Any:

@@ -499,12 +499,12 @@ def test_a_typed_reading_from_a_finer_range_is_asked_for_again():
 
 
 def test_a_meter_that_shows_a_relative_reading_is_asked_for_again(wired, monkeypatch):
-    vet, flags = CalibrationStimulus.vet, iter([Flag.REL])
+    vet, flags = CalibrationStimulus.check_reading, iter([Flag.REL])
 
     def flagged(steps, name, reading):
         vet(steps, name, reading._replace(flags=reading.flags | next(flags, 0)))
 
-    monkeypatch.setattr(CalibrationStimulus, "vet", flagged)
+    monkeypatch.setattr(CalibrationStimulus, "check_reading", flagged)
     run = with_operator(wired.text, wired.operator())
     assert "REL" in run.said[0] and run.findings.verdict == "pass"
 

@@ -64,11 +64,13 @@ def draft_procedure(
     offset can be told apart. What cannot be checked is left out, and a comment says why.
 
     Args:
-        meter: The driver of the meter under test.
+        meter: The driver of the meter under test: a name from `labacq drivers`, or a file.
         standard: The driver of the better meter that it is compared with.
-        functions: By default DC and AC volts and amperes, and resistance.
+        functions: The functions to calibrate, such as `["dcv", "res"]`. By default they are DC
+            and AC volts and amperes, and resistance.
         max_level: The highest level in each unit, such as `["30 V", "1 A"]`.
 
+    >>> import labacq as lq
     >>> text = lq.draft_procedure("fluke-179", "keysight-34465a", functions="dcv", max_level="10 V")
     >>> print(text[text.index("points = [") :])
     points = [
@@ -130,7 +132,7 @@ class _Draft:
             raise InputError(f"the {self.model} has no ranges to choose levels from. {_BY_HAND}")
 
     def functions(self, asked: Sequence[str]) -> list[str]:
-        """Those that were `asked` for, or else the usual ones."""
+        """The functions that were `asked` for, or else the usual ones."""
         for name in asked:
             if name not in self._specified:
                 raise unknown(f"function in the table of the {self.model}:", name, self._specified)
@@ -138,7 +140,7 @@ class _Draft:
         return list(dict.fromkeys(asked)) or usual or self._specified
 
     def points(self, function: str) -> Iterator[PlannedPoint]:
-        """Those that the standard can measure and both tables cover."""
+        """A function's points that the standard can measure and both accuracy tables cover."""
         plain, unit = split_mode(function)[0], unit_of(self._meter, function)
         if plain not in (self._standard.get("functions") or [plain]):
             self._leave_out(function, "", "the standard does not measure it")
@@ -158,7 +160,7 @@ class _Draft:
             yield f"{function}{where}: {why}"
 
     def lines(self, points: Sequence[PlannedPoint]) -> Iterator[str]:
-        """The file."""
+        """The lines of the file."""
         yield from _comment(
             f"Calibrate the {self.model} against the {model_name(self._standard)}. See each "
             'point\'s expected ratio with "labacq run FILE --check". As it stands, this file is a '

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import date, datetime
-from typing import Any
+from typing import Any, SupportsFloat
 
 import numpy as np
 
@@ -45,7 +45,7 @@ class _NotJudged(Exception):
 
 
 def evaluate_calibration(dataset: Dataset, file: ExperimentFile) -> Findings:
-    """Each planned point's error and verdict. One that cannot be judged is there as no pass."""
+    """Each planned point's error and verdict. A point that cannot be judged does not pass."""
     return _Evaluation(dataset, file).findings()
 
 
@@ -106,7 +106,7 @@ class _Evaluation:
             results={},
             checks=tuple(map(self._check, points)),
             verdict=calibration.verdict,
-            notices=distinct([*self._on_the_whole(calibration), *self._notices]),
+            notices=distinct([*self._run_notices(calibration), *self._notices]),
             calibration=calibration,
         )
 
@@ -189,7 +189,7 @@ class _Evaluation:
         )
 
     def _readings(self, name: str, index: int, function: str) -> Channel:
-        """A channel at one point. It keeps its series' index, by which its errors are known."""
+        """A channel cut down to one point. The series keeps its index, which names its errors."""
         channel = self._dataset.channels[name]
         spans, model = channel.spans.take(channel.spans.point == index), channel.point_models[index]
         if len(spans.kind) != 1 or spans.kinds[spans.kind[0]][0] != function:
@@ -258,7 +258,7 @@ class _Evaluation:
             due=due,
         )
 
-    def _on_the_whole(self, calibration: Calibration) -> Iterator[Notice]:
+    def _run_notices(self, calibration: Calibration) -> Iterator[Notice]:
         if absent := [each.number for each in calibration.points if each.status in _WHY]:
             text = (
                 f"{len(absent)} of {len(calibration.points)} planned points were not measured: "
@@ -271,5 +271,5 @@ class _Evaluation:
                 yield warning("calibration-overdue", text, each.name)
 
 
-def _positive(number: Any) -> float | None:
-    return float(number) if 0 < number < math.inf else None
+def _positive(number: SupportsFloat) -> float | None:
+    return float(number) if 0 < float(number) < math.inf else None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,7 +13,7 @@ from labacq.accuracy.limits import parse_limit
 from labacq.accuracy.model import ErrorModel
 from labacq.accuracy.specification import Specification
 from labacq.accuracy.table import same
-from labacq.bench.bench_file import InstrumentEntry
+from labacq.bench.bench_file import BenchFile, InstrumentEntry
 from labacq.dataset.calibration_points import info_at
 from labacq.errors import InputError, unknown
 from labacq.experiments.schema import (
@@ -31,23 +31,25 @@ from labacq.instruments.catalogue import load_definition
 from labacq.instruments.identity import identify, model_name
 from labacq.instruments.registry import family
 from labacq.readings import FUNCTION_UNITS, Block, InstrumentInfo, Reading, split_mode
+from labacq.tomlfile import validate
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.inputs import as_input
 from labacq.uncertainty.leaves import uncertain
 from labacq.uncertainty.notation import format_quantity
+from labacq.uncertainty.numbers import quantity_in
 from labacq.uncertainty.sources import repeatable_ids
 from labacq.uncertainty.units import parse_unit
 
 NOMINAL = "nominal"
 """The channel in which a calibration keeps the level of each finished point."""
 PASSIVE = ("res", "fres", "continuity", "conductance", "cap", "diode")
-"""The meter drives its own test current, so two meters cannot measure one part at a time."""
+"""The functions in which a meter drives its own test current, so that it must be used alone."""
 _STORED = (
     "function", "range", "unit", "level", "frequency", "standard", "standard_function",
     "standard_range",
 )  # fmt: skip
 _OF_THE_DISPLAY = ("resolution", "division", "divisions", "by_eye")
-_HEADROOM = 1.05
+_HEADROOM = 1.05  # What is applied is never quite the level, and must not overload the standard.
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class PlannedPoint:
     """One point, checked. `number` counts from 1, and a range is 0 where there is none.
 
     `meter` and `reference` are the instruments as they are set up for it. A standard that is
-    `stated` has no `reference`. `sourced` says that the source sets the level, and not a hand.
+    `stated` has no `reference`. `sourced` says that the source sets the level.
     """
 
     number: int
@@ -94,7 +96,7 @@ class PlannedPoint:
         return error - uncertain(error.value, 0, error.unit)
 
     def to_json(self) -> dict[str, Any]:
-        """What decides the point's readings, as a run keeps it."""
+        """The keys that decide the point's readings, in the form in which a run stores them."""
         return {key: getattr(self, key) for key in _STORED}
 
     def _limit(self) -> Specification:
@@ -128,6 +130,51 @@ def plan_points(file: ExperimentFile, entries: Mapping[str, InstrumentEntry]) ->
             points.append(point)
     _check_displays(points, calibration.meter, entries)
     return points
+
+
+def check_procedure(file: ExperimentFile, points: Sequence[PlannedPoint], bench: BenchFile) -> None:
+    """Refuse what does not go with a calibration. Its `points` have been checked already."""
+    assert file.calibration is not None
+    plan = file.plan
+    for key in ("burst", "target", "alarms"):
+        if getattr(plan, key):
+            raise InputError(f"plan.{key}: has no place in a calibration. Give n or a duration")
+    if not plan.in_turn:
+        raise InputError("plan.together: a meter and its standard are read together")
+    check_method(file)
+    if NOMINAL in (file.calibration.meter, *(each.standard for each in points)):
+        raise InputError(f'"{NOMINAL}" is what a calibration calls its levels. Choose another name')
+    if file.source and not any(each.sourced for each in points):
+        raise InputError("source: it can set none of the points. Leave it out")
+    if file.simulation or bench.simulation.parameters:
+        _check_simulation(file, points, bench)
+
+
+def check_method(file: ExperimentFile) -> None:
+    """Refuse a method of propagation that gives no expanded uncertainty to judge by."""
+    if file.analysis.method not in ("gum", "mc"):
+        raise InputError('analysis.method: a calibration is judged by "gum" or "mc"')
+
+
+def _check_simulation(
+    file: ExperimentFile, points: Sequence[PlannedPoint], bench: BenchFile
+) -> None:
+    from labacq.simulation.calibration import NAME, Parameters
+
+    if file.simulation and (
+        file.simulation.bench not in (None, NAME) or file.simulation.true_values
+    ):
+        raise InputError("simulation: a calibration has its own bench and true values")
+    given = validate(Parameters, bench.simulation.parameters, "", "simulation.parameters")
+    own = [each for each in points if given.function in (None, each.function)]
+    with at_key("simulation.parameters"):
+        if not own:
+            raise unknown("function", given.function, dict.fromkeys(p.function for p in points))
+        if given.range is not None:
+            if given.function is None:
+                raise InputError("a range needs its function")
+            if not any(same(quantity_in(given.range, p.unit), p.range) for p in own):
+                raise InputError(f"no point is on the {given.function} range {given.range}")
 
 
 def sources_of(entry: SourceEntry | None) -> dict[str, SourceEntry]:
@@ -170,14 +217,11 @@ def best_range(entry: InstrumentEntry, function: str, level: float) -> float:
     """The range on which an instrument has its smallest limit at `level`; 0 if it has no ranges."""
     setup = _set_up(entry, function, None)
     definition = load_definition(entry.driver)
-    sheet, unit = (
-        Datasheet(definition, setup.settings, entry.options),
-        unit_of(definition, function),
-    )
+    sheet = Datasheet(definition, setup.settings, entry.options)
+    unit = unit_of(definition, function)
     if not definition.get("functions", {}).get(function, {}).get("ranges"):
         return 0.0
     ranges = sheet.ranges(function)
-    # What is applied is never quite the level, and must not overload the standard.
     holding = [each for each in ranges if abs(level) * _HEADROOM <= each.top]
     holding = holding or [each for each in ranges if abs(level) <= each.top]
     if not holding:
@@ -235,7 +279,7 @@ def stated_value(
 
 
 def is_near(value: float, level: float, range: float) -> bool:
-    """Whether a value can stand for a point's level. Two meters without leads agree as well."""
+    """Whether a value is near a point's level. Without this check, two open inputs would pass."""
     if not level:
         return not range or abs(value) <= 0.05 * range
     return abs(value - level) <= max(0.2 * abs(level), min(0.05 * range, 0.5 * abs(level)))
@@ -250,7 +294,7 @@ def off_level(standard: str, value: float, level: float, unit: str) -> str:
 def _check_displays(
     points: list[PlannedPoint], meter: str, entries: Mapping[str, InstrumentEntry]
 ) -> None:
-    """A stated last digit is that of one range. On any other it would falsify U and the limit."""
+    """Refuse a stated resolution that would serve several ranges, and falsify U on all but one."""
     for name, entry in entries.items():
         if name == meter:
             used = {(each.function, each.range) for each in points}
@@ -290,18 +334,14 @@ def _planned(
     offered = [*(key for key in entries if key != calibration.meter), *calibration.standards]
     if name not in offered:
         raise unknown("standard", name, offered)
-    stated, reference, its_function, its_range = (
-        calibration.standards.get(name),
-        None,
-        function,
-        0.0,
-    )
+    stated = calibration.standards.get(name)
+    reference, standard_function, standard_range = None, function, 0.0
     if stated is None:
         with at_key(name):
-            its_function, its_range = _standard_set_up(entries[name], entry, unit, level)
-            reference = _info(name, entries[name], its_function, its_range, frequency)
+            standard_function, standard_range = _standard_set_up(entries[name], entry, unit, level)
+            reference = _info(name, entries[name], standard_function, standard_range, frequency)
             known = Datasheet(reference.definition, reference.settings, reference.accuracy)
-            limit = known.specify(its_function, unit, level, its_range or math.nan)
+            limit = known.specify(standard_function, unit, level, standard_range or math.nan)
             if not (limit.known and limit.parts):
                 raise InputError(
                     f"no limit is known for the standard{_why(limit)}. Give it one, as in accuracy "
@@ -324,8 +364,8 @@ def _planned(
         level=level,
         frequency=frequency,
         standard=name,
-        standard_function=its_function,
-        standard_range=its_range,
+        standard_function=standard_function,
+        standard_range=standard_range,
         sourced=False,
         entry=entry,
         meter=_info(calibration.meter, own, function, nominal, frequency),

@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from labacq.accuracy.datasheet import Datasheet
-from labacq.bench.bench_file import SIMULATED
+from labacq.bench.bench_file import BenchFile, SimulationEntry
 from labacq.bench.connecting import Bench
 from labacq.errors import InputError, InstrumentError, LinkFault
 from labacq.experiments.calibration.procedure import (
@@ -26,24 +26,30 @@ from labacq.experiments.calibration.procedure import (
     sources_of,
     stated_value,
 )
-from labacq.experiments.loading import Experiment
-from labacq.experiments.stimulus import checked_source, level_of
-from labacq.instruments.base import Instrument
+from labacq.experiments.schema import ExperimentFile
+from labacq.experiments.stimulus import (
+    Stimulus,
+    checked_source,
+    converted,
+    level_of,
+    simulated_supply,
+)
 from labacq.instruments.families.family import WrongDial
 from labacq.instruments.source import Source
 from labacq.instruments.supplies.supply import Output
 from labacq.readings import Flag, Reading
 from labacq.uncertainty.notation import format_quantity
-from labacq.uncertainty.units import convert
 
 if TYPE_CHECKING:
     from labacq.simulation.calibration import CalibrationBench
 
 Settings = dict[str, dict[str, dict[str, Any]]]
 """By channel and function, the settings that were read back."""
-_SETTLES = 2.0
-_FRAMES_ARRIVE = 0.1
-_LOOKS = 4  # at a dial, since the first frames may be from before it was turned
+_SETTLES = 2.0  # seconds
+_FRAMES_ARRIVE = 0.1  # seconds
+_LOOKS = (
+    4  # A dial is checked several times, since the first frames may be from before it was turned
+)
 _BUTTONS = Flag.HOLD | Flag.REL | Flag.MIN_MAX | Flag.PEAK_MAX | Flag.PEAK_MIN
 
 
@@ -62,22 +68,26 @@ class Stage(NamedTuple):
     reads: tuple[str, ...]
 
 
-class CalibrationStimulus:
-    """Making one connects to the source, with its output off. `close` switches it off again."""
+class CalibrationStimulus(Stimulus):
+    """`channels` names each channel's instrument, which `bench_file` describes and `bench` has."""
 
-    def __init__(self, experiment: Experiment, bench: Bench) -> None:
-        file = experiment.file
+    def __init__(
+        self,
+        file: ExperimentFile,
+        points: Sequence[PlannedPoint],
+        channels: Mapping[str, str],
+        bench_file: BenchFile,
+        bench: Bench,
+    ) -> None:
+        super().__init__(file, bench)
         assert file.calibration is not None
-        self.points = experiment.points
+        self.points = points
         self.settings: Settings = {}
         self.on_settings: Callable[[Settings], None] = lambda settings: None
-        self.simulated = bool(file.source and (bench.simulate or file.source.resource == SIMULATED))
-        """Whether a simulator stands in for the source."""
-        self.source: Source | None = None
-        self._experiment = experiment
         self._meter = file.calibration.meter
-        self._instruments = {key: bench.instruments[i] for key, i in experiment.channels.items()}
-        self._entries = sources_of(file.source)
+        self._instruments = {key: bench.instruments[i] for key, i in channels.items()}
+        self._entries = {key: bench_file.instruments[i] for key, i in channels.items()}
+        self._sources = sources_of(file.source)
         self._driving = ""
         """The function for which the source is set up."""
         self._wired: PlannedPoint | None = None
@@ -88,16 +98,18 @@ class CalibrationStimulus:
         self._on = self._cut = False
         self._switching = threading.Lock()  # each meter's thread may switch off
         self._stack = ExitStack()
-        self._simulators = {key for key, i in experiment.channels.items() if i in bench.simulators}
+        self._simulators = {
+            key: bench.simulators[i] for key, i in channels.items() if i in bench.simulators
+        }
         self.circuit: CalibrationBench | None = None
         try:
             if self._simulators or self.simulated:
-                self._simulate(bench)
+                self._simulate(bench_file.simulation)
             for key, instrument in self._instruments.items():
-                if instrument.info.settings:  # a service's, which goes on reading it afterwards
+                if instrument.info.settings:  # the service goes on reading it after the run
                     self._stack.callback(self._restore, key, instrument.info.settings)
-            if self._entries:
-                self._drive(next(iter(self._entries)))
+            if self._sources:
+                self._drive(next(iter(self._sources)))
         except BaseException:
             self.close()
             raise
@@ -106,14 +118,14 @@ class CalibrationStimulus:
     def settling(self) -> float:
         """The seconds to wait once a level is applied, unless the file says otherwise."""
         linked = {name: each for name, each in self._instruments.items() if each.needs_link}
-        if linked.keys() - self._simulators:
+        if linked.keys() - self._simulators.keys():
             return _SETTLES
         # A simulator follows at once, but frames of the last level may still be on their way.
         return _FRAMES_ARRIVE if any(each.streams for each in linked.values()) else 0.0
 
     @property
     def left_on(self) -> str:
-        """What a hand has switched on for the latest point, if anything."""
+        """What the operator has switched on for the latest point, if anything."""
         return _origin(self._last) if self._last and _powered_by_hand(self._last) else ""
 
     def stages(self, index: int) -> list[Stage]:
@@ -123,16 +135,16 @@ class CalibrationStimulus:
         level = format_quantity(point.level, point.unit)
         if point.frequency:
             level += f" at {format_quantity(point.frequency, 'Hz')}"
-        rewired = self._wired is None or _leads(self._wired) != _leads(point)
+        rewired = self._wired is None or _wiring(self._wired) != _wiring(point)
         steps = list(self._dials(point))
         if point.function in PASSIVE:
-            steps = [*self._clearing(point, rewired), *steps]
+            steps = [*self._precautions(point, rewired), *steps]
             kind = {"F": "capacitor", "V": "diode"}.get(point.unit, "resistor")
             part = f"{point.standard} ({level})" if point.stated else f"a {kind} of about {level}"
             if point.stated:
-                return [Stage(_sentence([*steps, f"connect {part} to {meter} alone"]), both)]
+                return [Stage("; ".join([*steps, f"connect {part} to {meter} alone"]), both)]
             wires = ", with four wires" if point.standard_function == "fres" else ""
-            first = _sentence([*steps, f"connect {part} to {point.standard} alone{wires}"])
+            first = "; ".join([*steps, f"connect {part} to {point.standard} alone{wires}"])
             second = f"move the {kind} from {point.standard} to {meter}"
             return [Stage(first, (point.standard,)), Stage(second, (meter,))]
         origin = _origin(point)
@@ -145,31 +157,31 @@ class CalibrationStimulus:
                 )
                 jacks = f", by the sockets for {' and '.join(ranges)}"
             steps.append(f"connect {' and '.join(both)} {how} {origin}{jacks}")
-        steps = [*self._clearing(point, rewired), *steps]
+        steps = [*self._precautions(point, rewired), *steps]
         if point.sourced:
-            return [Stage(_sentence(steps), both)]
+            return [Stage("; ".join(steps), both)]
         apply = f"set {origin} to {level}"
         if point.stated and point.stated.value:
             apply = f"switch {origin} on"
         # The meters are set up between the two, while nothing is applied.
         if rewired or self._changes(point):
             steps = steps or [f"switch {origin} off"]
-            return [Stage(_sentence(steps), ()), Stage(apply, both)]
+            return [Stage("; ".join(steps), ()), Stage(apply, both)]
         return [Stage(apply, both)]
 
-    def forget(self) -> None:
-        """Take nothing for granted of the leads and dials, as after a prompt that was declined."""
+    def forget_wiring(self) -> None:
+        """Treat the leads and dials as unknown, as after an instruction that was not confirmed."""
         self._wired = None
 
-    def check(self, index: int, value: float) -> None:
-        """Refuse a level that the operator gives in place of the planned one."""
-        point = self.points[index]
-        fixed = point.sourced or (point.stated and point.stated.value)
-        if value != point.level and (fixed or not is_near(value, point.level, point.range)):
-            raise InputError(f"this point is at {format_quantity(point.level, point.unit)}")
+    def check(self, point: int, value: float) -> None:
+        """Refuse a level that cannot take the place of the planned one."""
+        planned = self.points[point]
+        fixed = planned.sourced or (planned.stated and planned.stated.value)
+        if value != planned.level and (fixed or not is_near(value, planned.level, planned.range)):
+            raise InputError(f"this point is at {format_quantity(planned.level, planned.unit)}")
 
     def set_up(self, index: int) -> None:
-        """Put the meters on a point's functions and ranges, or see that a hand has done so."""
+        """Put the meters on a point's functions and ranges, or check that the operator has."""
         point = self.points[index]
         self.off()
         changed, self._wired, self._last = self._changes(point), None, point
@@ -186,7 +198,7 @@ class CalibrationStimulus:
         if point.sourced:
             described = self._drive(point.function)
             level = level_of(value, point.unit, described)
-            value = float(f"{convert(level, described.unit, point.unit):.15g}")
+            value = converted(level, described.unit, point.unit)
         if circuit:
             circuit.set_frequency(point.frequency)
         if circuit and point.stated:
@@ -202,7 +214,7 @@ class CalibrationStimulus:
             self.source.set(level)
         return value
 
-    def vet(self, name: str, reading: Reading) -> None:
+    def check_reading(self, name: str, reading: Reading) -> None:
         """Refuse a reading that is not of the point under way."""
         point = self._wired
         assert point is not None
@@ -229,7 +241,7 @@ class CalibrationStimulus:
             self.off()
 
     def abandon(self) -> None:
-        """Switch off at once, as a meter may take seconds to let go. `close` insists on it."""
+        """Switch off now, since a reading may take seconds to end. `close` reports a failure."""
         with suppress(InstrumentError):
             self.off()
 
@@ -242,12 +254,7 @@ class CalibrationStimulus:
 
     def read_back(self) -> Output | None:
         """What the supply says of its output, if it is on and has a driver."""
-        return self.source.read_back() if self.source and self._on else None
-
-    def level_reached(self, output: Output) -> float:
-        """The level as the supply measures it."""
-        assert self.source is not None
-        return float(getattr(output, self.source.sourced))
+        return super().read_back() if self._on else None
 
     def true_values(self) -> dict[str, float]:
         """What is at the simulated terminals at this moment."""
@@ -256,8 +263,7 @@ class CalibrationStimulus:
     def close(self) -> None:
         """Switch the source's output off, and only then put back what was set up before."""
         try:
-            if self.source:
-                self.source.close()
+            super().close()
         except BaseException:
             self._wired = self._last = None  # it may still be on, so the meters stay as they are
             raise
@@ -281,8 +287,8 @@ class CalibrationStimulus:
             if instrument.has_dial or not instrument.needs_link:
                 yield f"turn {name} to {_position(*self._wanted(point)[name], point.unit)}"
 
-    def _clearing(self, point: PlannedPoint, rewired: bool) -> Iterator[str]:
-        """labacq cannot switch off what a hand has switched on."""
+    def _precautions(self, point: PlannedPoint, rewired: bool) -> Iterator[str]:
+        """The instructions that make the bench safe before a point is wired up."""
         last = self._last  # at the start, and on resuming, anything may have been left on
         before = [last] if last else self.points
         powered = filter(_powered_by_hand, before)
@@ -297,7 +303,7 @@ class CalibrationStimulus:
 
     def _configure(self, name: str, function: str, nominal: float, point: PlannedPoint) -> None:
         instrument = self._instruments[name]
-        settings = settings_for(self._experiment.entry(name), function)
+        settings = settings_for(self._entries[name], function)
         if not instrument.has_dial:
             found = instrument.configure(function, nominal or None, **settings)
         else:
@@ -319,9 +325,14 @@ class CalibrationStimulus:
             )
 
     def _look_at_dial(
-        self, name: str, function: str, nominal: float, point: PlannedPoint, settings: Any
+        self,
+        name: str,
+        function: str,
+        nominal: float,
+        point: PlannedPoint,
+        settings: dict[str, Any],
     ) -> dict[str, Any]:
-        """An autoranging meter finds its range only once the level is there; `vet` sees to that."""
+        """Check a dial. Autorange needs the level, so `check_reading` checks that range later."""
         instrument = self._instruments[name]
         for left in reversed(range(_LOOKS)):
             try:
@@ -352,7 +363,7 @@ class CalibrationStimulus:
 
     def _drive(self, function: str) -> Source:
         """Have the source set up for a function. Returns it as the file describes it."""
-        entry = self._entries[function]
+        entry = self._sources[function]
         described = checked_source(entry)
         if function != self._driving:
             if self.source:
@@ -365,40 +376,34 @@ class CalibrationStimulus:
         return described
 
     def _stand_in(self, function: str, real: Source) -> Source | None:
-        """None where no simulator can play the source, and the level is simply put there."""
+        """The simulated source. Where there is none, `apply` sets the circuit's level itself."""
         from labacq.simulation.supplies import MOST_VOLTS, has_simulator
 
-        entry, circuit = self._entries[function], self.circuit
+        entry, circuit = self._sources[function], self.circuit
         assert circuit is not None
         modelled = bool(entry.driver and has_simulator(real.definition))
-        plain = list(self._entries) == ["dcv"] and real.unit == "V"
+        plain = list(self._sources) == ["dcv"] and real.unit == "V"
         if not (modelled or (plain and max(map(abs, real.limits)) <= MOST_VOLTS)):
             return None
         served = circuit.source.resource if circuit.source else ""
         served = served or circuit.serve_source(real.definition if modelled else None)
-        if not modelled:
-            return Source(served, limits=real.limits)
-        own = entry.model_copy(update={"setup": None, "link": None, "visa_library": "@py"})
-        source = checked_source(own, served)
-        source.time_scale = 0.0
-        return source
+        return simulated_supply(entry, served) if modelled else Source(served, limits=real.limits)
 
-    def _simulate(self, bench: Bench) -> None:
+    def _simulate(self, simulation: SimulationEntry) -> None:
         from labacq.simulation.calibration import CalibrationBench, Parameters
 
-        channels, wanted = self._experiment.channels, self._experiment.bench.simulation
-        meters = {key: bench.simulators[channels[key]].meter for key in self._simulators}
+        meters = {key: simulator.meter for key, simulator in self._simulators.items()}
         if meter := meters.get(self._meter):
-            # It has its own errors, whatever an earlier certificate says of them.
-            options = own_options(self._experiment.entry(self._meter).options)
+            # The simulated meter's errors come from its datasheet, not from a certificate.
+            options = own_options(self._entries[self._meter].options)
             meter.datasheet = Datasheet(meter.definition, options=options)
-        given = Parameters.model_validate(wanted.parameters)
-        self.circuit = CalibrationBench(meters, self._meter, given, wanted.seed)
+        given = Parameters.model_validate(simulation.parameters)
+        self.circuit = CalibrationBench(meters, self._meter, given, simulation.seed)
         self._stack.callback(self.circuit.close)
 
     def _restore(self, name: str, before: dict[str, Any]) -> None:
-        instrument: Instrument = self._instruments[name]
-        entry = self._experiment.entry(name)
+        instrument = self._instruments[name]
+        entry = self._entries[name]
         if self._last is None or (self.left_on and name not in self._simulators):
             return  # a function is not changed under a supply that labacq cannot switch off
         with suppress(InstrumentError, InputError):
@@ -411,7 +416,7 @@ class CalibrationStimulus:
 
 
 def _check_typed(name: str, reading: Reading, point: PlannedPoint) -> None:
-    """Only its size and its digits tell that a typed reading lacks its prefix or its range."""
+    """Refuse a typed reading that lacks its prefix, or has the digits of another range."""
     for factor in (1e-6, 1e-3, 1e3, 1e6) if point.level else ():
         if is_near(reading.value * factor, point.level, 0):
             meant = format_quantity(reading.value * factor, point.unit)
@@ -428,8 +433,8 @@ def _powered_by_hand(point: PlannedPoint) -> bool:
     return not point.sourced and point.function not in PASSIVE
 
 
-def _leads(point: PlannedPoint) -> tuple[object, ...]:
-    """Points with equal values of this are wired alike. A current's sockets go with its range."""
+def _wiring(point: PlannedPoint) -> tuple[object, ...]:
+    """What decides a point's wiring. For a current, the range decides the sockets."""
     ranges = (point.range, point.standard_range) if point.unit == "A" else ()
     return point.function, point.standard, point.standard_function, point.sourced, ranges
 
@@ -441,7 +446,3 @@ def _origin(point: PlannedPoint) -> str:
 
 def _position(function: str, nominal: float, unit: str) -> str:
     return f"{function}, {format_quantity(nominal, unit)} range" if nominal > 0 else function
-
-
-def _sentence(steps: list[str]) -> str:
-    return "; ".join(steps)
