@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from labacq.fitting.fit import fit
 from labacq.uncertainty.tables import text_table
@@ -31,6 +31,12 @@ class Case:
     values: Vector
     deviations: Vector
     certified_digits: int
+
+    def digits(self, results: ArrayLike, certified: Vector) -> float:
+        """The fewest correct digits among `results`."""
+        # NIST's rule: the relative error, or the absolute one where the certified value is 0.
+        error = np.abs(certified - np.asarray(results)) / np.where(certified, np.abs(certified), 1)
+        return float(-np.log10(max(error.max(), 10.0**-self.certified_digits)))
 
 
 def read_case(path: Path) -> Case:
@@ -66,15 +72,9 @@ def _formula(header: str) -> tuple[str, str]:
 def correct_digits(case: Case, start: dict[str, float]) -> tuple[float, float]:
     """The fewest correct digits among the parameters, and among their uncertainties."""
     found = fit(case.x, case.y, case.model, start=start).parameters
-
-    def digits(results: list[float], certified: Vector) -> float:
-        # NIST's rule: the relative error, or the absolute one where the certified value is 0.
-        error = np.abs(results - certified) / np.where(certified == 0, 1, np.abs(certified))
-        return float(-np.log10(max(error.max(), 10.0**-case.certified_digits)))
-
     return (
-        digits([found[name].value for name in case.names], case.values),
-        digits([found[name].u for name in case.names], case.deviations),
+        case.digits([found[name].value for name in case.names], case.values),
+        case.digits([found[name].u for name in case.names], case.deviations),
     )
 
 
