@@ -23,21 +23,21 @@ from benchmarks.nist import Case, Vector, read_case
 from benchmarks.rows import duration
 from labacq.errors import FitError
 from labacq.fitting.catalogue import build_model
-from labacq.fitting.parameters import Setup, set_up
+from labacq.fitting.parameters import ModelSetup, set_up
 from labacq.fitting.search import first_fit
 from labacq.fitting.weights import Weights
 from labacq.uncertainty.tables import text_table
 
-Solver = Callable[[Setup, list[Vector], Vector], Vector]
+Solver = Callable[[ModelSetup, list[Vector], Vector], Vector]
 _ENOUGH_DIGITS = 4  # a fit with fewer has failed
 _TIGHT = {"ftol": 1e-15, "xtol": 1e-15, "gtol": 1e-15, "max_nfev": 5000}
 
 
-def ours(setup: Setup, x: list[Vector], y: Vector) -> Vector:
+def ours(setup: ModelSetup, x: list[Vector], y: Vector) -> Vector:
     return first_fit(setup, x, y, Weights(1.0)).at
 
 
-def scipys(setup: Setup, x: list[Vector], y: Vector, **options: Any) -> Vector:
+def scipys(setup: ModelSetup, x: list[Vector], y: Vector, **options: Any) -> Vector:
     curve = setup.curve(x)
     found = least_squares(
         lambda values: setup.model.values(x, values) - y,

@@ -1,7 +1,7 @@
 """The flags that say what is known of an instrument's accuracy, for any command that takes them."""
 
 from labacq.accuracy.options import check_options
-from labacq.cli.flag_groups import Command, flag, with_flags
+from labacq.cli.options import Command, flag, with_flags
 
 # Each is checked by `check_options`, so that flags, TOML and Python get the same messages.
 ACCURACY_FLAGS = {

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from labacq.cli.estimates import say_budget, say_estimate
+from labacq.cli.estimate_output import say_budget, say_estimate
 from labacq.cli.output import say, say_paragraph
 from labacq.report import calibration_text as words
 from labacq.report.calibration_table import calibration_table

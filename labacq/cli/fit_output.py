@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
-from labacq.cli.estimates import say_estimates
+from labacq.cli.estimate_output import say_estimates
 from labacq.cli.output import say, say_paragraph
 from labacq.fitting.result import interval_text, summary_of
 from labacq.plurals import counted

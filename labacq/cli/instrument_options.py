@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from labacq.cli.options import option
+from labacq.cli.options import Texts, option
 from labacq.cli.output import warn
 from labacq.errors import InputError
 from labacq.notices import warning
@@ -15,21 +15,20 @@ from labacq.notices import warning
 if TYPE_CHECKING:
     from labacq.bench.bench_file import BenchFile
 
-_Texts = list[str] | None
 Drivers = Annotated[
-    _Texts,
+    Texts,
     option("--driver", "D", 'The model, as "labacq drivers" lists it. Repeat it for several.'),
 ]
 Resources = Annotated[
-    _Texts, option("--resource", "R", 'A VISA address, a serial port or "sim", for each driver.')
+    Texts, option("--resource", "R", 'A VISA address, a serial port or "sim", for each driver.')
 ]
-Functions = Annotated[_Texts, option("--function", "F", "dcv, acv, dci, aci, res, fres, freq, ...")]
-Ranges = Annotated[_Texts, option("--range", "R", 'As 10 or "100 mV" [default: auto].')]
+Functions = Annotated[Texts, option("--function", "F", "dcv, acv, dci, aci, res, fres, freq, ...")]
+Ranges = Annotated[Texts, option("--range", "R", 'As 10 or "100 mV" [default: auto].')]
 Labels = Annotated[
-    _Texts,
+    Texts,
     option("--label", "TEXT", "The instrument's name. Runs with one label share its errors."),
 ]
-Channels = Annotated[_Texts, option("--channel", "NAME", "[default: the function]")]
+Channels = Annotated[Texts, option("--channel", "NAME", "[default: the function]")]
 
 _EACH_ITS_OWN = ("label", "channel")
 

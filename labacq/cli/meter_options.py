@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from labacq.cli.accuracy_options import ACCURACY_FLAGS
-from labacq.cli.flag_groups import Command, flag, with_flags
-from labacq.cli.options import option
+from labacq.cli.options import Command, flag, option, with_flags
 from labacq.cli.output import warn
 from labacq.cli.pairs import parse_pairs
 from labacq.dataset.column_meters import EVERY, ColumnMeters

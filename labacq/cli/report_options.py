@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from labacq.cli.flag_groups import Command, flag, with_flags
-from labacq.cli.options import option
+from labacq.cli.options import Command, flag, option, with_flags
 from labacq.cli.output import say_as_it_is, tell
 from labacq.errors import InputError
 from labacq.presentable import Presentable

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from labacq.accuracy.options import OPTION_NAMES
 from labacq.analysis.checks import Check, grouped, summed_up
-from labacq.cli.estimates import say_budget, say_estimate, say_estimates
+from labacq.cli.estimate_output import say_budget, say_estimate, say_estimates
 from labacq.cli.output import (
     details_flag,
     refer_to,

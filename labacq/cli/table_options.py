@@ -1,6 +1,6 @@
 """The flags that settle an ambiguous file, for every command that reads a table."""
 
-from labacq.cli.flag_groups import Command, flag, with_flags
+from labacq.cli.options import Command, flag, with_flags
 from labacq.files.options import TableOptions
 
 _FLAGS = (

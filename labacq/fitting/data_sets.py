@@ -70,7 +70,7 @@ def names_by_set(
     raise InputError("a data set's parameter would have the name of a shared one. Rename that")
 
 
-class Joint(Model):
+class JointModel(Model):
     """`base` for each data set. The last predictor is the number of each point's set.
 
     `positions[k]` says where the parameters of set k are among all, and `shared` which are common.
@@ -94,7 +94,7 @@ class Joint(Model):
         self.positions = [[self.parameters.index(name) for name in each] for each in names]
         self.shared = frozenset(range(len(common)))
 
-    def spread(self, given: Mapping[str, Any]) -> dict[str, Any]:
+    def for_each_set(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """Choices by parameter name, where a name in the model stands for that of every set."""
         general = {
             self.parameters[positions[j]]: given[name]
@@ -138,10 +138,10 @@ class Joint(Model):
     def units(self, x: Sequence[Unit], y: Unit) -> list[Unit | None]:
         return self._by_parameter(self.base.units(x[:-1], y))
 
-    def publication(self) -> Vector:
+    def naming_matrix(self) -> Vector:
         matrix = np.zeros((len(self.parameters),) * 2)
         for positions in self.positions:
-            matrix[np.ix_(positions, positions)] = self.base.publication()
+            matrix[np.ix_(positions, positions)] = self.base.naming_matrix()
         return matrix
 
     def _by_parameter(self, of_base: Sequence[Any]) -> list[Any]:
@@ -158,4 +158,4 @@ class Joint(Model):
 def mixes_shared(model: Model, shared: Sequence[str]) -> bool:
     """Whether the model, as it is fitted, makes a shared parameter depend on a set's own."""
     common = np.array([name in shared for name in model.parameters])
-    return bool(model.publication()[common][:, ~common].any())
+    return bool(model.naming_matrix()[common][:, ~common].any())

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from labacq.fitting.goodness_of_fit import Evidence, judge
+from labacq.fitting.goodness_of_fit import GoodnessOfFit, verdict_of
 from labacq.fitting.profile import Profile
 from labacq.fitting.propagation import Propagation
 from labacq.fitting.relative_errors import biased_weights
@@ -23,7 +23,7 @@ _LOOSE = 3.0  # times U
 
 
 def diagnose(
-    propagation: Propagation, parameters: Mapping[str, Uncertain], evidence: Evidence
+    propagation: Propagation, parameters: Mapping[str, Uncertain], goodness: GoodnessOfFit
 ) -> Iterator[Notice]:
     """The points' own notices, then the fit's."""
     solution = propagation.solution
@@ -53,8 +53,8 @@ def diagnose(
             "There is nothing to rescale: the points' scatter already comes from the residuals.",
         )
     yield from propagation.warnings
-    unexplained = evidence.patterned and not (evidence.noise_known or evidence.within_shared)
-    if unexplained or judge(evidence).rejected:
+    unexplained = goodness.patterned and not (goodness.noise_known or goodness.within_shared)
+    if unexplained or verdict_of(goodness).rejected:
         yield from _other_causes(solution)
     yield from _exact_axes(solution)
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from labacq.errors import FitError, InputError
 from labacq.fitting.catalogue import ModelLike, build_model, counted_from
-from labacq.fitting.data_sets import Joint, joined, labelled, mixes_shared
+from labacq.fitting.data_sets import JointModel, joined, labelled, mixes_shared
 from labacq.fitting.formula_shape import rates_that_follow
-from labacq.fitting.frames import Columns, in_seconds, without_pandas
 from labacq.fitting.models import FormulaModel, Model
+from labacq.fitting.pandas_input import Columns, in_seconds, without_pandas
 from labacq.fitting.parameters import set_up
-from labacq.fitting.points import Points, gather, named_predictors, restrict
+from labacq.fitting.points import Points, named_predictors, points_of, restrict
 from labacq.fitting.poisson import fit_counts, is_poisson
 from labacq.fitting.propagation import Propagation
 from labacq.fitting.reference_points import without_idle_points
@@ -107,7 +107,7 @@ def fit(
         if isinstance(y, Mapping):
             points = _from_columns(x, y, ux, uy, correlation, limits, x_name, y_name)
         else:
-            points = gather(named_predictors(x, x_name), y, y_name, ux, uy, correlation, limits)
+            points = points_of(named_predictors(x, x_name), y, y_name, ux, uy, correlation, limits)
         if by is not None:
             if points.labels:
                 raise InputError(f"give several columns as y, or {option('by')}, but not both")
@@ -155,7 +155,7 @@ def _from_columns(
     for label, column in y.items():
         errors = own(ux, label), own(uy, label), own(correlation, label)
         predictors = named_predictors(own(x, label), x_name)
-        sets[str(label)] = gather(predictors, column, str(label), *errors, limits)
+        sets[str(label)] = points_of(predictors, column, str(label), *errors, limits)
     return joined(sets, y_name)
 
 
@@ -167,7 +167,7 @@ def _model(
     if points.labels and mixes_shared(curve, shared):
         curve = build_model(model, predictors, named, constrained=True)
     curve = curve.for_units([unit_of(x) for x in points.predictors.values()], unit_of(points.y))
-    return Joint(curve, points.labels, shared) if points.labels else curve
+    return JointModel(curve, points.labels, shared) if points.labels else curve
 
 
 def _solve(
@@ -189,12 +189,12 @@ def _solve(
         solution = find_solution(setup, without_idle_points(used, setup), choices)
         return percentage_at_curve(solution) if percentage else (solution, [])
     except FarFromZero as far:
-        base = model.base if isinstance(model, Joint) else model
+        base = model.base if isinstance(model, JointModel) else model
         if not isinstance(base, FormulaModel) or base.notices:
             raise
         counted: Model = counted_from(base, far.origin, next(iter(points.x)))
-        if isinstance(model, Joint):
-            counted = Joint(counted, model.labels, model.parameters[: len(model.shared)])
+        if isinstance(model, JointModel):
+            counted = JointModel(counted, model.labels, model.parameters[: len(model.shared)])
         return _solve(counted, points, choices, percentage, *constraints)
 
 
@@ -206,13 +206,13 @@ def _by_name(given: Mapping[str, Any] | None, what: str) -> Mapping[str, Any]:
 
 def _parameters(propagation: Propagation) -> dict[str, Uncertain]:
     setup = propagation.solution.setup
-    publication = setup.model.publication()
-    values = publication @ propagation.solution.state.theta
+    naming = setup.model.naming_matrix()
+    values = naming @ propagation.solution.state.theta
     if not (np.isfinite(values).all() and np.isfinite(propagation.gain).all()):
         raise _out_of_range()
     parameters = {
         name: setup.fixed.get(j)
-        or propagation.quantity(values[j], publication[j], setup.units[j] or ONE)
+        or propagation.quantity(values[j], naming[j], setup.units[j] or ONE)
         for j, name in enumerate(setup.model.parameters)
     }
     for name, rate in _intercepts_on_scale(propagation.solution).items():
@@ -231,12 +231,12 @@ def _intercepts_on_scale(solution: Solution) -> dict[str, float]:
     rates = rates_that_follow(model.parameters, np.broadcast_arrays(slope, *columns)[1:], -slope)
     if rates is None:
         return {}
-    published = zip(
-        model.parameters, model.publication() @ list(rates.values()), setup.units, strict=True
+    named = zip(
+        model.parameters, model.naming_matrix() @ list(rates.values()), setup.units, strict=True
     )
     return {
         name: float(rate)
-        for name, rate, unit in published
+        for name, rate, unit in named
         if unit == unit_of(points.y) and rate and np.isclose(-slope, rate, 1e-6, 0).any()
     }
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from labacq.fitting.autocorrelation import durbin_watson
-from labacq.fitting.point_errors import without
+from labacq.fitting.point_errors import without_sources
 from labacq.fitting.poisson import deviance_of
 from labacq.fitting.solution import Solution
 from labacq.uncertainty.sources import Source
@@ -23,7 +23,7 @@ _TOO_SMALL = 0.01
 
 
 @dataclass(frozen=True)
-class Evidence:
+class GoodnessOfFit:
     """NaN stands for a figure that the fit cannot give.
 
     `p_value` is the chance of a larger χ², and `p_structure` that of a lower `durbin_watson`.
@@ -51,7 +51,7 @@ class Evidence:
 
 
 def chi2_of(solution: Solution) -> float:
-    """χ² alone, which takes far less work than the rest of the evidence."""
+    """χ² alone, which takes far less work than the other figures."""
     if not solution.dof:
         return 0.0
     if solution.choices.poisson:
@@ -59,23 +59,25 @@ def chi2_of(solution: Solution) -> float:
     return solution.whitened.chi2 if solution.noise_known else math.nan
 
 
-def weigh_evidence(solution: Solution) -> Evidence:
+def goodness_of_fit(solution: Solution) -> GoodnessOfFit:
     """χ² where the points' noise is known, and the test of structure."""
     dof, known = solution.dof, solution.noise_known
     if not dof:
-        return Evidence(dof, known, chi2_of(solution))
+        return GoodnessOfFit(dof, known, chi2_of(solution))
     statistic, p_structure = _structure(solution)
     if solution.choices.poisson:
         deviance = deviance_of(solution)
         p = deviance.p_value
-        return Evidence(dof, known, deviance.value, p, statistic, p_structure, p_allowed=p)
+        return GoodnessOfFit(dof, known, deviance.value, p, statistic, p_structure, p_allowed=p)
     if not known:
         shared = sum(column @ column for column in solution.state.columns_for(solution.errors))
         small = bool(solution.state.residuals @ solution.state.residuals < shared)
-        return Evidence(dof, known, math.nan, math.nan, statistic, p_structure, within_shared=small)
+        return GoodnessOfFit(
+            dof, known, math.nan, math.nan, statistic, p_structure, within_shared=small
+        )
     shape, common = solution.points.y.shape, solution.errors.common
     terms = residual_errors(solution)
-    own = without(terms, common)
+    own = without_sources(terms, common)
 
     def share(part: Terms) -> float:
         return float(np.mean(covariance_of(part, part, shape) / solution.variance))
@@ -84,21 +86,21 @@ def weigh_evidence(solution: Solution) -> Evidence:
     swept = any(source.kind == "local" for source in own)
     allowance = 1 + share({s: term for s, term in terms.items() if swept and s.kind == "offset"})
     if pooling := solution.errors.pooling:
-        each, in_common = pooling.doubts(solution.state.slopes, solution.variance)
+        each, in_common = pooling.inverse_dof(solution.state.slopes, solution.variance)
     else:
         each, in_common = 1 / effective_dof(own, shape), 0.0
-    doubt = float(np.sum(each)) * (dof / shape[0]) ** 2
+    inverse_dof = float(np.sum(each)) * (dof / shape[0]) ** 2
     chi2 = chi2_of(solution)
-    return Evidence(
+    return GoodnessOfFit(
         dof,
         known,
         chi2=chi2,
-        p_value=_chance_of_more(chi2, dof, doubt, in_common),
+        p_value=_chance_of_more(chi2, dof, inverse_dof, in_common),
         durbin_watson=statistic,
         p_structure=p_structure,
         limit_share=limit_share,
         allowance=allowance,
-        p_allowed=_chance_of_more(chi2 / allowance, dof, doubt, in_common),
+        p_allowed=_chance_of_more(chi2 / allowance, dof, inverse_dof, in_common),
     )
 
 
@@ -115,16 +117,16 @@ def residual_errors(solution: Solution) -> Terms:
     return terms
 
 
-def _chance_of_more(chi2: float, dof: int, doubt: float, in_common: float) -> float:
+def _chance_of_more(chi2: float, dof: int, inverse_dof: float, in_common: float) -> float:
     """Uncertainties estimated from a few readings each make large values of χ² more common.
 
-    Welch's test of means with unequal variances allows for that; `doubt` sums 1/ν over the points.
+    Welch's test of means allows for that, and `inverse_dof` is the sum of 1/ν over the points.
     A variance that is pooled over all the points has 1/ν `in_common`, which makes it an F test.
     """
-    if doubt + in_common * dof < 1e-9 * dof:
+    if inverse_dof + in_common * dof < 1e-9 * dof:
         return chi2_tail(chi2, dof)
-    scale = dof + 2 * doubt * (dof - 1) / (dof + 2)
-    return f_tail(chi2 / scale, dof, 1 / (3 * doubt / (dof * (dof + 2)) + in_common))
+    scale = dof + 2 * inverse_dof * (dof - 1) / (dof + 2)
+    return f_tail(chi2 / scale, dof, 1 / (3 * inverse_dof / (dof * (dof + 2)) + in_common))
 
 
 def _structure(solution: Solution) -> tuple[float, float]:
@@ -162,45 +164,45 @@ class Verdict:
     __repr__ = __str__
 
 
-def judge(evidence: Evidence) -> Verdict:
+def verdict_of(goodness: GoodnessOfFit) -> Verdict:
     """The verdict of χ², which structure in the residuals can overrule."""
     pattern = ""
-    if evidence.patterned:
+    if goodness.patterned:
         pattern = (
             "residuals curve or drift instead of scattering "
-            f"(Durbin-Watson {evidence.durbin_watson:.3g}; 2 is expected)"
+            f"(Durbin-Watson {goodness.durbin_watson:.3g}; 2 is expected)"
         )
-    if not evidence.noise_known:
-        return Verdict("untested", _without_chi2(pattern, evidence.within_shared))
-    if not evidence.dof:
+    if not goodness.noise_known:
+        return Verdict("untested", _without_chi2(pattern, goodness.within_shared))
+    if not goodness.dof:
         return Verdict(
             "untested",
             "No χ² verdict is possible: with as many parameters as points, the curve passes "
             "through them all. Measure more points to test the law.",
         )
-    if evidence.p_allowed < _TOO_LARGE:
+    if goodness.p_allowed < _TOO_LARGE:
         hint = f" The {pattern}, which points to the law." if pattern else ""
         return Verdict(
             "rejected",
             "The law is wrong, or the uncertainties are too small: the points lie further from "
             f"the curve than their uncertainties allow.{hint}",
         )
-    limits = evidence.limit_share > 0.25
+    limits = goodness.limit_share > 0.25
     # A datasheet allows a meter a smooth deviation too, as long as it stays within the limits.
-    if pattern and not (limits and evidence.chi2 < evidence.allowance * evidence.dof):
+    if pattern and not (limits and goodness.chi2 < goodness.allowance * goodness.dof):
         return Verdict(
             "structure",
             f"The law is probably wrong, although χ² does not reject it: the {pattern}. "
             "Look for a missing term or a drift.",
         )
     aside = f" The {pattern}, but the instruments' own errors can explain that." if pattern else ""
-    if evidence.p_value < _TOO_LARGE:
+    if goodness.p_value < _TOO_LARGE:
         return Verdict(
             "within-limits",
             "The law agrees with the data within the instruments' limits. χ² is high, but no "
             f"higher than meters that just meet their datasheets would make it.{aside}",
         )
-    if evidence.p_value <= 1 - _TOO_SMALL:
+    if goodness.p_value <= 1 - _TOO_SMALL:
         return Verdict("agrees", f"The law agrees with the data.{aside}")
     if limits:
         return Verdict(

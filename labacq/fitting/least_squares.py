@@ -55,7 +55,7 @@ class Effort(NamedTuple):
 _USUAL = Effort()
 
 
-class Tangent:
+class Linearised:
     """The weighted problem, linearised at the parameters `at`, or a negligible step from them."""
 
     def __init__(self, curve: Curve, target: Vector, weights: Weights, at: Vector) -> None:
@@ -147,9 +147,9 @@ def minimise(
     start: Vector,
     unknowns: Unknowns,
     effort: Effort = _USUAL,
-) -> Tangent:
+) -> Linearised:
     """The problem at its minimum."""
-    here = Tangent(curve, target, weights, start)
+    here = Linearised(curve, target, weights, start)
     if here.cost == math.inf:
         raise _undefined(here, unknowns)
     if unknowns.linear:
@@ -161,7 +161,7 @@ def minimise(
     return here
 
 
-def _undefined(here: Tangent, unknowns: Unknowns) -> FitError:
+def _undefined(here: Linearised, unknowns: Unknowns) -> FitError:
     bad = np.flatnonzero(~np.isfinite(here.rows).all(axis=0))
     where = f"is not finite at point {bad[0] + 1}" if len(bad) else "is too large to compute with"
     if unknowns.linear:
@@ -189,26 +189,26 @@ def check_bounds(values: Vector, unknowns: Unknowns) -> None:
 
 
 def _linear(
-    here: Tangent, curve: Curve, target: Vector, weights: Weights, unknowns: Unknowns
-) -> Tangent:
+    here: Linearised, curve: Curve, target: Vector, weights: Weights, unknowns: Unknowns
+) -> Linearised:
     """One exact step, and a second that takes out the rounding errors of the first."""
     inverse = here.inverse(unknowns)
     triangle = here.triangle
     step = np.linalg.solve(triangle[:, :-1] / here.norms, triangle[:, -1]) / here.norms
-    there = Tangent(curve, target, weights, here.at + step)
+    there = Linearised(curve, target, weights, here.at + step)
     there._triangle, there._inverse = triangle, inverse
     there.at = there.at + inverse @ ((inverse.T @ there.rows[:-1]) @ there.rows[-1])
     return there
 
 
 def _levenberg_marquardt(
-    here: Tangent,
+    here: Linearised,
     curve: Curve,
     target: Vector,
     weights: Weights,
     unknowns: Unknowns,
     effort: Effort,
-) -> Tangent:
+) -> Linearised:
     """The trust-region form of the method, with steps cut off at the bounds."""
     dof = max(len(target) - len(here.at), 1)
     rounding = EPSILON * _norm(target * weights.scale)
@@ -243,7 +243,7 @@ def _levenberg_marquardt(
             return here
         if np.array_equal(trial, here.at) or not radius > 1e-3 * noise:
             break
-        there = Tangent(curve, target, weights, trial)
+        there = Linearised(curve, target, weights, trial)
         gain = (here.cost - there.cost) / expected if expected > 0 else -1.0
         # So near the minimum that costs differ by rounding alone, the slope is the better guide.
         unclear = abs(here.cost - there.cost) + abs(expected) < 8 * noise * math.sqrt(here.cost)

@@ -72,7 +72,7 @@ class Model(ABC):
         """The same curve as a formula, if it can be written as one."""
         return None
 
-    def publication(self) -> Vector:
+    def naming_matrix(self) -> Vector:
         """The matrix that takes the parameters as fitted to the parameters as named."""
         return np.eye(len(self.parameters))
 
@@ -115,9 +115,9 @@ class Polynomial(Model):
         return list(names)
 
     def units(self, x: Sequence[Unit], y: Unit) -> list[Unit | None]:
-        return [neat(y / x[0] ** k) if k else y for k in self.powers]
+        return [usual_unit(y / x[0] ** k) if k else y for k in self.powers]
 
-    def publication(self) -> Vector:
+    def naming_matrix(self) -> Vector:
         def share(low: int, high: int) -> float:
             if low > high:
                 return 0.0
@@ -128,8 +128,8 @@ class Polynomial(Model):
             )
 
         matrix = np.array([[share(low, high) for high in self.powers] for low in self.powers])
-        published: Vector = matrix / self.factors[:, None]
-        return published
+        named: Vector = matrix / self.factors[:, None]
+        return named
 
     def _reduced(self, x: Predictors) -> Vector:
         return (x[0] - self.centre) / self.width
@@ -179,7 +179,7 @@ class FormulaModel(Model):
         return [
             parse_unit(self.stated_units[name])
             if name in self.stated_units
-            else unit and neat(unit)
+            else unit and usual_unit(unit)
             for name, unit in zip(self.parameters, found, strict=True)
         ]
 
@@ -202,7 +202,7 @@ class FormulaModel(Model):
         return dict(zip((*self.predictors, *self.parameters), (*x, *theta), strict=True))
 
 
-def neat(unit: Unit) -> Unit:
+def usual_unit(unit: Unit) -> Unit:
     """The unit's usual name (ohm for V/A), where that leaves the numbers as they are."""
     if unit.offset:
         return unit

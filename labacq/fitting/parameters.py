@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from labacq.errors import InputError, unknown
-from labacq.fitting.data_sets import Joint
+from labacq.fitting.data_sets import JointModel
 from labacq.fitting.function_model import FunctionModel
 from labacq.fitting.least_squares import Curve, Unknowns
 from labacq.fitting.models import Model, Predictors
@@ -21,7 +21,7 @@ from labacq.uncertainty.units import Unit
 
 
 @dataclass(frozen=True)
-class Setup:
+class ModelSetup:
     """A model with the user's choices for its parameters."""
 
     model: Model
@@ -37,7 +37,7 @@ class Setup:
         """The parameters that need a starting value and were given none."""
         return [n for n in self.unknowns.names if n not in self.start and n not in self.linear]
 
-    def part(self, model: Model, positions: Sequence[int], held: Mapping[int, float]) -> Setup:
+    def part(self, model: Model, positions: Sequence[int], held: Mapping[int, float]) -> ModelSetup:
         """The same choices for a model that has the parameters at `positions`, with some `held`."""
         fixed = self.fixed | {j: as_uncertain(value) for j, value in held.items()}
         free = [k for k, j in enumerate(positions) if j not in fixed]
@@ -46,7 +46,7 @@ class Setup:
         renamed = dict(zip((self.unknowns.names[place] for place in places), names, strict=True))
         linear = model.linear(names)
         lower, upper = self.unknowns.lower[places], self.unknowns.upper[places]
-        return Setup(
+        return ModelSetup(
             model=model,
             units=[self.units[j] for j in positions],
             fixed={k: fixed[j] for k, j in enumerate(positions) if j in fixed},
@@ -80,10 +80,14 @@ def set_up(
     start: Mapping[str, Any],
     fix: Mapping[str, Any],
     bounds: Mapping[str, Any],
-) -> Setup:
+) -> ModelSetup:
     """Check the choices. A bare number is in its parameter's unit."""
-    if isinstance(model, Joint):
-        start, fix, bounds = model.spread(start), model.spread(fix), model.spread(bounds)
+    if isinstance(model, JointModel):
+        start, fix, bounds = (
+            model.for_each_set(start),
+            model.for_each_set(fix),
+            model.for_each_set(bounds),
+        )
     unit = dict(zip(model.parameters, units, strict=True))
     for name in (*start, *fix, *bounds):
         if name not in unit:
@@ -107,11 +111,13 @@ def set_up(
             raise InputError(
                 f"{name} starts at {first[name]:g}, outside its bounds of {low:g} to {high:g}"
             )
-    base = model.base if isinstance(model, Joint) else model
+    base = model.base if isinstance(model, JointModel) else model
     if isinstance(base, FunctionModel):
-        first = (model.spread(base.defaults) if isinstance(model, Joint) else base.defaults) | first
+        first = (
+            model.for_each_set(base.defaults) if isinstance(model, JointModel) else base.defaults
+        ) | first
     lower, upper = np.array([ends.get(name, (-math.inf, math.inf)) for name in names]).T
     linear = model.linear(names)
     unknowns = Unknowns(names, lower, upper, len(linear) == len(names), model.resolution)
     first = {name: first[name] for name in names if name in first}
-    return Setup(model, units, fixed, free, first, linear, unknowns)
+    return ModelSetup(model, units, fixed, free, first, linear, unknowns)

@@ -107,7 +107,7 @@ class PointErrors:
         return list(total.values())
 
 
-def independent(x_variances: Sequence[Any], y_variance: Any) -> PointErrors:
+def independent_errors(x_variances: Sequence[Any], y_variance: Any) -> PointErrors:
     """Errors with nothing shared or correlated."""
     axes = [AxisErrors(variance) for variance in x_variances]
     return PointErrors(axes, AxisErrors(y_variance), [0.0] * len(axes))
@@ -117,7 +117,7 @@ def errors_of(points: Points, own_weights: bool = False) -> PointErrors:
     """Sort the points' errors. The scatter of few repeats is pooled: see `pool`."""
     x, y = [_axis(column) for column in points.x.values()], _axis(points.y)
     common = y.common.union(*(axis.common for axis in x))
-    own = without(points.y.components, common)
+    own = without_sources(points.y.components, common)
     cross = [covariance_of(column.components, own, column.shape) for column in points.x.values()]
     pooling = pool(points.y, list(points.x.values()), own_weights)
     if pooling is None:
@@ -155,10 +155,10 @@ def with_series_error(readings: Leaf) -> Terms:
         return readings.terms
     (source, term), *others = local.items()
     whole = replace(term, coefficient=local_size(readings))
-    return without(readings.terms, frozenset(dict(others))) | {source: whole}
+    return without_sources(readings.terms, frozenset(dict(others))) | {source: whole}
 
 
-def without(terms: Terms, sources: frozenset[Source]) -> Terms:
+def without_sources(terms: Terms, sources: frozenset[Source]) -> Terms:
     """The terms of all other sources."""
     return {source: term for source, term in terms.items() if source not in sources}
 
@@ -170,7 +170,7 @@ def _axis(variable: Uncertain) -> AxisErrors:
     unwieldy = {s for s, term in terms.items() if s.size and _fills_a_matrix(term)}
     # Equal readings are rounded alike, which matters to a mean but not to the weights.
     own = {s: term for s, term in terms.items() if s in unwieldy or _is_own_rounding(s, term)}
-    variance, columns = split(leaf(values, ONE, without(terms, frozenset(own))))
+    variance, columns = split(leaf(values, ONE, without_sources(terms, frozenset(own))))
     if own:
         variance = variance + covariance_of(own, own, values.shape)
     variance, columns = with_reference_errors(variance, columns, values)

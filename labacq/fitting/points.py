@@ -113,7 +113,7 @@ def named_predictors(x: Any, name: str) -> dict[str, Any]:
     return {name: x}
 
 
-def gather(
+def points_of(
     x: Mapping[str, Any], y: Any, y_name: str, ux: Any, uy: Any, correlation: Any, limits: bool
 ) -> Points:
     """The points, with `ux` and `uy` added to any errors that they have."""

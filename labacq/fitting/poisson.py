@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from labacq.errors import FitError, InputError
-from labacq.fitting.least_squares import Curve, Effort, Tangent, Unknowns, check_bounds, minimise
-from labacq.fitting.parameters import Setup
-from labacq.fitting.point_errors import errors_of, independent
+from labacq.fitting.least_squares import Curve, Effort, Linearised, Unknowns, check_bounds, minimise
+from labacq.fitting.parameters import ModelSetup
+from labacq.fitting.point_errors import errors_of, independent_errors
 from labacq.fitting.points import Points
+from labacq.fitting.reweighting import Problem, State
 from labacq.fitting.search import first_fit
 from labacq.fitting.solution import Choices, Solution
-from labacq.fitting.solve import Problem, State
 from labacq.fitting.weights import Vector, Weights
 from labacq.notices import option
 from labacq.uncertainty.core import unit_of
@@ -39,14 +39,14 @@ def is_poisson(uy: Any) -> bool:
     return isinstance(uy, str) and uy.strip().lower() == "poisson"
 
 
-def fit_counts(setup: Setup, points: Points, choices: Choices) -> Solution:
+def fit_counts(setup: ModelSetup, points: Points, choices: Choices) -> Solution:
     """The solution of greatest likelihood, in which each count has the variance of its mean."""
     counts, x = _checked(setup, points, choices), points.x_values
     curve, unknowns = setup.curve(x), setup.unknowns
     near = np.convolve(np.pad(counts, 1, "edge"), [0.25, 0.5, 0.25], "valid")
     rough = Weights(np.maximum(near, 1.0))
 
-    def descent(start: Vector, effort: Effort) -> Tangent:
+    def descent(start: Vector, effort: Effort) -> Linearised:
         if unknowns.linear:
             start = minimise(curve, counts, rough, start, unknowns, Effort(strict=False)).at
             start = np.clip(start, unknowns.lower, unknowns.upper)
@@ -71,11 +71,13 @@ def fit_counts(setup: Setup, points: Points, choices: Choices) -> Solution:
     points = dataclasses.replace(points, y=y, exact=exact)
     errors = errors_of(points)
     plain = not any(column.components for column in points.x.values())
-    problem = Problem(setup, x, counts, errors if plain else independent([0.0] * len(x), variance))
+    problem = Problem(
+        setup, x, counts, errors if plain else independent_errors([0.0] * len(x), variance)
+    )
     return Solution(points, choices, errors, State(problem, values, x), True)
 
 
-def _checked(setup: Setup, points: Points, choices: Choices) -> Vector:
+def _checked(setup: ModelSetup, points: Points, choices: Choices) -> Vector:
     counts, name = points.y.value, points.y_name
     if choices.distance != "vertical" or choices.limits or not choices.weighted:
         raise InputError(
@@ -131,11 +133,11 @@ def deviance_problem(curve: Curve, counts: Vector, barrier: float) -> tuple[Curv
 
 def _likeliest(
     curve: Curve, counts: Vector, start: Vector, unknowns: Unknowns, effort: Effort
-) -> Tangent:
+) -> Linearised:
     """Empty bins can pull the curve down to 0, and that edge is approached behind a barrier."""
     unknowns = dataclasses.replace(unknowns, linear=False)
 
-    def descend(barrier: float, start: Vector, effort: Effort) -> Tangent:
+    def descend(barrier: float, start: Vector, effort: Effort) -> Linearised:
         return minimise(*deviance_problem(curve, counts, barrier), start, unknowns, effort)
 
     brief = Effort(evaluations=60)
@@ -161,7 +163,7 @@ def _variances(
     A bin in which the curve happens to come near 0 would otherwise pin it far too firmly.
     """
     variance: Vector = np.maximum(means, 1e-12 * means.max())
-    tangent = Tangent(curve, counts, Weights(variance), values)
+    tangent = Linearised(curve, counts, Weights(variance), values)
     inverse = tangent.inverse(unknowns)
     covariance = inverse @ inverse.T
     steps = _NEAR_ZERO * covariance / np.sqrt(np.diag(covariance))[:, None]
@@ -173,7 +175,7 @@ def _variances(
         leverage = np.sum(tangent.basis(unknowns) ** 2, axis=0)
         variance = np.maximum(means, _NEAR_ZERO * np.sqrt(leverage * variance))
         variance = np.maximum(variance, 1e-12 * means.max())
-        tangent = Tangent(curve, counts, Weights(variance), values)
+        tangent = Linearised(curve, counts, Weights(variance), values)
     return variance
 
 

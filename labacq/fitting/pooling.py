@@ -65,7 +65,7 @@ class Pooling(NamedTuple):
         pairs = zip((self.y, *self.x), (1.0, *slopes), strict=True)
         return [(repeats, np.square(slope)) for repeats, slope in pairs if repeats is not None]
 
-    def doubts(self, slopes: Sequence[Any], variance: Any) -> tuple[Vector, float]:
+    def inverse_dof(self, slopes: Sequence[Any], variance: Any) -> tuple[Vector, float]:
         """1/ν for the residuals' `variance`: of each against the others, and of all together.
 
         A small ν does more harm than first order says, so for each point ν − 2 takes its place.
@@ -80,17 +80,17 @@ class Pooling(NamedTuple):
             common += float(np.mean(share * (1 - repeats.influence))) ** 2 / repeats.dof.sum()
         return np.asarray(each / np.maximum(1 - 2 * each, 1 / 3)), common
 
-    def unseen(self, slopes: Sequence[Any]) -> Any:
+    def variance_without_repeats(self, slopes: Sequence[Any]) -> Any:
         """The variance of the residuals of points that have no repeats to show their scatter."""
         return sum(each.pooled * factor * (each.dof == 0) for each, factor in self.parts(slopes))
 
-    def favoured(self, slopes: Sequence[Any], variance: Any) -> Any:
+    def understated_variance(self, slopes: Sequence[Any], variance: Any) -> Any:
         """By how much each residual's variance is too small, since a low one gains weight.
 
         To first order that is 4/ν of it, as in Meier's variance of a weighted mean, before the
         point's leverage is taken off.
         """
-        return variance * 4 * self.doubts(slopes, variance)[0]
+        return variance * 4 * self.inverse_dof(slopes, variance)[0]
 
 
 def pool(y: Uncertain, x: Sequence[Uncertain], own_weights: bool = False) -> Pooling | None:

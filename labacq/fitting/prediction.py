@@ -9,7 +9,7 @@ import numpy as np
 
 from labacq.errors import InputError
 from labacq.fitting.points import in_unit
-from labacq.fitting.propagation import Propagation, error_of, total
+from labacq.fitting.propagation import Propagation, error_of, plus_errors
 from labacq.fitting.solution import Solution
 from labacq.fitting.weights import Vector
 from labacq.notices import option, warning
@@ -60,7 +60,7 @@ def predict(propagation: Propagation, x: Any, readings: int, part: int | None) -
         if solution.choices.poisson:
             variance = np.maximum(np.ravel(values), 0) * propagation.factor**2
         parts.append(propagation.new_point(shaped(variance / readings), shape))
-    return total(values, parts + _extrapolation(solution, at, part), unit)
+    return plus_errors(values, parts + _extrapolation(solution, at, part), unit)
 
 
 def invert(
@@ -87,10 +87,10 @@ def invert(
     curve = predict(propagation, at, 0 if reading.components else count, part)
     gap = compute(np.subtract, (error_of(reading), error_of(curve)), ONE)
     slope = plain(np.broadcast_to(slope, len(roots)).reshape(reading.shape))
-    doubts = _uncertain_slope(propagation, np.array(roots), name, part)
+    warnings = _uncertain_slope(propagation, np.array(roots), name, part)
     if count > 1 and not reading.components:
-        doubts += _wide_repeats(propagation, given, roots[0], part)
-    return total(at, [compute(np.divide, (gap, slope), ONE), *doubts], unit_of(x))
+        warnings += _wide_repeats(propagation, given, roots[0], part)
+    return plus_errors(at, [compute(np.divide, (gap, slope), ONE), *warnings], unit_of(x))
 
 
 def _wide_repeats(
@@ -152,7 +152,7 @@ def _predictors(solution: Solution, x: Any, part: int | None) -> list[Uncertain]
 def _point_variance(propagation: Propagation, x: Vector, part: int | None) -> Any:
     """That of the fitted points nearby."""
     solution, rows = propagation.solution, propagation.solution.points.of_set(part)
-    variance = solution.variance * (propagation.factor**2 + solution.excess)
+    variance = solution.variance * (propagation.factor**2 + solution.excess_noise)
     if np.ndim(variance) == 0:
         return variance
     if len(solution.points.predictors) > 1:

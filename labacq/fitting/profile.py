@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from labacq.errors import FitError
-from labacq.fitting.least_squares import EPSILON, Curve, Effort, Tangent, Unknowns, minimise
+from labacq.fitting.least_squares import EPSILON, Curve, Effort, Linearised, Unknowns, minimise
 from labacq.fitting.poisson import deviance_problem
 from labacq.fitting.propagation import Propagation
-from labacq.fitting.solve import State
+from labacq.fitting.reweighting import State
 from labacq.fitting.weights import Vector, Weights
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.estimate import coverage_factor
@@ -52,8 +52,8 @@ class Profile:
         self.solution = solution = propagation.solution
         self.state = state = solution.state
         setup = solution.setup
-        published = setup.model.publication()[position]
-        self.value, self.row = float(published @ state.theta), published[setup.free]
+        named = setup.model.naming_matrix()[position]
+        self.value, self.row = float(named @ state.theta), named[setup.free]
         self.index = setup.free.index(position)
         self.gain = self.row @ propagation.gain
         inverse = state.linearised().inverse(setup.unknowns)
@@ -164,7 +164,7 @@ class Profile:
             # Shared errors keep the size that they have at the best fit.
             columns, cost = state.columns_for(state.problem.errors), math.inf
             for _ in range(20):
-                state = State(state.problem, start, state.placed).replaced()
+                state = State(state.problem, start, state.placed).with_points_placed()
                 weights, before = Weights(state.weights.variance, columns), cost
                 cost, start = self._refitted(*state.local_problem(), weights, start)
                 if abs(cost - before) <= 1e-6 * self.scale:
@@ -187,7 +187,7 @@ class Profile:
         unknowns, held = self.solution.setup.unknowns, self.index
         others = [j for j in range(len(start)) if j != held]
         if not others:
-            return Tangent(curve, target, weights, start).cost, start
+            return Linearised(curve, target, weights, start).cost, start
         # A polynomial is fitted about its centre, so one named coefficient involves several.
         ties = self.row[others] / self.row[held]
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from labacq.fitting.nonlinearity import AddedError, nonlinearities
-from labacq.fitting.point_errors import floor_terms, with_series_error, without
+from labacq.fitting.point_errors import floor_terms, with_series_error, without_sources
 from labacq.fitting.solution import Solution
 from labacq.fitting.weights import Vector
 from labacq.notices import Notice, warning
@@ -85,7 +85,7 @@ class Propagation:
                 parts.append(compute(np.multiply, (error_of(constant), slope), ONE))
         if self.warnings:
             parts.append(leaf(0.0, ONE, {}, notices=self.warnings))
-        return total(float(value), parts, unit)
+        return plus_errors(float(value), parts, unit)
 
     def curve(self, values: Vector, columns: Sequence[Any], unit: Unit) -> Uncertain:
         """An array with these derivatives by the model's parameters."""
@@ -93,7 +93,7 @@ class Propagation:
             compute(np.multiply, (error, np.broadcast_to(column, values.shape)), ONE)
             for error, column in zip(self._parameter_errors, columns, strict=True)
         ]
-        return total(values, parts, unit)
+        return plus_errors(values, parts, unit)
 
     def new_point(self, variance: Any, shape: tuple[int, ...]) -> Uncertain:
         """The error of further readings that have this variance."""
@@ -144,7 +144,7 @@ class Propagation:
             return leaf(
                 each.value,
                 each.unit,
-                without(terms, self._replaced),
+                without_sources(terms, self._replaced),
                 distribution=each.distribution,
                 bounds=each.bounds,
                 time_ns=each.time_ns,
@@ -160,11 +160,13 @@ class Propagation:
         pooling, slopes = solution.errors.pooling, solution.state.slopes
         if pooling is None or self._estimated:
             return None
-        variance = pooling.unseen(slopes)
+        variance = pooling.variance_without_repeats(slopes)
         weighted = solution.state.problem.errors is solution.errors
-        if weighted and np.any(favoured := pooling.favoured(slopes, solution.variance)):
+        if weighted and np.any(
+            understated := pooling.understated_variance(slopes, solution.variance)
+        ):
             leverage = np.sum(solution.whitened.basis**2, axis=0)
-            variance = variance + favoured * np.maximum(1 - leverage, 0)
+            variance = variance + understated * np.maximum(1 - leverage, 0)
         if not np.any(variance):
             return None
         root = _root(self.gain * np.sqrt(variance))
@@ -195,7 +197,7 @@ class Propagation:
         """A root of the covariance that no source of the points explains, and its errors."""
         solution = self.solution
         own = solution.variance * self.factor**2
-        unexplained = solution.scatter_variance + solution.excess * own
+        unexplained = solution.scatter_variance + solution.excess_noise * own
         variance = own if self.rescaled else unexplained * solution.widening[0]
         if (squares := self._unequal_scatter()) is not None:
             variance = variance * squares
@@ -218,7 +220,7 @@ class Propagation:
 
     def _scatter_source(self, identity: str, size: int) -> Source:
         absolute = self.solution.choices.distance == "absolute"
-        if not (self._estimated or self.solution.excess):
+        if not (self._estimated or self.solution.excess_noise):
             return Source(identity, "use of absolute distances", size=size, kind="scatter")
         dof = self._scatter_dof
         if absolute and not self.rescaled:
@@ -232,7 +234,7 @@ def error_of(x: Uncertain) -> Uncertain:
     return compute(np.subtract, (x, x.value), ONE)
 
 
-def total(value: Any, errors: Sequence[Uncertain], unit: Unit) -> Uncertain:
+def plus_errors(value: Any, errors: Sequence[Uncertain], unit: Unit) -> Uncertain:
     """A plain value plus errors whose values are 0."""
     result = as_uncertain(value)
     for error in errors:

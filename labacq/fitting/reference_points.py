@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from labacq.fitting.parameters import Setup
+from labacq.fitting.parameters import ModelSetup
 from labacq.fitting.points import Points
 from labacq.fitting.weights import Vector
 
@@ -38,7 +38,7 @@ def with_reference_errors(
     return variance, continued
 
 
-def without_idle_points(points: Points, setup: Setup) -> Points:
+def without_idle_points(points: Points, setup: ModelSetup) -> Points:
     """The points, less exact ones that the curve meets whatever its parameters are.
 
     exp(-x/tau) is 1 at x = 0, and so is Y/Y[0]. Such a point neither weighs nor tests anything.

@@ -11,9 +11,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from labacq.errors import FitError
-from labacq.fitting.least_squares import Tangent
+from labacq.fitting.least_squares import Linearised
 from labacq.fitting.poisson import POISSON
-from labacq.fitting.propagation import error_of, total
+from labacq.fitting.propagation import error_of, plus_errors
 from labacq.fitting.solution import Solution, find_solution
 from labacq.fitting.weights import Vector, Weights
 from labacq.notices import Notice, note, option, warning
@@ -73,7 +73,7 @@ def percentage_at_curve(solution: Solution) -> tuple[Solution, list[Notice]]:
         for _ in range(5):
             scale = np.abs(better.state.fitted / y) ** (power / 2)
             errors = compute(np.multiply, (error_of(points.y), scale), ONE)
-            moved = dataclasses.replace(points, y=total(y, [errors], unit_of(points.y)))
+            moved = dataclasses.replace(points, y=plus_errors(y, [errors], unit_of(points.y)))
             better = find_solution(dataclasses.replace(setup, start=start), moved, better.choices)
     except FitError:
         return solution, []
@@ -140,8 +140,8 @@ def _bias(solution: Solution, at_curve: Vector) -> float | None:
         return None
     variance = solution.variance - solution.errors.y.variance + at_curve
     weights = Weights(variance, state.columns_for(solution.errors))
-    tangent = Tangent(*state.local_problem(), weights, state.values)
-    root = solution.setup.model.publication()[np.ix_(*[solution.setup.free] * 2)]
+    tangent = Linearised(*state.local_problem(), weights, state.values)
+    root = solution.setup.model.naming_matrix()[np.ix_(*[solution.setup.free] * 2)]
     root = root @ tangent.inverse(unknowns)
     bias = float(np.max(np.abs(root @ tangent.triangle[:, -1]) / np.linalg.norm(root, axis=1)))
     return bias if bias > _NOTABLE_BIAS else None

@@ -13,11 +13,17 @@ from typing import Any
 import numpy as np
 
 from labacq.fitting import prediction
-from labacq.fitting.data_sets import Joint
+from labacq.fitting.data_sets import JointModel
 from labacq.fitting.diagnostics import diagnose
-from labacq.fitting.frames import Origins, in_seconds
-from labacq.fitting.goodness_of_fit import Evidence, Verdict, chi2_of, judge, weigh_evidence
+from labacq.fitting.goodness_of_fit import (
+    GoodnessOfFit,
+    Verdict,
+    chi2_of,
+    goodness_of_fit,
+    verdict_of,
+)
 from labacq.fitting.models import Polynomial
+from labacq.fitting.pandas_input import Origins, in_seconds
 from labacq.fitting.poisson import deviance_of
 from labacq.fitting.profile import profile_intervals
 from labacq.fitting.propagation import Propagation
@@ -130,12 +136,12 @@ class Fit(FittedCurve, Presentable):
     @property
     def p_value(self) -> float:
         """The chance of a larger χ² if the law is true and the uncertainties are right."""
-        return self._evidence.p_value
+        return self._goodness.p_value
 
     @cached_property
     def verdict(self) -> Verdict:
         """Whether the law agrees with the data."""
-        return judge(self._evidence)
+        return verdict_of(self._goodness)
 
     @cached_property
     def residuals(self) -> Vector:
@@ -196,7 +202,7 @@ class Fit(FittedCurve, Presentable):
     def notices(self) -> tuple[Notice, ...]:
         """Warnings of what is missing or doubtful, and notes of what was assumed."""
         with np.errstate(all="ignore"):
-            found = diagnose(self._propagation, self.parameters, self._evidence)
+            found = diagnose(self._propagation, self.parameters, self._goodness)
             return distinct((*self._notes, *found))
 
     @property
@@ -211,7 +217,7 @@ class Fit(FittedCurve, Presentable):
         It is empty for a fit of one data set.
         """
         model, every = self._solution.setup.model, list(self.parameters.values())
-        if not isinstance(model, Joint):
+        if not isinstance(model, JointModel):
             return {}
         return {
             label: FittedCurve(
@@ -308,7 +314,7 @@ class Fit(FittedCurve, Presentable):
             **{name: getattr(self, name) for name in names},
             "verdict": self.verdict.text,
             "verdict_code": self.verdict.code,
-            "durbin_watson": self._evidence.durbin_watson,
+            "durbin_watson": self._goodness.durbin_watson,
             "bars_crossed": self.bars_crossed,
             "crossing": self.crossing and self.crossing.to_dict(),
             "correlations": self.correlations,
@@ -352,9 +358,9 @@ class Fit(FittedCurve, Presentable):
         return self._propagation.solution
 
     @cached_property
-    def _evidence(self) -> Evidence:
+    def _goodness(self) -> GoodnessOfFit:
         with np.errstate(all="ignore"):
-            return weigh_evidence(self._solution)
+            return goodness_of_fit(self._solution)
 
 
 def interval_text(estimate: Estimate) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from labacq.fitting.models import FormulaModel, Predictors
-from labacq.fitting.parameters import Setup
+from labacq.fitting.parameters import ModelSetup
 from labacq.fitting.waves import Values, Wave
 from labacq.fitting.weights import Vector, Weights
 
@@ -19,7 +19,7 @@ _CELLS = 20_000  # of trials times points in one pass, so that the arrays stay i
 class Screen:
     """Trials are the rows of a matrix with a column for each free parameter."""
 
-    def __init__(self, setup: Setup, x: Predictors, y: Vector, weights: Weights) -> None:
+    def __init__(self, setup: ModelSetup, x: Predictors, y: Vector, weights: Weights) -> None:
         self.setup, self.names = setup, setup.unknowns.names
         self.linear = [j for j, name in enumerate(self.names) if name in setup.linear]
         rows = _sample(y)

@@ -10,19 +10,19 @@ from contextlib import suppress
 import numpy as np
 
 from labacq.errors import FitError
-from labacq.fitting.data_sets import Joint
-from labacq.fitting.equivalents import reduced, simplest
+from labacq.fitting.data_sets import JointModel
+from labacq.fitting.equivalent_parameters import simplest, with_phase_reduced
 from labacq.fitting.formula_shape import locations, shift_rates
-from labacq.fitting.least_squares import Effort, Tangent, minimise
-from labacq.fitting.magnitudes import trial_values
+from labacq.fitting.least_squares import Effort, Linearised, minimise
 from labacq.fitting.models import FormulaModel, Guess, Predictors, far_origin
-from labacq.fitting.parameters import Setup
+from labacq.fitting.parameters import ModelSetup
 from labacq.fitting.screening import Screen
 from labacq.fitting.starting_values import from_scales
+from labacq.fitting.trial_values import trial_values
 from labacq.fitting.waves import Wave, nyquist_rate, tuned_to_data, waves_in
 from labacq.fitting.weights import Vector, Weights
 
-Descent = Callable[[Vector, Effort], Tangent]
+Descent = Callable[[Vector, Effort], Linearised]
 """From a start to the minimum that lies downhill of it."""
 
 _TRIALS = (120, 400, 1000, 1500, 2500)  # for 1, 2, ... parameters that have to be guessed
@@ -40,8 +40,8 @@ class FarFromZero(FitError):
 
 
 def first_fit(
-    setup: Setup, x: Predictors, y: Vector, weights: Weights, descent: Descent | None = None
-) -> Tangent:
+    setup: ModelSetup, x: Predictors, y: Vector, weights: Weights, descent: Descent | None = None
+) -> Linearised:
     """The lowest minimum of the first round of starting values that finds any.
 
     `descent` minimises something else than the sum of squares, which still ranks the guesses.
@@ -49,7 +49,7 @@ def first_fit(
     curve, unknowns = setup.curve(x), setup.unknowns
     if descent is None:
 
-        def descent(start: Vector, effort: Effort) -> Tangent:
+        def descent(start: Vector, effort: Effort) -> Linearised:
             return minimise(curve, y, weights, start, unknowns, effort)
 
     if unknowns.linear:
@@ -75,14 +75,14 @@ def first_fit(
 
 
 def _rounds(
-    setup: Setup, x: Predictors, y: Vector, weights: Weights
+    setup: ModelSetup, x: Predictors, y: Vector, weights: Weights
 ) -> Iterator[tuple[Sequence[Vector], Effort]]:
     model, names = setup.model, setup.unknowns.names
     if len(setup.start) == len(names):
         given = np.array([setup.start[name] for name in names], float)
         yield [given], Effort(evaluations=5000)
         yield [given], Effort(reach=100.0)
-    if isinstance(model, Joint):
+    if isinstance(model, JointModel):
         yield _from_each_set(setup, model, x, y, weights), Effort()
     elif not setup.guessed:
         yield _ranked(Screen(setup, x, y, weights), [{}], 1), Effort()
@@ -96,7 +96,7 @@ def _rounds(
         yield _ranked(Screen(setup, x, y, weights), from_scales(setup, x[0], y), 5), Effort()
 
 
-def _as_formula(setup: Setup, x: Predictors) -> Setup | None:
+def _as_formula(setup: ModelSetup, x: Predictors) -> ModelSetup | None:
     """The setup with the model as a formula, whose structure can guide the search."""
     model = setup.model.as_formula(x)
     if model is None or model is setup.model:
@@ -113,7 +113,7 @@ def _ranked(screen: Screen, guesses: list[Guess], most: int) -> list[Vector]:
     return list(distinct.values())[:most]
 
 
-def _searched(setup: Setup, x: Predictors, y: Vector, weights: Weights) -> list[Vector]:
+def _searched(setup: ModelSetup, x: Predictors, y: Vector, weights: Weights) -> list[Vector]:
     """The best minima that trials of the sizes and frequencies in the data reach."""
     model, screen = setup.model, Screen(setup, x, y, weights)
     assert isinstance(model, FormulaModel)
@@ -146,7 +146,7 @@ def _searched(setup: Setup, x: Predictors, y: Vector, weights: Weights) -> list[
     return list(trials[best[:_FOLLOWED]])
 
 
-def _within_bounds(trials: Vector, setup: Setup, random: np.random.Generator) -> Vector:
+def _within_bounds(trials: Vector, setup: ModelSetup, random: np.random.Generator) -> Vector:
     """The trials, with each value that lies out of bounds reflected or drawn anew."""
     lower, upper = setup.unknowns.lower, setup.unknowns.upper
     anew = lower + (upper - lower) * random.random(trials.shape)
@@ -167,7 +167,9 @@ def _handicap(
     return handicap
 
 
-def _searched_near_zero(setup: Setup, x: Predictors, y: Vector, weights: Weights) -> list[Vector]:
+def _searched_near_zero(
+    setup: ModelSetup, x: Predictors, y: Vector, weights: Weights
+) -> list[Vector]:
     """Timestamps tie each phase to its frequency, so the search counts x from the first point."""
     model = setup.model
     assert isinstance(model, FormulaModel)
@@ -193,7 +195,7 @@ def _searched_near_zero(setup: Setup, x: Predictors, y: Vector, weights: Weights
     for name, (_, sign) in locations(model.formula.tree, model.predictors).items():
         values[name] = values[name] + sign * origin * (name in loose)
     for wave, twin in zip(waves_in(model, x, loose), waves_in(model, near, loose), strict=True):
-        values = reduced(model, wave, wave.turned(values, twin.angle(counted)))
+        values = with_phase_reduced(model, wave, wave.turned(values, twin.angle(counted)))
     enough = 1.01 * Screen(setup, near, y, weights).completed(start[None])[1][0]
     enough += 1e-10 * float(np.var(screen.y) * np.sum(screen.scale**2))
 
@@ -210,7 +212,7 @@ def _searched_near_zero(setup: Setup, x: Predictors, y: Vector, weights: Weights
 
 
 def _simpler(
-    setup: Setup, x: Predictors, y: Vector, weights: Weights, values: Vector
+    setup: ModelSetup, x: Predictors, y: Vector, weights: Weights, values: Vector
 ) -> Vector | None:
     """Another start that gives the same curve with plainer parameters, if there is one."""
     written = _as_formula(setup, x) if setup.guessed else None
@@ -224,7 +226,7 @@ def _simpler(
 
 
 def _from_each_set(
-    setup: Setup, model: Joint, x: Predictors, y: Vector, weights: Weights
+    setup: ModelSetup, model: JointModel, x: Predictors, y: Vector, weights: Weights
 ) -> list[Vector]:
     """Each data set suggests the shared parameters, and with those all find their own."""
     variance = np.broadcast_to(weights.variance, y.shape)

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from labacq.errors import InputError, unknown
-from labacq.fitting.absolute import least_absolute
 from labacq.fitting.autocorrelation import slow_excess
-from labacq.fitting.least_squares import EPSILON, Tangent
-from labacq.fitting.parameters import Setup
-from labacq.fitting.point_errors import PointErrors, errors_of, floor_terms, independent
+from labacq.fitting.least_absolute import least_absolute
+from labacq.fitting.least_squares import EPSILON, Linearised
+from labacq.fitting.parameters import ModelSetup
+from labacq.fitting.point_errors import PointErrors, errors_of, floor_terms, independent_errors
 from labacq.fitting.points import Points
-from labacq.fitting.solve import Problem, State, solve
+from labacq.fitting.reweighting import Problem, State, solve
 from labacq.fitting.weights import Vector, Weights
 from labacq.notices import option
 from labacq.uncertainty.core import Uncertain
@@ -81,7 +81,7 @@ class Solution:
     """The points as they came, where their uncertainties have since been taken at the curve."""
 
     @property
-    def setup(self) -> Setup:
+    def setup(self) -> ModelSetup:
         return self.state.problem.setup
 
     @property
@@ -114,7 +114,7 @@ class Solution:
         return bool(self.scatter) and not self.noise_known and _from_meter(self.points)
 
     @cached_property
-    def excess(self) -> float:
+    def excess_noise(self) -> float:
         """The noise that single readings show beyond their meters' limits, as a share of those.
 
         A datasheet bounds a meter's error, and says nothing of the noise of what it measures.
@@ -135,7 +135,7 @@ class Solution:
         A meter's stream has more readings than independent errors: its residuals wander. Plain
         columns are taken as independent, as in every textbook.
         """
-        if not (self.is_stream or self.excess):
+        if not (self.is_stream or self.excess_noise):
             return 1.0, self.dof
         basis = self.state.linearised().basis(self.setup.unknowns)
         return slow_excess(self.state.weights.whiten(self.state.residuals), basis)
@@ -153,13 +153,13 @@ class Solution:
             tangent, weights = state.linearised(), state.weights
         else:
             weights = Weights(self.variance, state.columns_for(errors))
-            tangent = Tangent(*state.local_problem(), weights, state.values)
+            tangent = Linearised(*state.local_problem(), weights, state.values)
         basis = tangent.basis(self.setup.unknowns)
         residuals = weights.whiten(state.residuals)
         return Whitened(residuals - (basis @ residuals) @ basis, basis, weights)
 
 
-def find_solution(setup: Setup, points: Points, choices: Choices) -> Solution:
+def find_solution(setup: ModelSetup, points: Points, choices: Choices) -> Solution:
     """Fit, and where the points' noise is not known, take it from the residuals."""
     # A constant is a weighted mean, whose values may come from quite different methods.
     errors = errors_of(points, own_weights=setup.is_mean)
@@ -177,7 +177,7 @@ def find_solution(setup: Setup, points: Points, choices: Choices) -> Solution:
     if errors.in_x and choices.weighted and choices.distance == "vertical":
         for _ in range(3):
             total = errors.y.variance + solution.scatter**2
-            weighting = independent([axis.variance for axis in errors.x], total)
+            weighting = independent_errors([axis.variance for axis in errors.x], total)
             state = solve(dataclasses.replace(problem, errors=weighting))
             solution = _with_scatter(dataclasses.replace(solution, state=state))
     return solution
@@ -208,7 +208,7 @@ def _noise_is_known(points: Points, errors: PointErrors) -> bool:
 
 
 def _check(
-    setup: Setup, points: Points, errors: PointErrors, choices: Choices, known: bool
+    setup: ModelSetup, points: Points, errors: PointErrors, choices: Choices, known: bool
 ) -> None:
     n, names = len(points.y), setup.unknowns.names
     needed = len(names) + (not known or choices.rescale)
@@ -236,17 +236,17 @@ def _weighting(errors: PointErrors, choices: Choices, known: bool) -> PointError
     to calibrate the meter, on the strength of a law that nothing has tested.
     """
     if choices.distance == "perpendicular":
-        return independent([1.0], 1.0)
+        return independent_errors([1.0], 1.0)
     if choices.distance == "horizontal":
         own = errors.x[0].variance
-        return independent([own if known and choices.weighted and np.all(own) else 1.0], 0.0)
-    return errors if known and choices.weighted else independent([0.0] * len(errors.x), 1.0)
+        return independent_errors([own if known and choices.weighted and np.all(own) else 1.0], 0.0)
+    return errors if known and choices.weighted else independent_errors([0.0] * len(errors.x), 1.0)
 
 
 def _solved(problem: Problem, choices: Choices) -> State:
     state = solve(problem)
     if choices.distance == "absolute":
-        own = independent([0.0] * len(problem.x), state.weights.variance)
+        own = independent_errors([0.0] * len(problem.x), state.weights.variance)
         problem = dataclasses.replace(problem, errors=own)
         curve, weights = problem.setup.curve(problem.x), Weights(own.y.variance)
         values = least_absolute(curve, problem.y, weights, state.values, problem.setup.unknowns)

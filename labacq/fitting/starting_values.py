@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from labacq.fitting.models import FormulaModel, Guess, Guesser
-from labacq.fitting.parameters import Setup
+from labacq.fitting.parameters import ModelSetup
 from labacq.fitting.waves import strongest_rates
 from labacq.fitting.weights import Vector
 
@@ -55,7 +55,7 @@ def peak(width: str) -> Guesser:
     return guesses
 
 
-def from_scales(setup: Setup, x: Vector, y: Vector, most: int = 600) -> list[Guess]:
+def from_scales(setup: ModelSetup, x: Vector, y: Vector, most: int = 600) -> list[Guess]:
     """Where nothing is known of the parameters, the sizes that the data suggest. x is unsorted."""
     span = float(np.ptp(x)) or 1.0
     extreme = int(np.abs(y - np.median(y)).argmax())

@@ -14,7 +14,7 @@ import re
 import numpy as np
 
 from labacq.accuracy.local_error import STEPS
-from labacq.fitting.point_errors import floor_terms, local_size, without
+from labacq.fitting.point_errors import floor_terms, local_size, without_sources
 from labacq.fitting.points import Points
 from labacq.readings.clock_names import is_clock
 from labacq.uncertainty.core import Uncertain, from_leaf, unit_of
@@ -86,11 +86,13 @@ def _with_own_local_errors(readings: Leaf) -> Uncertain:
     if bounds is not None:
         floors = {each: term for each, term in bounds.items() if each.kind == "local"}
         limit = sum(np.abs(term.coefficient) for term in floors.values())
-        bounds = without(bounds, frozenset(floors)) | {source: (index, np.reshape(limit, shape))}
+        bounds = without_sources(bounds, frozenset(floors)) | {
+            source: (index, np.reshape(limit, shape))
+        }
     return leaf(
         readings.value,
         readings.unit,
-        without(readings.terms, frozenset(local))
+        without_sources(readings.terms, frozenset(local))
         | {source: (index, local_size(readings).reshape(shape))},
         distribution=readings.distribution,
         bounds=bounds,

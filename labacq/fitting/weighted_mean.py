@@ -90,11 +90,11 @@ def weighted_mean(values: Any, u: Any = None, unit: str = "") -> WeightedMean:
             f"Birge ratio {birge:.3g}."
         )
         if disagree:
-            doubt = (
+            inverse_dof = (
                 f"the values scatter {birge:.3g} times as much as their uncertainties allow, so "
                 "the weighted mean's uncertainty is too small. Look for the cause"
             )
-            notices.append(warning("values-disagree", doubt, birge_ratio=birge))
+            notices.append(warning("values-disagree", inverse_dof, birge_ratio=birge))
     return WeightedMean(
         mean, found.n, found.chi2, found.dof, found.p_value, birge, text, tuple(notices)
     )

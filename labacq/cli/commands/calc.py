@@ -7,9 +7,20 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from labacq.cli.decision_options import InTolerance, Rule, Strict, exit_unless_passed
-from labacq.cli.estimates import say_budget, say_estimate, say_estimates
-from labacq.cli.notation_options import DecimalComma, Digits, RoundUp, Scale, Style
-from labacq.cli.options import Coverage, CoverageFactor, Db, Details, Json
+from labacq.cli.estimate_output import say_budget, say_estimate, say_estimates
+from labacq.cli.options import (
+    Coverage,
+    CoverageFactor,
+    Db,
+    DecimalComma,
+    Details,
+    Digits,
+    Json,
+    RoundUp,
+    Scale,
+    Style,
+    Texts,
+)
 from labacq.cli.output import (
     say,
     say_json,
@@ -28,7 +39,6 @@ from labacq.uncertainty.methods.monte_carlo import MonteCarlo
 from labacq.uncertainty.notation import Notation
 from labacq.uncertainty.numbers import parse_number
 
-Many = list[str] | None
 _MOST_IN_FULL = 12
 _BARS = " ▁▂▃▄▅▆▇█"
 
@@ -36,39 +46,39 @@ _BARS = " ▁▂▃▄▅▆▇█"
 @with_report_options
 def command(
     definitions: Annotated[
-        Many, Argument(metavar="DEFINITION...", help="Formulas and inputs, in any order.")
+        Texts, Argument(metavar="DEFINITION...", help="Formulas and inputs, in any order.")
     ] = None,
     method: Annotated[
-        Many,
+        Texts,
         Option(
             metavar="gum|mc|worst-case|interval|all",
             help="Repeat it to see methods side by side [default: gum].",
         ),
     ] = None,
-    unit: Annotated[Many, Option(metavar="NAME=UNIT", help="The unit of a result.")] = None,
+    unit: Annotated[Texts, Option(metavar="NAME=UNIT", help="The unit of a result.")] = None,
     correlation: Annotated[
-        Many, Option(metavar="A,B=R", help="A correlation coefficient, or a matrix [[…], […]].")
+        Texts, Option(metavar="A,B=R", help="A correlation coefficient, or a matrix [[…], […]].")
     ] = None,
     covariance: Annotated[
-        Many, Option(metavar="A,B=C", help="A covariance, or a matrix, in the inputs' units.")
+        Texts, Option(metavar="A,B=C", help="A covariance, or a matrix, in the inputs' units.")
     ] = None,
     together: Annotated[
-        Many, Option(metavar="A,B", help="Series whose readings were taken together.")
+        Texts, Option(metavar="A,B", help="Series whose readings were taken together.")
     ] = None,
     correct: Annotated[
-        Many,
+        Texts,
         Option(
             metavar="NAME.KIND=VALUE", help="Remove a bias: offset, gain, voltmeter or ammeter."
         ),
     ] = None,
     compare: Annotated[
-        Many, Option(metavar="NAME=REFERENCE", help="Compare with a value or another name.")
+        Texts, Option(metavar="NAME=REFERENCE", help="Compare with a value or another name.")
     ] = None,
     tolerance: Annotated[
-        Many, Option(metavar="NAME=LOW..HIGH", help="Judge conformity, with a guard band.")
+        Texts, Option(metavar="NAME=LOW..HIGH", help="Judge conformity, with a guard band.")
     ] = None,
     target: Annotated[
-        Many, Option(metavar="NAME=U", help="What each input needs for this standard uncertainty.")
+        Texts, Option(metavar="NAME=U", help="What each input needs for this standard uncertainty.")
     ] = None,
     run: Annotated[
         str | None, Option("--run", metavar="RUN", help="Take inputs from a stored run.")
@@ -148,7 +158,7 @@ def command(
         exit_unless_passed(calculation)
 
 
-def _given(texts: Many) -> list[str]:
+def _given(texts: Texts) -> list[str]:
     return [text.strip() for text in texts or ()]
 
 
@@ -164,7 +174,7 @@ def _stored(run: str | None, db: str | None) -> tuple[dict[str, Uncertain], tupl
         return dict(stored.quantities), stored.notices
 
 
-def _by_name(flag: str, texts: Many) -> dict[str, str]:
+def _by_name(flag: str, texts: Texts) -> dict[str, str]:
     return {name: str(value) for name, value in parse_pairs(flag, texts).items()}
 
 
@@ -172,7 +182,7 @@ def _names(text: str) -> tuple[str, ...]:
     return tuple(name.strip().strip("\"'`") for name in text.split(","))
 
 
-def _links(texts: Many) -> dict[tuple[str, ...], Any]:
+def _links(texts: Texts) -> dict[tuple[str, ...], Any]:
     return dict(map(_link, _given(texts)))
 
 
@@ -186,7 +196,7 @@ def _link(text: str) -> tuple[tuple[str, ...], Any]:
         ) from None
 
 
-def _corrections(texts: Many) -> dict[str, dict[str, str]]:
+def _corrections(texts: Texts) -> dict[str, dict[str, str]]:
     corrections: dict[str, dict[str, str]] = {}
     for key, value in _by_name("--correct", texts).items():
         name, _, kind = key.rpartition(".")

@@ -4,11 +4,9 @@ import re
 from collections.abc import Iterator
 from typing import Annotated
 
-from labacq.cli.options import Db, Json, RunReference, option
+from labacq.cli.options import Db, Json, RunReference, Text, option
 from labacq.cli.output import say, say_json
 from labacq.errors import InputError
-
-Text = str | None
 
 
 def command(

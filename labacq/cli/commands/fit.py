@@ -11,8 +11,21 @@ from labacq.analysis.fit_result import answer
 from labacq.analysis.fits import default_axes, fit_selection
 from labacq.cli.fit_output import say_fit
 from labacq.cli.meter_options import MeterFlags, Units, by_column, with_meter_options
-from labacq.cli.notation_options import DecimalComma, Digits, RoundUp, Scale, Style
-from labacq.cli.options import Coverage, CoverageFactor, Db, Details, Json, option
+from labacq.cli.options import (
+    Coverage,
+    CoverageFactor,
+    Db,
+    DecimalComma,
+    Details,
+    Digits,
+    Json,
+    RoundUp,
+    Scale,
+    Style,
+    Text,
+    Texts,
+    option,
+)
 from labacq.cli.output import say_json, say_notices, use_decimal_commas
 from labacq.cli.pairs import parse_pairs
 from labacq.cli.report_options import ReportOptions, say_written, with_report_options
@@ -23,9 +36,6 @@ from labacq.fitting.solution import DISTANCES, METHODS
 from labacq.runs.sources import open_source
 from labacq.uncertainty.estimate import check_coverage
 from labacq.uncertainty.notation import DEFAULT, Notation
-
-Text = str | None
-Texts = list[str] | None
 
 
 @with_report_options

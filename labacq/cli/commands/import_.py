@@ -5,17 +5,20 @@ from typing import Annotated
 from typer import Argument, Option
 
 from labacq.cli.meter_options import MeterFlags, Units, with_meter_options
-from labacq.cli.options import Db, Json, RunName, RunNote
-from labacq.cli.output import say_json, warn
-from labacq.cli.preview_output import say_preview
+from labacq.cli.options import Db, Json, RunName, RunNote, Texts
+from labacq.cli.output import say, say_json, say_table, spelt_as_flags, warn
 from labacq.cli.run_output import say_run
 from labacq.cli.table_options import with_table_options
 from labacq.files.options import TableOptions
+from labacq.files.preview import ColumnPreview, Preview
 from labacq.notices import as_json
+from labacq.plurals import counted
 from labacq.runs.importing import import_file, preview_file
 from labacq.runs.run import Run
+from labacq.uncertainty.units import parse_unit
 
-Each = list[str] | None
+_HEADER = ("column", "name", "holds", "unit", "n", "missing", "last digit", "begins")
+_ROLES = {"measured": "readings", "numbering": "row numbers", "other": "other numbers"}
 
 
 @with_meter_options
@@ -25,7 +28,7 @@ def command(
         str, Argument(metavar="FILE", help="A table, a .labacq archive, or - for standard input.")
     ],
     column: Annotated[
-        Each, Option(metavar="C", help="By name or position [default: all that was measured].")
+        Texts, Option(metavar="C", help="By name or position [default: all that was measured].")
     ] = None,
     preview: Annotated[
         bool, Option("--preview", help="Show how the file is understood, and store nothing.")
@@ -54,7 +57,7 @@ def command(
     columns = column or []
     meters, repeats = meter_flags.meters(columns, unit), meter_flags.repeats
     if preview:
-        say_preview(preview_file(file, columns, table_options), json)
+        _say_preview(preview_file(file, columns, table_options), json)
         return
     with Store(db) as store:
         imported = import_file(
@@ -67,3 +70,48 @@ def command(
         else:
             say_run(run, as_json=False)
         warn(notices)
+
+
+def _say_preview(preview: Preview, as_json: bool) -> None:
+    """Where the table is and how it is written, and then a line for each column."""
+    if as_json:
+        say_json(preview.to_dict())
+    else:
+        say(f"{preview.name}: {_style(preview)}")
+        say(_extent(preview))
+        say()
+        say_table(_HEADER, map(_row, preview.columns))
+        for column in preview.columns:
+            if column.problem:
+                say(f"\nColumn {column.key} cannot be read: {spelt_as_flags(column.problem)}")
+        say("\nNothing is stored.")
+    warn(preview.notices)
+
+
+def _style(preview: Preview) -> str:
+    facts = [
+        preview.format,
+        preview.sheet and f'sheet "{preview.sheet}"',
+        preview.encoding,
+        preview.separator and f"separator {preview.separator}",
+        preview.decimal and f"decimal {preview.decimal}",
+    ]
+    return ", ".join(filter(None, facts))
+
+
+def _extent(preview: Preview) -> str:
+    row, line = ("column", "column") if preview.orientation == "rows" else ("row", "line")
+    text = f"{counted(preview.rows, row)}, from {line} {preview.first_line} to {preview.last_line}"
+    if preview.header_line:
+        text += f"; names from {line} {preview.header_line}"
+    return text + (f"; {counted(preview.left_out, line)} left out" if preview.left_out else "")
+
+
+def _row(column: ColumnPreview) -> list[str]:
+    holds = _ROLES.get(column.role, column.role) + (" with u" if column.has_u else "")
+    figures = ["", "", ""]
+    if column.n is not None:
+        digit = "" if column.last_digit is None else f"{column.last_digit:g}"
+        figures = [str(column.n), str(column.missing), digit]
+    first = "  ".join(cell[:30] or "-" for cell in column.first)
+    return [str(column.key), column.name, holds, str(parse_unit(column.unit)), *figures, first]

@@ -6,8 +6,7 @@ from typer import Option
 
 from labacq import notices
 from labacq.cli.accuracy_options import with_accuracy_options
-from labacq.cli.notation_options import DecimalComma
-from labacq.cli.options import Db, Json, RunReference
+from labacq.cli.options import Db, DecimalComma, Json, RunReference
 from labacq.cli.output import say_json, warn
 from labacq.cli.reanalysis import Channel, ExperimentFile, reanalysed
 from labacq.cli.report_options import Author, ReportOptions, Title, say_written

@@ -9,9 +9,8 @@ from typer import Argument, Option
 from labacq.accuracy.fields import naming, positive
 from labacq.accuracy.working import work_out
 from labacq.cli.accuracy_options import with_accuracy_options
-from labacq.cli.estimates import say_estimate
-from labacq.cli.notation_options import Digits
-from labacq.cli.options import Coverage, CoverageFactor, Json
+from labacq.cli.estimate_output import say_estimate
+from labacq.cli.options import Coverage, CoverageFactor, Digits, Json
 from labacq.cli.output import say, say_json, warn
 from labacq.errors import InputError, unknown
 from labacq.instruments.catalogue import load_definition

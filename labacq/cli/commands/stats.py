@@ -8,10 +8,22 @@ from labacq.analysis.describe import describe_any
 from labacq.analysis.statistics import Statistics
 from labacq.analysis.statistics_request import StatisticsRequest
 from labacq.cli.decision_options import InTolerance, Rule, Strict, exit_unless_passed
-from labacq.cli.estimates import say_shares
+from labacq.cli.estimate_output import say_shares
 from labacq.cli.meter_options import MeterFlags, Units, by_column, with_meter_options
-from labacq.cli.notation_options import DecimalComma, Digits, RoundUp, Scale, Style
-from labacq.cli.options import Coverage, CoverageFactor, Db, Json, option
+from labacq.cli.options import (
+    Coverage,
+    CoverageFactor,
+    Db,
+    DecimalComma,
+    Digits,
+    Json,
+    RoundUp,
+    Scale,
+    Style,
+    Text,
+    Texts,
+    option,
+)
 from labacq.cli.output import say, say_json, say_notices, use_decimal_commas
 from labacq.cli.report_options import ReportOptions, say_written, with_report_options
 from labacq.cli.table_options import with_table_options
@@ -20,9 +32,6 @@ from labacq.report.statistics_text import as_text
 from labacq.runs.sources import open_source
 from labacq.uncertainty.decisions.rules import parse_rule
 from labacq.uncertainty.notation import Notation
-
-Text = str | None
-Texts = list[str] | None
 
 
 @with_report_options

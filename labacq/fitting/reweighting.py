@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from labacq.errors import FitError
-from labacq.fitting.both_axes import orthogonal, york
-from labacq.fitting.least_squares import EPSILON, Curve, Tangent, minimise
+from labacq.fitting.least_squares import EPSILON, Curve, Linearised, minimise
 from labacq.fitting.models import Polynomial, Predictors
-from labacq.fitting.parameters import Setup
-from labacq.fitting.point_errors import PointErrors, SharedError, without
+from labacq.fitting.orthogonal_distance import orthogonal_fit, york
+from labacq.fitting.parameters import ModelSetup
+from labacq.fitting.point_errors import PointErrors, SharedError, without_sources
 from labacq.fitting.search import first_fit
 from labacq.fitting.weights import Vector, Weights
 from labacq.uncertainty.variance import covariance_of
@@ -28,7 +28,7 @@ _MOST_ROUNDS = 300
 class Problem:
     """What is minimised. With `at_measured`, slopes are taken at the measured x."""
 
-    setup: Setup
+    setup: ModelSetup
     x: Predictors
     y: Vector
     errors: PointErrors
@@ -52,7 +52,7 @@ class State:
             moves = zip(self.slopes, placed, x, strict=True)
             self.residuals = y - self.fitted + sum(s * (new - old) for s, new, old in moves)
         self.weights = self.weights_for(problem.errors)
-        self.tangent: Tangent | None = None
+        self.tangent: Linearised | None = None
 
     def weights_for(self, errors: PointErrors) -> Weights:
         """The weights that these errors give the residuals."""
@@ -91,13 +91,13 @@ class State:
             column = np.array([terms.get(source, 0.0) for terms in known.values()]) @ effects
             before = shared.get(source, SharedError(source, 0 * column))
             shared[source] = dataclasses.replace(before, column=before.column + column)
-        rest = [without(terms, frozenset(single)) for terms in known.values()]
+        rest = [without_sources(terms, frozenset(single)) for terms in known.values()]
         sizes, mixes = np.linalg.eigh([[covariance_of(a, b, ()) for a in rest] for b in rest])
         columns = (mixes * np.sqrt(np.maximum(sizes, 0))).T[sizes > 0] @ effects
         every = [*shared.values(), *(SharedError(object(), column) for column in columns)]
         return dataclasses.replace(errors, y=dataclasses.replace(errors.y, shared=every))
 
-    def replaced(self, fraction: float = 1.0) -> State:
+    def with_points_placed(self, fraction: float = 1.0) -> State:
         """The state with the points moved, by that fraction, to where the residuals put them."""
         errors = self.problem.errors
         if not errors.in_x:
@@ -117,10 +117,10 @@ class State:
             return curve, curve(self.values)[0] + self.residuals
         return problem.setup.curve(self.placed), self.fitted + self.residuals
 
-    def linearised(self) -> Tangent:
+    def linearised(self) -> Linearised:
         """The weighted derivatives at these parameters."""
         if self.tangent is None:
-            self.tangent = Tangent(*self.local_problem(), self.weights, self.values)
+            self.tangent = Linearised(*self.local_problem(), self.weights, self.values)
         return self.tangent
 
 
@@ -145,7 +145,7 @@ def solve(problem: Problem) -> State:
     """The state at the minimum."""
     setup, x, y, errors = problem.setup, problem.x, problem.y, problem.errors
     if errors.in_x and (line := _york_line(problem)) is not None:
-        state = State(problem, line, x).replaced()
+        state = State(problem, line, x).with_points_placed()
         return _reweighted(state) if errors.any_shared else state
     own = errors.y.variance
     usable = np.all(own) and not (errors.in_x and np.ptp(own) > 1e6 * np.min(own))
@@ -155,7 +155,7 @@ def solve(problem: Problem) -> State:
         state.tangent = first
         return state
     curved = errors.in_x and not (setup.model.straight or problem.at_measured)
-    if curved and (found := orthogonal(setup, x, y, errors, state.linearised())) is not None:
+    if curved and (found := orthogonal_fit(setup, x, y, errors, state.linearised())) is not None:
         state = State(problem, *found)
         if not (errors.any_shared or any(np.any(cross) for cross in errors.cross)):
             return state
@@ -180,7 +180,7 @@ def _reweighted(state: State) -> State:
     unknowns = problem.setup.unknowns
     fraction, last = 1.0, math.inf
     for _ in range(_MOST_ROUNDS):
-        before, state = state, state.replaced(fraction)
+        before, state = state, state.with_points_placed(fraction)
         found = minimise(*state.local_problem(), state.weights, state.values, unknowns)
         step = (found.at - state.values) * fraction
         moved = state.weights.whiten(state.residuals - before.residuals)

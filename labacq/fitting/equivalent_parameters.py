@@ -35,12 +35,12 @@ def simplest(screen: Screen, waves: Sequence[Wave], x: Predictors, values: Vecto
             swapped = named
             for wave, other in ((first, second), (second, first)):
                 swapped = wave.tuned(swapped, np.abs(other.rate(named)))
-                swapped = reduced(model, wave, wave.turned(swapped, other.angle(named)))
+                swapped = with_phase_reduced(model, wave, wave.turned(swapped, other.angle(named)))
             best = next(iter(_equal(screen, best, screen.matrix(swapped))), best)
     return best
 
 
-def reduced(model: FormulaModel, wave: Wave, values: Values) -> Values:
+def with_phase_reduced(model: FormulaModel, wave: Wave, values: Values) -> Values:
     """The values with the phase within half a turn of 0, or as a place on x, of the first point."""
     if wave.phase is None:
         return values
@@ -82,7 +82,7 @@ def _slowest(
     if wave.frequency:
         named[wave.frequency] = np.abs(named[wave.frequency])
     for each in sorted(set(rates) - {0.0}):
-        turned = reduced(model, wave, wave.turned(wave.tuned(named, each), angles))
+        turned = with_phase_reduced(model, wave, wave.turned(wave.tuned(named, each), angles))
         # Points that are only nearly on a grid tell an alias apart, but by less than their noise.
         slack = 4 / len(screen.y) if each < rate else _SAME
         if len(equal := _equal(screen, values, screen.matrix(turned), slack)):

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from labacq.fitting.least_squares import Tangent
+from labacq.fitting.least_squares import Linearised
 from labacq.fitting.models import Predictors
-from labacq.fitting.parameters import Setup
+from labacq.fitting.parameters import ModelSetup
 from labacq.fitting.point_errors import PointErrors
 from labacq.fitting.weights import Vector
 
@@ -56,8 +56,8 @@ def _dot(a: Vector, b: Vector) -> Any:
     return np.einsum("i,i", a, b)
 
 
-def orthogonal(
-    setup: Setup, x: Predictors, y: Vector, errors: PointErrors, start: Tangent
+def orthogonal_fit(
+    setup: ModelSetup, x: Predictors, y: Vector, errors: PointErrors, start: Linearised
 ) -> tuple[Vector, list[Vector]] | None:
     """The free parameters and the adjusted predictors; None where ODRPACK cannot find them.
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from labacq.errors import FitError
-from labacq.fitting.least_squares import Curve, Tangent, Unknowns
+from labacq.fitting.least_squares import Curve, Linearised, Unknowns
 from labacq.fitting.weights import Vector, Weights
 
 
@@ -13,13 +13,13 @@ def least_absolute(
     curve: Curve, target: Vector, weights: Weights, start: Vector, unknowns: Unknowns
 ) -> Vector:
     """The parameters that minimise the weighted sum of |residual|, from those of least squares."""
-    here = Tangent(curve, target, weights, start)
+    here = Linearised(curve, target, weights, start)
     for _ in range(100):
         total = _total(here)
         step = _best_step(here, unknowns) if total else 0 * start
         for fraction in 0.5 ** np.arange(20):
             trial = here.at + fraction * step
-            there = Tangent(curve, target, weights, trial)
+            there = Linearised(curve, target, weights, trial)
             inside = np.all((unknowns.lower < trial) & (trial < unknowns.upper))
             if inside and _total(there) < total * (1 - 1e-12):
                 here = there
@@ -34,11 +34,11 @@ def least_absolute(
     )
 
 
-def _total(tangent: Tangent) -> float:
+def _total(tangent: Linearised) -> float:
     return float(np.abs(tangent.rows[-1]).sum())
 
 
-def _best_step(here: Tangent, unknowns: Unknowns) -> Vector:
+def _best_step(here: Linearised, unknowns: Unknowns) -> Vector:
     """Solve the dual programme, which has one constraint a parameter rather than one a point."""
     from scipy.optimize import linprog
 
