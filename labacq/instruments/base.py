@@ -24,7 +24,7 @@ from labacq.uncertainty.numbers import quantity_in
 
 
 class Disturbed(LinkFault):
-    """The set-up changed since it was last checked, which puts the readings since in doubt."""
+    """The set-up changed after it was last checked, so the readings since then are in doubt."""
 
 
 class Setup(NamedTuple):
@@ -40,6 +40,10 @@ class Instrument(ABC):
     """A connected instrument, for one thread at a time; only `interrupt` is for the others.
 
     A protocol family implements `_read`, and whichever other hooks it needs.
+
+    Attributes:
+        definition: The tables of its driver file.
+        timeout: The seconds to wait for a reading; None leaves that to the protocol family.
     """
 
     needs_link: ClassVar[bool] = True
@@ -48,10 +52,10 @@ class Instrument(ABC):
     free_running: ClassVar[bool] = False
     """Whether a request gets the latest reading, which may have begun before it."""
     has_dial: ClassVar[bool] = False
-    """Whether only a hand can choose the function and the range."""
+    """Whether the function and the range can be chosen only on the meter itself."""
     time_scale = 1.0
     """Scales the waits that the real model needs. It is 0 for a simulator that needs none."""
-    vigilant = False
+    checks_every_reading = False
     """Whether to check the set-up at every reading, so that no command depends on the clock."""
 
     def __init__(
@@ -74,13 +78,13 @@ class Instrument(ABC):
         self._setup: Setup | None = None
         self._settings: dict[str, Any] = {}
         self._closed = False
-        self._handed_back = False
+        self._returned_to_local = False
         self.notices: list[Notice] = []
         """What the user should know about this instrument, each once."""
 
     @property
     def info(self) -> InstrumentInfo:
-        """All that the errors of the readings depend on, as the instrument is set up now."""
+        """Everything that the readings' errors depend on, as the instrument is set up now."""
         identity, name = self._names()
         return InstrumentInfo(
             driver=self.definition.get("name") or self.definition["model"],
@@ -153,7 +157,7 @@ class Instrument(ABC):
         try:
             if self._connection:
                 self._link = self._open_link()
-            self._recognise(*self._identify())
+            self._check_same_unit(*self._identify())
             if self._setup is not None:
                 self._settings = self._apply(self._setup)
         except LinkFault as fault:
@@ -171,9 +175,9 @@ class Instrument(ABC):
         """Empty the instrument's error queue, and return its entries. None if it has none."""
         return None
 
-    def hand_back(self) -> bool | None:
-        """Free the front panel before closing, and say if that was sent. None: it is not locked."""
-        self._handed_back = True
+    def return_to_local(self) -> bool | None:
+        """Free the front panel. Returns whether that could be sent, or None if it is not locked."""
+        self._returned_to_local = True
         by_command = self._release()
         by_link = self._link.to_local() if self._link else None
         if by_link is False and not by_command:
@@ -188,8 +192,8 @@ class Instrument(ABC):
         self.interrupted.clear()
         try:
             with suppress(InstrumentError):
-                if not self._handed_back:
-                    self.hand_back()
+                if not self._returned_to_local:
+                    self.return_to_local()
         finally:
             self._closed = True
             self._drop_link()
@@ -283,11 +287,11 @@ class Instrument(ABC):
             yield Block.from_readings([reading])
 
     def _release(self) -> bool | None:
-        """Take leave before the link closes. True if a command has freed the front panel."""
+        """Send the last commands before the link closes. True if one freed the front panel."""
         return None
 
-    def _allow(self, seconds: float) -> None:
-        """Give the real model time that it needs."""
+    def _pause_for_model(self, seconds: float) -> None:
+        """Wait for as long as the real instrument needs. A fast simulator needs no wait."""
         if seconds * self.time_scale > 0:
             self.link.pause(seconds * self.time_scale)
 
@@ -302,8 +306,8 @@ class Instrument(ABC):
         address = self._connection.address if self._connection else None
         return identify(self.definition, self._label, serial_number, address)
 
-    def _recognise(self, idn: str, serial_number: str) -> None:
-        # Without a serial number, other firmware is the only sign of another unit.
+    def _check_same_unit(self, idn: str, serial_number: str) -> None:
+        # Without a serial number, only a different identity text can show another unit.
         known = self._identity or (idn, serial_number)
         if (serial_number or idn) != (known[1] or known[0]):
             raise InstrumentError(
@@ -332,10 +336,14 @@ def unit_of(definition: Mapping[str, Any], function: str) -> str:
     return str(table.get("unit", FUNCTION_UNITS[function]))
 
 
+def range_rows(definition: Mapping[str, Any], function: str) -> list[dict[str, Any]]:
+    """The `ranges` of a driver's function, lowest first; empty if it lists none."""
+    return list(definition.get("functions", {}).get(function, {}).get("ranges", ()))
+
+
 def _choose_range(definition: Definition, function: str, given: float | str) -> float:
     unit = unit_of(definition, function)
-    rows = definition.get("functions", {}).get(function, {}).get("ranges", [])
-    ranges = [float(row["range"]) for row in rows]
+    ranges = [float(row["range"]) for row in range_rows(definition, function)]
     model = model_name(definition)
     if not ranges:
         raise InputError(f"the {model} has no ranges for {function}; leave the range out")

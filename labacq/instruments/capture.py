@@ -116,7 +116,7 @@ def _received(decoder: Decoder, trace: list[Entry]) -> bytes:
 
 
 def _flag_transitions(found: list[Reading | Rejected]) -> Iterator[Reading | Rejected]:
-    """A trace is one session, whose frames are judged as they were in the run."""
+    """A trace is one session, so its false frames are flagged just as in the run."""
     watch = TransitionWatch()
     for item in found:
         yield from watch.add(item) if isinstance(item, Reading) else [item]
@@ -124,7 +124,7 @@ def _flag_transitions(found: list[Reading | Rejected]) -> Iterator[Reading | Rej
 
 
 def _flag_stale(found: list[Reading | Rejected]) -> Iterator[Reading | Rejected]:
-    """Raw bytes may be single frames put together, so a lone frame is no ground for doubt."""
+    """Raw bytes may be unrelated frames, so only old digits on a new scale are flagged."""
     before = None
     for item in found:
         if isinstance(item, Reading):
@@ -145,7 +145,7 @@ def _decode_stream(decoder: Decoder, stream: bytes) -> list[Reading | Rejected]:
 def _scpi_lines(
     definition: Definition, function: str | None, stream: bytes
 ) -> Iterator[Reading | Rejected]:
-    """Every line that has the form of a reading. A counter may also have been printing."""
+    """Every line that has the form of a SCPI reading, or of a counter's talk-only output."""
     from labacq.instruments.scpi.replies import CaptureReader
 
     reader, printed = CaptureReader(definition, function), TalkOnlyDecoder(function)
@@ -162,7 +162,7 @@ def _scpi_lines(
 def _scpi_exchanges(
     definition: Definition, function: str | None, trace: list[Entry]
 ) -> Iterator[Reading | Rejected]:
-    """The replies to requests for readings. A range that is read back looks just the same."""
+    """Only the replies to requests for readings, since a range that is read back looks like one."""
     from labacq.instruments.scpi.dialect import dialect_of
     from labacq.instruments.scpi.replies import Replies, Scale
 
@@ -209,7 +209,7 @@ def _exchanges(trace: list[Entry]) -> Iterator[tuple[str, bytes]]:
 
 
 def _block_data(reply: bytes) -> bytes:
-    """Without the header of an IEEE 488.2 block; nothing if it is shorter than it announces."""
+    """The data of an IEEE 488.2 block; empty if the block is shorter than its header says."""
     header = _BLOCK.match(reply)
     if header is None:
         return reply

@@ -40,7 +40,7 @@ _MOST_SHOWN = 5
 
 @dataclass(frozen=True)
 class CheckRequest:
-    """What to check. Only `function` is ever chosen: another could harm a live circuit."""
+    """What to check. No function but `function` is selected, as one could harm a live circuit."""
 
     driver: str
     function: str | None = None
@@ -59,7 +59,7 @@ class CheckRequest:
 
 @dataclass(frozen=True)
 class Step:
-    """One step's verdict. It is skipped if it does not apply, or an earlier one bars the way."""
+    """One step's verdict. A step is skipped if it does not apply, or needs one that failed."""
 
     name: str
     verdict: Verdict
@@ -78,7 +78,7 @@ class Check:
     trace: str | None = None
     simulated: bool = False
     opening: int = 0
-    """That of an instrument that talks unasked, which a replay needs."""
+    """A streaming instrument's `opening`, which a replay needs and the trace does not show."""
 
     @property
     def passed(self) -> bool:
@@ -154,7 +154,7 @@ def replay_check(trace: str | os.PathLike[str], driver: str | None = None) -> Ch
     request.validate()
     definition = load_definition(request.driver)
     kind = family(definition["protocol"])
-    settings = LinkSettings.of(definition.get("link", {}) | request.link)
+    settings = LinkSettings.of_driver(definition, request.link)
     recording = ReplayConnection(record["resource"], settings, wire)
 
     def connect() -> Instrument:
@@ -164,7 +164,8 @@ def replay_check(trace: str | os.PathLike[str], driver: str | None = None) -> Ch
             instrument.recording = RecordedListener(wire, record.get("opening", 0))
         instrument.reconnect()
         if instrument.streams and instrument.link.kind in ("serial", "hid"):
-            instrument.link.byte_time = settings.byte_time  # a wire can be joined within a line
+            # As on the real port, the first line may have lost its start.
+            instrument.link.byte_time = settings.byte_time
         return instrument
 
     check = _run(request, record["resource"], connect)
@@ -184,7 +185,7 @@ def _run(request: CheckRequest, resource: str, connect: Callable[[], Instrument]
         skipped = (Step(name, "skip", "nothing is connected") for name in STEPS[1:])
         return Check(request.driver, resource, (Step(STEPS[0], "fail", str(error)), *skipped))
     with instrument:
-        instrument.vigilant = True
+        instrument.checks_every_reading = True
         session = _Session(instrument, request)
         actions = (session.identity, session.set_up, session.read, session.errors, session.leave)
         steps = tuple(map(_step, STEPS, actions))
@@ -252,7 +253,7 @@ class _Session:
         return ("fail", f"it holds: {'; '.join(queue)}") if queue else ("pass", "it is empty")
 
     def leave(self) -> tuple[Verdict, str]:
-        freed = self._instrument.hand_back()
+        freed = self._instrument.return_to_local()
         if freed is None:
             return "skip", "labacq does not lock this instrument's panel"
         if freed:
@@ -261,7 +262,7 @@ class _Session:
 
 
 def _judged(readings: Sequence[Reading]) -> tuple[Verdict, str]:
-    """An overload is a fair answer, as from an ohmmeter with nothing connected."""
+    """The readings' verdict. An overload passes: an ohmmeter with open leads gives one."""
     shown = ", ".join(map(_reading_text, readings[:_MOST_SHOWN]))
     shown += ", …" if readings[_MOST_SHOWN:] else ""
     if any(reading.valid or reading.flags & Flag.OVERLOAD for reading in readings):

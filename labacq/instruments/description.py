@@ -8,7 +8,7 @@ from labacq.accuracy.table import read_table
 from labacq.errors import InputError
 from labacq.instruments.base import unit_of
 from labacq.instruments.catalogue import Driver, driver_names, load_definition
-from labacq.instruments.evidence import ranked
+from labacq.instruments.driver_files import ranked_evidence
 from labacq.instruments.identity import model_name
 from labacq.instruments.registry import family
 from labacq.notices import Notice, warning
@@ -78,7 +78,7 @@ def describe(driver: Driver) -> DriverDescription:
         protocol=definition["protocol"],
         source=definition.get("source", ""),
         tested_against=definition.get("tested_against", ""),
-        evidence=ranked(definition.get("evidence", {})),
+        evidence=ranked_evidence(definition.get("evidence", {})),
         unconfirmed=definition.get("unconfirmed", []),
         link=definition.get("link", {}),
         functions=functions,

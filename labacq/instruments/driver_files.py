@@ -11,12 +11,22 @@ from typing import Any, NamedTuple
 
 from labacq.errors import InputError
 from labacq.folders import data_folder
-from labacq.instruments.evidence import summary
 from labacq.tomlfile import read_toml
 
 Definition = dict[str, Any]
 Driver = str | os.PathLike[str] | Mapping[str, Any]
 """A driver's name, the path of its file, or its definition."""
+
+EVIDENCE_KINDS = {
+    "hardware": "a real unit, read through labacq",
+    "recorded": "bytes recorded from a real unit",
+    "quoted": "replies that owners or other drivers quote",
+    "related": "bytes recorded from another model with the same protocol",
+    "example": "the maker's examples",
+    "simulated": "a simulator that was written from the same documents as the driver",
+    "typed": "typed lines; the instrument has no link",
+}
+"""The keys of a driver's `[evidence]` table and what each means, the strongest first."""
 
 # What a file says about itself is not true of another that extends it.
 _NOT_INHERITED = ("description", "tested_against", "evidence")
@@ -51,13 +61,25 @@ def read_definition(driver: str | os.PathLike[str]) -> Definition:
     place = _place_of(driver)
     definition = {**_read(place, ()), "name": place.name}
     if isinstance(evidence := definition.get("evidence"), dict) and evidence:
-        definition.setdefault("tested_against", summary(evidence))
+        definition.setdefault("tested_against", _evidence_sentence(evidence))
     return definition
 
 
 def is_shipped(path: Path) -> bool:
     """Whether `path` is one of labacq's own driver files."""
     return path.parent == data_folder("drivers") or path == _index_path()
+
+
+def ranked_evidence(evidence: Mapping[str, str]) -> dict[str, str]:
+    """An `[evidence]` table with its strongest kind first."""
+    return {kind: evidence[kind] for kind in EVIDENCE_KINDS if kind in evidence}
+
+
+def _evidence_sentence(evidence: Mapping[str, str]) -> str:
+    """The table as one sentence, which says so if the driver has not met hardware."""
+    sentence = "; ".join(map(str, reversed(ranked_evidence(evidence).values())))
+    untried = not evidence.keys() & {"hardware", "typed"}
+    return f"{sentence}. No real hardware." if untried else f"{sentence}."
 
 
 def _place_of(driver: str | os.PathLike[str]) -> _Place:

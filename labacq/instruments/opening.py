@@ -39,8 +39,7 @@ def open_instrument(
         raise InputError(f"a label should be text, not {label!r}")
     connection = None
     if kind.needs_link:
-        LinkSettings.of(link or {})
-        settings = LinkSettings.of({**definition.get("link", {}), **(link or {})})
+        settings = LinkSettings.of_driver(definition, link)
         connection = Connection(resource, settings, _library(visa_library, definition), trace)
     _check_options(kind, options)
     instrument = kind(

@@ -27,7 +27,7 @@ from labacq.instruments.links.settings import LinkSettings
 from labacq.instruments.scan import Found
 from labacq.readings import Reading
 
-PATIENCE = 1.5
+ATTEMPT_TIME = 1.5
 """Seconds for each attempt: two frames of the slowest talking meter."""
 
 _IDENTITY = re.compile(rb"([A-Za-z][ -+\--~]*(?:,[ -+\--~]*){2,})[\r\n]")
@@ -96,7 +96,7 @@ def _hear(connection: Connection, request: bytes) -> Iterator[bytes]:
     with closing(connection.open(threading.Event())) as link:
         if request:
             link.write(request)
-        deadline, heard = time.monotonic() + PATIENCE, b""
+        deadline, heard = time.monotonic() + ATTEMPT_TIME, b""
         while (left := deadline - time.monotonic()) > 0:
             heard = (heard + link.receive(left))[-300:]
             yield heard

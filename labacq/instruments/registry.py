@@ -9,8 +9,8 @@ ENTRY_POINT_GROUP = "labacq.protocols"
 
 BUILT_IN = {
     "scpi": "labacq.instruments.scpi.meter:ScpiMeter",
-    "owon-xdm": "labacq.instruments.scpi.owon:OwonMeter",
-    "hp-3458a": "labacq.instruments.scpi.hp3458a:Hp3458aMeter",
+    "owon-xdm": "labacq.instruments.scpi.variants:Xdm1041Meter",
+    "hp-3458a": "labacq.instruments.scpi.variants:Hp3458aMeter",
     "scpi-supply": "labacq.instruments.supplies.scpi:ScpiSupply",
     "korad": "labacq.instruments.supplies.korad:KoradSupply",
     "es51922": "labacq.instruments.families.handhelds:Es51922Meter",
@@ -18,7 +18,7 @@ BUILT_IN = {
     "fs9922": "labacq.instruments.families.handhelds:Fs9922Meter",
     "ut71x": "labacq.instruments.families.handhelds:Ut71xMeter",
     "bm25x": "labacq.instruments.families.handhelds:Bm25xMeter",
-    "owon-ble": "labacq.instruments.families.handhelds:OwonMeter",
+    "owon-ble": "labacq.instruments.families.handhelds:OwonBleMeter",
     "aneng-ble": "labacq.instruments.families.handhelds:AnengMeter",
     "ut61plus": "labacq.instruments.families.ut61plus:Ut61PlusMeter",
     "metex14": "labacq.instruments.families.metex:MetexMeter",

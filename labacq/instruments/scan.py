@@ -1,4 +1,4 @@
-"""What is plugged in. Listing sends nothing; any other search has to be asked for."""
+"""Listing what is plugged in. That sends nothing, unless a wider search is asked for."""
 
 import sys
 import warnings
@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from labacq.errors import InstrumentError
-from labacq.instruments.links.extras import MissingExtra
+from labacq.instruments.links.link import MissingExtra
 from labacq.notices import Notice, as_json, note, option, warning
 
 _SYSFS = Path("/sys/bus/usb/devices")

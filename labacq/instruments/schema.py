@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator
 
 from labacq.errors import unknown
-from labacq.instruments.evidence import KINDS
+from labacq.instruments.driver_files import EVIDENCE_KINDS
 from labacq.uncertainty.units import parse_unit
 
 
@@ -20,7 +20,7 @@ Command = Annotated[str, AfterValidator(_one_line)]
 Positive = Annotated[float, Field(gt=0)]
 
 
-class Table(BaseModel):
+class StrictTable(BaseModel):
     """A table of a driver file: no unknown key, and no text where a number belongs."""
 
     model_config = ConfigDict(
@@ -28,7 +28,7 @@ class Table(BaseModel):
     )
 
 
-class RangeTable(Table):
+class RangeTable(StrictTable):
     """One range, in the function's unit."""
 
     range: Positive
@@ -45,7 +45,7 @@ class RangeTable(Table):
     """The query that then answers with the range."""
 
 
-class FunctionTable(Table):
+class FunctionTable(StrictTable):
     """One measuring function."""
 
     unit: str | None = None
@@ -72,7 +72,7 @@ class FunctionTable(Table):
         return ranges
 
 
-class DriverTable(Table):
+class DriverTable(StrictTable):
     """The top level, without the table that is named after the protocol."""
 
     name: str
@@ -95,6 +95,6 @@ class DriverTable(Table):
     @classmethod
     def _known_kinds(cls, evidence: dict[str, str]) -> dict[str, str]:
         for kind in evidence:
-            if kind not in KINDS:
-                raise unknown("kind of evidence", kind, KINDS)
+            if kind not in EVIDENCE_KINDS:
+                raise unknown("kind of evidence", kind, EVIDENCE_KINDS)
         return evidence

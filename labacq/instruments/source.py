@@ -24,10 +24,10 @@ from labacq.notices import Notice
 
 
 class Source:
-    """Making one only checks its arguments; `with` connects, and switches off on any way out."""
+    """Creating it checks the arguments. `with` connects, and always switches off at the end."""
 
     time_scale = 1.0
-    """As an instrument's."""
+    """Scales the waits that the real model needs, as `Instrument.time_scale` does."""
 
     def __init__(
         self,
@@ -75,8 +75,7 @@ class Source:
             kind.check_settings(self.definition, None, {"channel": channel})
             self._check_against_driver(kind, commands)
             self.protection = self._checked_protection(protections)
-        LinkSettings.of(link or {})
-        settings = LinkSettings.of({**self.definition.get("link", {}), **(link or {})})
+        settings = LinkSettings.of_driver(self.definition, link)
         connection = Connection(resource, settings, visa_library, trace)
         label = f"the source at {connection.resource}"
         self._supply = kind(
@@ -130,7 +129,7 @@ class Source:
         if self.protection is not None and not self._on:
             if not self._prepared:
                 raise InstrumentError(f"{self._supply.name} is not set up: connect to it first")
-            # A `setup` command, or a hand on the panel, may have changed it since connecting.
+            # A `setup` command, or someone at the panel, may have changed it since connecting.
             self._supply.set(OTHER[self.sourced], self.protection)
         self._supply.set(self.sourced, level)
         if not self._on:
@@ -191,7 +190,9 @@ class Source:
 
     def _check_against_driver(self, kind: type[Supply], commands: Mapping[str, str]) -> None:
         model = model_name(self.definition)
-        unusable = [*commands, *(["setup"] if self._setup and kind is not ScpiSupply else [])]
+        unusable = list(commands)
+        if self._setup and kind is not ScpiSupply:
+            unusable.append("setup")
         if unusable:
             raise InputError(f"the {model}'s driver has its commands: leave out {unusable[0]}")
         sourced = getattr(self._table, "source", UNITS)

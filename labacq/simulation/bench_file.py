@@ -9,13 +9,13 @@ from typing import Any
 from labacq.errors import InputError, unknown
 from labacq.folders import data_folder
 from labacq.instruments.catalogue import Definition, load_definition
-from labacq.simulation.circuits import CIRCUITS, Circuit, Table
+from labacq.simulation.circuits import CIRCUITS, BenchTable, Circuit
 from labacq.simulation.imperfection import FLOORS
 from labacq.simulation.meter import Meter
 from labacq.tomlfile import read_toml, validate
 
 
-class InstrumentTable(Table):
+class InstrumentTable(BenchTable):
     driver: str
     function: str | None = None
     unit: str | None = None
@@ -24,7 +24,7 @@ class InstrumentTable(Table):
     floor: str = FLOORS[0]
 
 
-class _BenchFile(Table):
+class _BenchFile(BenchTable):
     description: str = ""
     circuit: str
     set_point: float
@@ -39,7 +39,7 @@ class BenchPlan:
     name: str
     description: str
     circuit: type[Circuit]
-    parameters: Table
+    parameters: BenchTable
     set_point: float
     instruments: Mapping[str, InstrumentTable]
     definitions: Mapping[str, Definition]
@@ -65,13 +65,15 @@ def read_bench(
         )
     given = {**file.parameters, **(parameters or {})}
     return BenchPlan(
-        path.stem,
-        file.description,
-        circuit,
-        validate(circuit.Parameters, given, str(path), "parameters"),
-        file.set_point,
-        file.instruments,
-        {role: _definition(path, role, table) for role, table in file.instruments.items()},
+        name=path.stem,
+        description=file.description,
+        circuit=circuit,
+        parameters=validate(circuit.Parameters, given, str(path), "parameters"),
+        set_point=file.set_point,
+        instruments=file.instruments,
+        definitions={
+            role: _definition(path, role, table) for role, table in file.instruments.items()
+        },
     )
 
 

@@ -14,13 +14,21 @@ from labacq.simulation.device import Options
 from labacq.simulation.faults import FaultRates
 from labacq.simulation.meter import Meter
 from labacq.simulation.simulator import Simulator
-from labacq.simulation.supplies import PlainSource, Terminals
+from labacq.simulation.supplies import PlainSource, SupplyDevice
 
 __all__ = ["SimulatedBench", "bench_names", "simulate_bench"]
 
 
 class SimulatedBench:
-    """Until it is served it has no links, and its meters can be read in process."""
+    """A simulated circuit with its instruments. `simulate_bench` starts one.
+
+    Close it, or use it in a `with` block.
+
+    Attributes:
+        name: The bench's name.
+        description: What the circuit is.
+        instruments: The simulators by their roles, such as `"voltmeter"` and `"source"`.
+    """
 
     def __init__(self, plan: BenchPlan, seed: int = 0, options: Options | None = None) -> None:
         options = options or Options()
@@ -48,7 +56,7 @@ class SimulatedBench:
 
     @property
     def set_point(self) -> float:
-        """Where a hand last put the knob, the length or the load. Setting it switches on."""
+        """The voltage, length or load that is set by hand. Setting it switches a source on."""
         return self._circuit.set_point
 
     @set_point.setter
@@ -63,6 +71,7 @@ class SimulatedBench:
 
     @property
     def set_point_unit(self) -> str:
+        """The unit of `set_point`."""
         return self._circuit.set_point_unit
 
     @property
@@ -72,7 +81,7 @@ class SimulatedBench:
 
     @property
     def constants(self) -> dict[str, float]:
-        """The true values that are parameters of the circuit, whatever is done to it."""
+        """The true values that never change, such as the resistance."""
         return {name: value for name, value in self._circuit.given if name in self._circuit.units}
 
     @property
@@ -81,7 +90,7 @@ class SimulatedBench:
         return dict(self._circuit.units)
 
     def serve(self, port: int = 0) -> None:
-        """Open the links: on free ports, or on `port` and those after it."""
+        """Internal: open the links, on free ports, or on `port` and those after it."""
         linked = [each for each in self.instruments.values() if not each.is_typed]
         try:
             for offset, simulator in enumerate(linked):
@@ -91,7 +100,7 @@ class SimulatedBench:
             raise
 
     def use_supply(self, definition: Mapping[str, Any]) -> Simulator:
-        """Serve the supply of this driver in place of the plain source."""
+        """Internal: serve the supply of this driver in place of the plain source."""
         self.instruments["source"].close()
         supply = Simulator(Meter(definition, seed=self._seed), Options())
         self._power(supply)
@@ -101,7 +110,7 @@ class SimulatedBench:
     def _power(self, supply: Simulator) -> None:
         assert isinstance(self._circuit, Powered)
         self.instruments["source"] = supply
-        self._circuit.source = cast(Terminals, supply.device)
+        self._circuit.source = cast(SupplyDevice, supply.device)
         self._circuit.source.load = self._circuit.load
 
     def close(self) -> None:
@@ -127,15 +136,16 @@ def simulate_bench(
 
     Args:
         bench: The name of a shipped bench, or the path of a file.
-        seed: Chooses the instruments.
+        seed: Chooses the instruments: their hidden errors and their noise.
         parameters: Values that change its circuit, by name.
         faults, rate, realistic, pty, port, record: As for `simulate`, and for each meter.
 
+    >>> import labacq as lq
     >>> with lq.simulate_bench("resistor", parameters={"resistance": 470}) as bench:
     ...     bench.truth["resistance"]
     470.0
     """
-    options = Options(rate, realistic, faults, record, serial=pty)
+    options = Options(rate=rate, realistic=realistic, faults=faults, record=record, serial=pty)
     built = SimulatedBench(read_bench(bench, parameters), seed, options)
     built.serve(port)
     return built

@@ -11,19 +11,19 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, cast
 
-from labacq.simulation.circuits import Table
+from labacq.simulation.circuits import BenchTable
 from labacq.simulation.device import Options
 from labacq.simulation.meter import Meter
 from labacq.simulation.simulator import Simulator
-from labacq.simulation.supplies import PlainSource, Terminals
+from labacq.simulation.supplies import PlainSource, SupplyDevice
 from labacq.uncertainty.numbers import quantity_in
 
 NAME = "calibration"
 _SHUNTS = 1.0  # ohms: the ammeters in series
-_HAND = 0.002  # the part of a level by which a hand, or a resistor from the drawer, may miss it
+_HAND = 0.002  # the fraction by which a level set by hand, or an ordinary resistor, may be off
 
 
-class Parameters(Table):
+class Parameters(BenchTable):
     """What is wrong with the meter under test, on one `function` and `range` or else on all."""
 
     function: str | None = None
@@ -48,7 +48,7 @@ class CalibrationBench:
         self._meters = meters
         self._given = given
         self._seed = seed
-        self._chance = random.Random(f"calibration {seed}")
+        self._rng = random.Random(f"calibration {seed}")
         self._unit = ""
         self._function = ""
         self._level: Callable[[], float] = lambda: 0.0
@@ -64,13 +64,13 @@ class CalibrationBench:
         """Start the supply of a driver, or else a plain source, and give its address."""
         meter = Meter(definition or {"name": "source"}, seed=self._seed)
         self.source = Simulator(meter, Options(), None if definition else PlainSource)
-        terminals = cast(Terminals, self.source.device)
+        terminals = cast(SupplyDevice, self.source.device)
         terminals.load = lambda: _SHUNTS if self._function == "dci" else 1e7
         self.source.serve()
         return self.source.resource
 
     def turn_dial(self, name: str, function: str, range: float) -> None:
-        """Do to a meter what its operator is asked to."""
+        """Set a meter's dial and range, as its operator would."""
         meter = self._meters[name]
         meter.function = function
         if range:
@@ -85,15 +85,15 @@ class CalibrationBench:
         """Put the source's output at the terminals."""
         assert self.source is not None
         self._function, self._unit = function, unit
-        terminals = cast(Terminals, self.source.device)
+        terminals = cast(SupplyDevice, self.source.device)
         self._level = lambda: terminals.voltage() / (_SHUNTS if function == "dci" else 1.0)
 
     def set_by_hand(self, function: str, unit: str, level: float) -> None:
         """Put about that level at the terminals."""
-        self._hold(function, unit, level * (1 + self._chance.uniform(-_HAND, _HAND)))
+        self._hold(function, unit, level * (1 + self._rng.uniform(-_HAND, _HAND)))
 
     def connect_standard(self, name: str, function: str, unit: str, value: float, u: float) -> None:
-        """Put a standard at the terminals. It is off its `value` by as much as `u` lets it be."""
+        """Put a standard at the terminals. Its true value is drawn from `value` ± `u`."""
         miss = random.Random(f"{name} {function} {self._seed}").gauss(0, 1)
         self._hold(function, unit, value + u * miss)
 

@@ -9,25 +9,25 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from labacq.simulation.meter import Meter
-from labacq.simulation.supplies import MOST_VOLTS, Terminals
+from labacq.simulation.supplies import MOST_VOLTS, SupplyDevice
 
 Positive = Annotated[float, Field(gt=1e-15, lt=1e15)]
 
 
-class Table(BaseModel):
+class BenchTable(BaseModel):
     """A table of a bench file."""
 
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
 
 
 class Circuit(ABC):
-    """Physics, and the one knob that a hand can turn."""
+    """The physics of a bench, with one quantity that can be set: the set point."""
 
-    Parameters: ClassVar[type[Table]]
+    Parameters: ClassVar[type[BenchTable]]
     measured: ClassVar[dict[str, str]]
     """For each instrument, the name in `truth` of what it measures."""
     units: ClassVar[dict[str, str]]
-    """Of each name in `truth`."""
+    """The unit of each name in `truth`."""
     set_point_unit: ClassVar[str]
     set_point_limits: ClassVar[tuple[float, float]]
 
@@ -57,7 +57,7 @@ class Powered(Circuit):
 
     set_point_unit = "V"
     set_point_limits = (-MOST_VOLTS, MOST_VOLTS)
-    source: Terminals
+    source: SupplyDevice
 
     def turn_to(self, set_point: float) -> None:
         super().turn_to(set_point)
@@ -71,7 +71,7 @@ class Powered(Circuit):
 class Resistor(Powered):
     """A resistor with an ammeter in series. Either meter loads what the other one reads."""
 
-    class Parameters(Table):
+    class Parameters(BenchTable):
         resistance: Positive
         voltmeter_across: Literal["resistor", "source"] = "resistor"
 
@@ -114,9 +114,9 @@ class Resistor(Powered):
 class Comparison(Powered):
     """A meter and a better one across one source."""
 
-    class Parameters(Table):
+    class Parameters(BenchTable):
         meter_gain_error: float = 0.0
-        """Beyond its own errors, to make it fail its check: 0.001 reads 0.1 % high."""
+        """Added to the meter's own errors, to make it fail its check: 0.001 reads 0.1 % high."""
 
     measured = {"meter": "voltage", "reference": "voltage"}  # noqa: RUF012
     units = {"voltage": "V"}  # noqa: RUF012
@@ -132,7 +132,7 @@ class Comparison(Powered):
 class Pendulum(Circuit):
     """A point mass on a string, whose length is the set point, in small swings."""
 
-    class Parameters(Table):
+    class Parameters(BenchTable):
         g: Positive
 
     measured = {"stopwatch": "period", "ruler": "length"}  # noqa: RUF012
@@ -148,7 +148,7 @@ class Pendulum(Circuit):
 class Spring(Circuit):
     """A spring beside a ruler. The set point is the mass that hangs on it."""
 
-    class Parameters(Table):
+    class Parameters(BenchTable):
         stiffness: Positive
         rest_length: Positive
         g: Positive
@@ -167,7 +167,7 @@ class Spring(Circuit):
 class Discharge(Circuit):
     """A capacitor charged to the set point. The first reading opens the switch, in real time."""
 
-    class Parameters(Table):
+    class Parameters(BenchTable):
         resistance: Positive
         capacitance: Positive
 

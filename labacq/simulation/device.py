@@ -150,20 +150,20 @@ class Device:
 
     def _damaged(self, reply: bytes, fault: str, second: bytes) -> tuple[bytes, bytes]:
         """What leaves at once, and what comes late."""
-        chance = self.faults.chance
+        rng = self.faults.rng
         body = reply.removesuffix(self.terminator)
         if fault == "late":
             return b"", reply
         if fault == "empty":
             return self.terminator, reply
         if fault == "doubled":
-            return chance.choice((reply, body)) + second, b""
+            return rng.choice((reply, body)) + second, b""
         if fault == "partial":
-            cut = chance.randrange(1, max(len(body), 2))
-            return reply[:cut], chance.choice((reply[cut:], b""))
+            cut = rng.randrange(1, max(len(body), 2))
+            return reply[:cut], rng.choice((reply[cut:], b""))
         if fault == "garbled" and body:
-            at = chance.randrange(len(body))
-            return reply[:at] + bytes([chance.choice(self.line_noise)]) + reply[at + 1 :], b""
+            at = rng.randrange(len(body))
+            return reply[:at] + bytes([rng.choice(self.line_noise)]) + reply[at + 1 :], b""
         return reply, b""
 
 

@@ -42,8 +42,8 @@ class Faults:
         self._asked: deque[str] = deque()
         self._overflows_asked = 0
         self._schedule = random.Random(f"{seed} faults")
-        self.chance = random.Random(f"{seed} damage")
-        """Settles the details, such as where a reply is cut, without moving the schedule."""
+        self.rng = random.Random(f"{seed} damage")
+        """Draws the details, such as where a reply is cut, without changing which fault is next."""
 
     def inject(self, kind: str) -> None:
         """Have `kind` strike at the next opportunity."""

@@ -39,7 +39,7 @@ class Imperfection(NamedTuple):
     def within(
         cls, limit: Callable[[float], Specification], key: str, span: float, floor: str = FLOORS[0]
     ) -> "Imperfection":
-        """One that meets `limit`. What a certificate corrects is really there, to be corrected."""
+        """An error within `limit`, plus the error that a certificate's correction removes."""
         middle = limit(span / 2)
         # Some tables add to the gain's limit at high voltages, which must not widen it at low ones.
         low = limit(span / 10)
@@ -60,7 +60,7 @@ class Imperfection(NamedTuple):
     def drawn(
         cls, key: str, a: float, b: float, span: float, floor: str = FLOORS[0]
     ) -> "Imperfection":
-        """The one that `key` stands for, on a range of full scale `span`."""
+        """The error that `key` always gives, on a range of full scale `span`."""
         digest = hashlib.blake2b(key.encode(), digest_size=20).digest()
         gain, size, share, ripples, phase = (n / 2**32 for n in struct.unpack("<5I", digest))
         if floor == "ripple":

@@ -69,7 +69,7 @@ class Measurement(NamedTuple):
 
 
 class Meter:
-    """One instrument. Its label settles its hidden errors, so one seed is always one meter."""
+    """One instrument. Its hidden errors are drawn from its label, so one seed is one meter."""
 
     digits = 7
     """Significant digits on a function that has no ranges, such as frequency."""
@@ -104,7 +104,7 @@ class Meter:
         self.shunted = False
         """The input is short-circuited inside the meter, as by a picoammeter's zero check."""
         self.value = value
-        self._chance = random.Random(f"{self.label} noise")
+        self._rng = random.Random(f"{self.label} noise")
         self._ranges: dict[str, tuple[Range, ...]] = {}
         self.function = function or self.functions[0]
 
@@ -123,7 +123,7 @@ class Meter:
         self._imperfections: dict[tuple[str, float], Imperfection] = {}
 
     def set_frequency(self, frequency: float | None) -> None:
-        """From now on, have the errors of that band. None is the band that its options give."""
+        """Draw the errors for this frequency's band; with None, for the band of its options."""
         options = without_conditions(self.datasheet.options)
         options |= {"frequency": frequency} if frequency else {}
         if options.get("frequency") != self._limits.options.get("frequency"):
@@ -188,7 +188,7 @@ class Meter:
         level, in_use = self._settle()
         value = math.copysign(math.inf, level)
         if abs(level) < min(2 * in_use.max, _HUGE):
-            steps = round(self._chance.gauss(*self._analogue(level, in_use)) / in_use.resolution)
+            steps = round(self._rng.gauss(*self._analogue(level, in_use)) / in_use.resolution)
             if self.range is _NO_RANGE and abs(steps) >= 10**self.digits:
                 # Its errors took a level just below a power of ten above it: the point moves.
                 in_use = in_use._replace(resolution=10 * in_use.resolution)
@@ -208,7 +208,7 @@ class Meter:
         overload = math.copysign(math.inf, level)
         values = np.full(n, overload)
         if abs(level) < min(2 * in_use.max, _HUGE):
-            generator = np.random.default_rng(self._chance.getrandbits(64))
+            generator = np.random.default_rng(self._rng.getrandbits(64))
             analogue = generator.normal(*self._analogue(level, in_use), n)
             multiply, divide = _step(in_use.resolution)
             values = np.rint(analogue / in_use.resolution) * multiply / divide
@@ -290,7 +290,7 @@ def _decade(level: float) -> float:
 
 
 def _level(value: Any) -> float:
-    """±inf is a fair input: an open circuit, to an ohmmeter."""
+    """A checked input. ±inf is allowed, since that is an open circuit to an ohmmeter."""
     if isinstance(value, bool) or not isinstance(value, float | Real) or value != value:
         raise InputError(f"a simulated input must be a number in base units, not {value!r}")
     return float(min(max(value, -_HUGE), _HUGE))

@@ -18,7 +18,7 @@ _MOST_LAG = 0.1
 
 
 class Server:
-    """Only its own thread touches the port and the device; other threads hand it jobs."""
+    """Only the server's thread touches the port and the device. Other threads hand it jobs."""
 
     def __init__(self, device: Device, port: Port) -> None:
         self._device = device
@@ -36,9 +36,9 @@ class Server:
         except OSError as error:
             port.close()
             raise InstrumentError(f"cannot serve on {port.resource}: {error.strerror}") from error
-        self._bell, self._bell_push = socket.socketpair()
+        self._wake_reader, self._wake_writer = socket.socketpair()
         self._selector = selectors.DefaultSelector()
-        self._selector.register(self._bell, selectors.EVENT_READ)
+        self._selector.register(self._wake_reader, selectors.EVENT_READ)
         self._thread = threading.Thread(target=self._serve, name=port.resource, daemon=True)
         self._thread.start()
 
@@ -59,9 +59,9 @@ class Server:
         if not self._running:
             return
         self._running = False
-        self._bell_push.send(b"!")
+        self._wake_writer.send(b"!")
         self._thread.join()
-        for resource in (self._selector, self._bell, self._bell_push):
+        for resource in (self._selector, self._wake_reader, self._wake_writer):
             resource.close()
         if self._failure is not None:
             raise InstrumentError(f"the simulator failed: {self._failure}") from self._failure
@@ -70,7 +70,7 @@ class Server:
         done = threading.Event()
         if self.alive:
             self._jobs.append((job, done))
-            self._bell_push.send(b"!")
+            self._wake_writer.send(b"!")
         while not done.wait(0.05):
             if not self.alive:
                 raise InstrumentError("the simulator has stopped")
@@ -86,18 +86,18 @@ class Server:
 
     def _turn(self) -> None:
         self._watch()
-        data, rung = b"", False
+        data, woken = b"", False
         for key, events in self._selector.select(self._time_to_wait()):
-            if key.fileobj is self._bell:
-                rung = True
+            if key.fileobj is self._wake_reader:
+                woken = True
             elif events & selectors.EVENT_READ:
                 data = self._read()
         if self._return_at is None:
             self._pump(data)
         elif time.monotonic() >= self._return_at:
             self._plug()
-        if rung:
-            self._bell.recv(4096)
+        if woken:
+            self._wake_reader.recv(4096)
             while self._jobs:
                 job, done = self._jobs.popleft()
                 job()

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, Self
 from labacq.errors import InputError, InstrumentError
 from labacq.instruments.catalogue import Driver, load_definition
 from labacq.simulation.device import Device, Options
-from labacq.simulation.families import DEVICES
 from labacq.simulation.faults import FaultRates, Sent
 from labacq.simulation.imperfection import FLOORS
 from labacq.simulation.meter import Input, Meter
@@ -21,20 +20,45 @@ if TYPE_CHECKING:
     from labacq.instruments.base import Instrument
 
 ENTRY_POINT_GROUP = "labacq.simulators"
+_DEVICES = {
+    "es51922": "families.handhelds:Es51922Device",
+    "fs9721": "families.lcd_meters:Fs9721Device",
+    "fs9922": "families.lcd_meters:Fs9922Device",
+    "bm25x": "families.lcd_meters:Bm25xDevice",
+    "owon-ble": "families.lcd_meters:OwonDevice",
+    "aneng-ble": "families.lcd_meters:AnengDevice",
+    "ut71x": "families.handhelds:Ut71xDevice",
+    "ut61plus": "families.handhelds:Ut61PlusDevice",
+    "metex14": "families.handhelds:Metex14Device",
+    "fluke-28x": "families.flukes:Fluke28xDevice",
+    "fluke-45": "families.flukes:Fluke45Device",
+    "ticc": "families.printers:TiccDevice",
+    "alge": "families.printers:AlgeDevice",
+    "hp-talk-only": "families.printers:TalkOnlyDevice",
+    "serial-line": "families.printers:NumberLineDevice",
+    "owon-xdm": "scpi.owon:OwonXdm1041",
+    "hp-3458a": "scpi.hp3458a:Hp3458A",
+    "korad": "supplies:KoradDevice",
+}
+"""Where each protocol's simulator is within this package. It is imported only when needed."""
 
 
 class Simulator:
-    """A simulated instrument. `simulate` starts one; close it, or use it in a `with` block."""
+    """A simulated instrument. `simulate` starts one; close it, or use it in a `with` block.
+
+    Attributes:
+        resource: The address to connect to. Empty for an instrument whose readings are typed.
+        driver: The name of its driver.
+        label: The label to connect under. It is the same for one seed, and different for two.
+    """
 
     def __init__(self, meter: Meter, options: Options, kind: type[Device] | None = None) -> None:
         self.meter = meter
         self.driver: str = meter.definition.get("name", "") if kind is None else ""
         self.label = meter.label
-        """The identity to connect under: the same for one seed, and different for two."""
         self.resource = ""
-        """The address to connect to. Empty for an instrument whose readings are typed."""
         self.periods = 1
-        """How many periods one timing spans, unless the stopwatch is set up otherwise."""
+        """Internal: how many periods one timing spans, unless the stopwatch is set up otherwise."""
         self._typist = (
             Typist(meter) if meter.definition.get("protocol") in TYPED_PROTOCOLS else None
         )
@@ -44,7 +68,7 @@ class Simulator:
 
     @cached_property
     def device(self) -> Device:
-        """The protocol in front of the meter."""
+        """Internal: the protocol in front of the meter."""
         return (self._kind or _device_class(self.meter.definition))(self.meter, self._options)
 
     def __enter__(self) -> Self:
@@ -67,21 +91,23 @@ class Simulator:
 
     @property
     def sent(self) -> list[Sent]:
-        """The value and fault of each reading so far."""
+        """The `value` and the `fault` of each reading so far. It needs `record=True`."""
         if not self._options.record:
             raise InputError("this simulator keeps no record: start it with record=True")
         return self.device.sent
 
     @property
     def is_typed(self) -> bool:
+        """Internal: whether its readings are typed, so that it has no link."""
         return self._typist is not None
 
     @property
     def serving(self) -> bool:
+        """Internal: whether its server is running."""
         return self._server is not None and self._server.alive
 
     def serve(self, port: int = 0) -> None:
-        """Open the link, if the instrument has one."""
+        """Internal: open the link, if the instrument has one."""
         if self._options.serial and port:
             raise InputError("give a port for a socket or ask for a pty, not both")
         if not self.is_typed:
@@ -92,39 +118,60 @@ class Simulator:
             self._server, self.resource = Server(device, link), link.resource
 
     def connect(self, **options: Any) -> "Instrument":
-        """Open it through its driver, under its label. Options are `open_instrument`'s."""
+        """The bare driver, connected to this simulator.
+
+        Its `read()` gives a raw reading with `value`, `unit`, `range` and `flags`. For readings
+        with uncertainties, give `resource` and `label` to `labacq.connect` instead.
+
+        Args:
+            **options: Such as `timeout` in seconds, or `trace`, a file that records the bytes.
+        """
         from labacq.instruments.families.polled import PolledHandheld
+        from labacq.instruments.families.typed import TypedInstrument
         from labacq.instruments.opening import open_instrument
 
         options["label"] = options.get("label") or self.label
         if options.get("accuracy") is None:
             options["accuracy"] = self.meter.datasheet.options
-        instrument: Any = open_instrument(self.meter.definition, self.resource, **options)
+        instrument = open_instrument(self.meter.definition, self.resource, **options)
         if not self._options.realistic and self._options.rate is None:
             instrument.time_scale = 0.0
         elif self._options.rate is not None and isinstance(instrument, PolledHandheld):
             instrument.refresh = 0.0  # each reply waits for a new reading
-        if self.is_typed:
+        if isinstance(instrument, TypedInstrument):
             instrument.source = lambda _prompt: self.typed(
                 **{"periods": 1, **instrument.info.settings}
             )
-        return instrument  # type: ignore[no-any-return]
+        return instrument
 
     def typed(self, **settings: Any) -> str:
-        """The line a person would type next, given `function`, `range`, `unit` or `periods`."""
+        """The line that a person would type next, for an instrument without a link.
+
+        Args:
+            **settings: How the instrument is set: `function`, `range`, `unit` or `periods`.
+        """
         if self._typist is None:
             raise InputError(f"{self.label} sends its readings: connect to {self.resource}")
         return self._typist.line({"periods": self.periods, **settings})
 
     def inject(self, fault: str) -> None:
-        """Have a fault strike the next reading or, for `full-buffer`, the next burst."""
+        """Spoil the next reading.
+
+        Args:
+            fault: `late`, `partial`, `doubled`, `empty`, `garbled`, `overload`,
+                `negative-overload`, `unplug`, or `full-buffer`, which spoils the next burst.
+        """
         self._linked()
         if fault == "full-buffer":
             self._check_memory()
         self.device.faults.inject(fault)
 
     def unplug(self, seconds: float | None = None) -> None:
-        """Pull the cable, for `seconds` or until `plug`. The instrument forgets its set-up."""
+        """Pull the cable. The instrument keeps its address, and forgets its set-up.
+
+        Args:
+            seconds: How long the cable stays out. By default, until `plug` is called.
+        """
         if seconds is not None and not (isinstance(seconds, int | float) and seconds >= 0):
             raise InputError(f"seconds must be a number from 0 up, not {seconds!r}")
         self._linked().unplug(math.inf if seconds is None else seconds)
@@ -172,13 +219,14 @@ def simulate(
         seed: Chooses the instrument: its hidden errors and its noise.
         faults: The probability of a fault in each reading, or one for each kind of fault.
         rate: Readings a second. By default they come as fast as they are asked for.
-        realistic: Whether they come at the real model's pace instead.
+        realistic: Whether readings come at the real model's pace, if no `rate` is given.
         pty: Whether to serve on a serial port in place of a socket.
         port: The socket's port; any free one by default.
         accuracy: The limits of its hidden errors, in place of the datasheet's.
         record: Whether `sent` lists the readings.
         floor: The shape of its error across a range: ripple, offset, bow, wave or mixed.
 
+    >>> import labacq as lq
     >>> with lq.simulate("keysight-34401a", value=4.99) as simulator, simulator.connect() as meter:
     ...     round(meter.read().value, 2)
     4.99
@@ -187,7 +235,8 @@ def simulate(
     meter = Meter(
         definition, seed=seed, value=value, function=function, accuracy=accuracy, floor=floor
     )
-    simulator = Simulator(meter, Options(rate, realistic, faults, record, serial=pty))
+    options = Options(rate=rate, realistic=realistic, faults=faults, record=record, serial=pty)
+    simulator = Simulator(meter, options)
     simulator.serve(port)
     return simulator
 
@@ -202,7 +251,9 @@ def _device_class(definition: Mapping[str, Any]) -> type[Device]:
         from labacq.simulation.supplies import supply_class
 
         return supply_class(definition)
-    found: type[Device] = pkgutil.resolve_name(DEVICES.get(protocol) or _registered(protocol))
+    built_in = _DEVICES.get(protocol)
+    target = f"labacq.simulation.{built_in}" if built_in else _registered(protocol)
+    found: type[Device] = pkgutil.resolve_name(target)
     return found
 
 

@@ -33,7 +33,7 @@ class Channel:
     """Whether the current gives the sign, and the voltage is the limit."""
 
 
-class Terminals(Device):
+class SupplyDevice(Device):
     """A supply's outputs, which are a little off their settings, so that they are worth measuring.
 
     By itself it is found as someone left it: the first channel on, and feeding a resistor.
@@ -99,7 +99,7 @@ class Terminals(Device):
         return by_voltage, abs(channel.current) * self.load() if channel.current else 0.0
 
 
-class _ScpiSupply(Terminals, ScpiDevice):
+class _ScpiSupply(SupplyDevice, ScpiDevice):
     serial_terminator = b"\n"
     bipolar = False
 
@@ -204,7 +204,7 @@ class SiglentSpd3303x(_BenchSupply):
 
 
 class Keithley2400(_ScpiSupply):
-    """It is found with another user's fields and automatic output, both of which are traps."""
+    """It starts with unusual reply fields and automatic output on, which a driver must undo."""
 
     identity = "KEITHLEY INSTRUMENTS INC.,MODEL 2400,{serial},C27   Feb  4 2004 14:58:04/A02  /K/H"
     error_format = '{:d},"{}"'
@@ -256,7 +256,7 @@ class Keithley2400(_ScpiSupply):
         return ",".join(self.nr3(fields.get(name, 0.0)) for name in self.elements)
 
 
-class KoradSupply(Terminals):
+class KoradDevice(SupplyDevice):
     """Commands and replies have no ending, and what it does not understand it ignores."""
 
     terminator = b""
@@ -303,7 +303,7 @@ class KoradSupply(Terminals):
             setattr(only, quantity, float(command[6:]))
 
 
-_MODELS: dict[str, type[Terminals]] = {
+_MODELS: dict[str, type[SupplyDevice]] = {
     "DP832": RigolDp832,
     "SPD3303X": SiglentSpd3303x,
     "SPD3303X-E": SiglentSpd3303x,
@@ -311,7 +311,7 @@ _MODELS: dict[str, type[Terminals]] = {
 }
 
 
-def supply_class(definition: Mapping[str, Any]) -> type[Terminals]:
+def supply_class(definition: Mapping[str, Any]) -> type[SupplyDevice]:
     """The simulated model of a SCPI supply's driver."""
     if not has_simulator(definition):
         raise InstrumentError(f"there is no simulator of the supply {definition['model']}")

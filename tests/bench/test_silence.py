@@ -13,7 +13,7 @@ from tests.instruments.wire import Peer
 @pytest.fixture
 def gate(monkeypatch):
     """A photogate that has nothing to report, and whose driver soon says so."""
-    monkeypatch.setattr(Printer, "patience", 0.01)
+    monkeypatch.setattr(Printer, "default_timeout", 0.01)
     with Peer() as peer, open_instrument("serial-line", peer.resource) as instrument:
         instrument.configure("interval")
         monkeypatch.setattr(instrument, "reconnect", lambda: pytest.fail("the port was reopened"))

@@ -93,7 +93,7 @@ def test_hid_cables_are_listed_and_probed_only_by_name(cli, monkeypatch):
     ],
 )
 def test_a_probe_names_the_driver_of_a_handheld(cli, monkeypatch, driver, resource):
-    monkeypatch.setattr(probe, "PATIENCE", 0.3)
+    monkeypatch.setattr(probe, "ATTEMPT_TIME", 0.3)
     with simulate(driver) as simulator:
         cable = fake_hidapi.Cable("cp2110", simulator)
         monkeypatch.setitem(sys.modules, "hid", fake_hidapi.library([cable]))
@@ -126,7 +126,7 @@ def test_the_network_is_searched_only_when_asked(cli, monkeypatch):
     "driver", ["uni-t-ut61e", "fs9721", "keysight-34401a", "fluke-45", "fluke-289", "metex-14"]
 )
 def test_a_probe_names_the_driver(cli, plugged_in, monkeypatch, driver):
-    monkeypatch.setattr(probe, "PATIENCE", 0.3)
+    monkeypatch.setattr(probe, "ATTEMPT_TIME", 0.3)
     with simulate(driver, pty=True) as simulator:
         plugged_in.append(port(simulator.resource))
         (row,) = cli("scan", "--probe", "--json").json["resources"]
@@ -134,7 +134,7 @@ def test_a_probe_names_the_driver(cli, plugged_in, monkeypatch, driver):
 
 
 def test_a_probe_of_a_named_resource_touches_no_other(cli, plugged_in, monkeypatch, tmp_path):
-    monkeypatch.setattr(probe, "PATIENCE", 0.05)
+    monkeypatch.setattr(probe, "ATTEMPT_TIME", 0.05)
     plugged_in.append(port(str(tmp_path / "unnamed")))
     with scripted() as peer:
         outcome = cli("scan", "--probe", peer.resource, tmp_path / "absent", "--json")

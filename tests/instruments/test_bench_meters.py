@@ -53,7 +53,7 @@ def test_a_burst_is_allowed_the_delay_before_each_sample(function, setup, second
 
 
 def test_a_34401a_is_found_at_its_factory_parity_and_again_after_an_outage(monkeypatch):
-    monkeypatch.setattr(engine, "_LEAST_PATIENCE", 0.5)
+    monkeypatch.setattr(engine, "_LEAST_REPLY_TIME", 0.5)
     with simulate(HP, value=5.0, pty=True) as simulator:
         simulator.device.even_parity = True
         with simulator.connect(timeout=0.5) as meter:
@@ -65,7 +65,7 @@ def test_a_34401a_is_found_at_its_factory_parity_and_again_after_an_outage(monke
 
 
 def test_silence_at_both_parities_says_so(monkeypatch):
-    monkeypatch.setattr(engine, "_LEAST_PATIENCE", 0.01)
+    monkeypatch.setattr(engine, "_LEAST_REPLY_TIME", 0.01)
     with Peer(pty=True) as peer, pytest.raises(LinkLost, match=r"null-modem.*even parity"):
         peer._receive = lambda handle: os.read(handle, 100) and b""
         open_instrument(HP, peer.resource, timeout=0.01)

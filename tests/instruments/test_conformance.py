@@ -14,6 +14,7 @@ from labacq.instruments.check import CheckRequest, check_instrument
 from labacq.instruments.opening import open_instrument
 from labacq.readings import FUNCTION_UNITS, Block, Flag
 from labacq.simulation.simulator import simulate
+from tests.instruments.families.scripted import patiently
 
 MODELS = [name for name in driver_names() if load_definition(name)["protocol"] == "scpi"]
 COMMAND_DRIVEN = [*MODELS, "fluke-287", "fluke-289", "fluke-45", "metex-14"]
@@ -125,18 +126,8 @@ def test_each_fault_costs_one_reading_and_files_none_wrongly(driver, pty):
             simulator.inject(fault)
             with pytest.raises(LinkFault):
                 meter.read()
-            assert patiently(meter).value == pytest.approx(simulator.sent[-1].value, rel=1e-6)
+            assert patiently(meter.read).value == pytest.approx(simulator.sent[-1].value, rel=1e-6)
             assert simulator.sent[-1].fault is None
-
-
-def patiently(meter):
-    """On a loaded machine a short time limit also runs out by itself."""
-    for _ in range(20):
-        try:
-            return meter.read()
-        except LinkFault:
-            continue
-    pytest.fail("the meter did not recover")
 
 
 @pytest.mark.parametrize("driver", MODELS)

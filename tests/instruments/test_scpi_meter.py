@@ -99,7 +99,7 @@ def test_another_model_is_left_alone_and_its_driver_is_named():
 
 
 def test_a_port_that_only_echoes_is_explained(monkeypatch):
-    monkeypatch.setattr(engine, "_LEAST_PATIENCE", 0.5)
+    monkeypatch.setattr(engine, "_LEAST_REPLY_TIME", 0.5)
     with (
         Peer(lambda line: line.encode() + b"\r\n3>", pty=True) as peer,
         pytest.raises(LinkLost, match=r"\*IDN\? within.*9600 baud 8N1.*COMPUTER mode"),
@@ -173,7 +173,7 @@ def test_an_identity_left_over_from_an_earlier_attempt_does_not_shift_the_replie
 def test_a_meter_that_stops_answering_altogether_is_an_outage(monkeypatch):
     with scripted(timeout=0.05) as (meter, peer):
         meter.configure(range=10, nplc=0.02)
-        monkeypatch.setattr(meter._dialogue, "patience", 0.05)
+        monkeypatch.setattr(meter._dialogue, "reply_time", 0.05)
         peer.answer = lambda line: None
         with pytest.raises(LinkLost, match=r'"READ\?".*no longer answers'):
             meter.read()

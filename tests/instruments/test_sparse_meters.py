@@ -135,7 +135,7 @@ def test_a_spare_reply_does_not_turn_the_range_into_a_reading(sparse):
 
 def test_a_silent_error_queue_is_named(sparse):
     with sparse(replies={"SYST:ERR?": None}) as (meter, _):
-        meter._dialogue.patience = 0.5
+        meter._dialogue.reply_time = 0.5
         with pytest.raises(LinkLost, match=r'answers \*IDN\?, but .* "SYST:ERR\?"'):
             meter.configure()
 

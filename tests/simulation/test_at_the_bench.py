@@ -14,6 +14,7 @@ from labacq.readings import Flag
 from labacq.simulation import device
 from labacq.simulation.faults import READING_FAULTS
 from labacq.simulation.simulator import simulate
+from tests.instruments.families.scripted import patiently
 from tests.simulation.support import PATIENCE, eventually
 
 NEEDS_PTY = pytest.mark.skipif(sys.platform == "win32", reason="needs a pty")
@@ -25,16 +26,6 @@ def wandering(seed=0):
     """An input that differs from request to request, so that a misfiled reply shows."""
     chance = random.Random(seed)
     return lambda: chance.uniform(-10, 10)
-
-
-def next_good(instrument):
-    """A busy computer may miss a short time limit, which is one more gap."""
-    for _ in range(50):
-        try:
-            return instrument.read()
-        except LinkFault:
-            continue
-    pytest.fail("the link never recovered")
 
 
 def reconnected(instrument):
@@ -55,7 +46,7 @@ def test_a_spoilt_reply_is_a_gap_and_never_answers_a_later_request(driver, pty):
             simulator.inject(fault)
             with pytest.raises(LinkFault):
                 instrument.read()
-            assert (next_good(instrument).value, None) == simulator.sent[-1]
+            assert (patiently(instrument.read).value, None) == simulator.sent[-1]
 
 
 @pytest.mark.parametrize("driver", [HP, "keithley-2000", "keithley-6485", "rigol-dm3058"])

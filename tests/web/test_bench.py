@@ -280,7 +280,7 @@ def test_a_run_can_start_as_soon_as_the_last_one_shows_as_ended(demo, monkeypatc
 
 def test_a_timer_with_nothing_to_report_is_not_taken_for_lost(monkeypatch):
     waits, read = [], Printer.read
-    monkeypatch.setattr(Printer, "patience", 0.01)
+    monkeypatch.setattr(Printer, "default_timeout", 0.01)
     monkeypatch.setattr(Printer, "read", lambda self: waits.append(1) or read(self))
     with socket.create_server(("127.0.0.1", 0)) as gate:
         gate.settimeout(60)

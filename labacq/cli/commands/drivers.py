@@ -12,7 +12,7 @@ from labacq.instruments.description import (
     describe,
     describe_all,
 )
-from labacq.instruments.evidence import KINDS
+from labacq.instruments.driver_files import EVIDENCE_KINDS
 from labacq.instruments.links.settings import LinkSettings
 from labacq.notices import as_json
 from labacq.uncertainty.notation import format_quantity
@@ -51,8 +51,8 @@ def _list(json: bool) -> None:
         say_table(("driver", "instrument", "protocol", "evidence", "accuracy table"), rows)
         none_met = "" if "hardware" in best else "No driver has met real hardware. "
         say(f"\n{none_met}The best evidence for each is one of:")
-        for kind in (kind for kind in KINDS if kind in best):
-            say(f"  {kind}: {KINDS[kind]}")
+        for kind in (kind for kind in EVIDENCE_KINDS if kind in best):
+            say(f"  {kind}: {EVIDENCE_KINDS[kind]}")
         say('"labacq drivers DRIVER" shows its ranges, its table and all its evidence.')
     warn(problems)
 

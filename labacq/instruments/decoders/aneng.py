@@ -11,7 +11,7 @@ from labacq.readings import Flag, Reading
 
 START = b"\x5a\xa5"
 LENGTHS = {1: 10, 2: 10, 3: 11, 4: 19}
-"""Of a frame, by the type of display that its third byte names."""
+"""The length of a frame, by the type of display that its third byte names."""
 SEGMENTS = {
     0xEB: "0", 0x0A: "1", 0xAD: "2", 0x8F: "3", 0x4E: "4", 0xC7: "5",
     0xE7: "6", 0x8A: "7", 0xEF: "8", 0xCF: "9", 0x00: " ", 0x61: "L",
@@ -46,7 +46,7 @@ SYMBOLS: dict[int, Symbols] = {
     },
 }
 LEADING_ONE = 0b1100
-"""In byte 13 of type 4, which has four and a half digits."""
+"""The bits of the half digit, in byte 13 of a display of type 4."""
 
 _KEY = bytes.fromhex("41217355a2c1327166aa3bd0e2a83314201aaa")
 

@@ -56,7 +56,8 @@ class Es51922Decoder(FixedDecoder):
         function, exponent = _scale(nibbles)
         flags = sum(flag for index, bits, flag in FLAG_BITS if nibbles[index] & bits)
         negative = bool(nibbles[7] & 0b0100)
-        reading = displayed("-" * negative + text[1:6].decode(), exponent, function, flags=flags)
+        digits = text[1:6].decode()
+        reading = displayed(f"-{digits}" if negative else digits, exponent, function, flags=flags)
         step = reading.resolution
         # The digits of an overload look like a reading, and those of an underload like a zero.
         if flags & (Flag.OVERLOAD | Flag.UNDERLOAD):

@@ -99,11 +99,11 @@ class Fluke28xDecoder(LineDecoder):
         span = float(f"{display['range']}e{display['power']}")
         span = span if span and display["unit"] == unit else math.nan
         step = float(f"1e{int(power) - int(decimals)}")
-        return Reading(reading.value, function, base, span, step, int(flags))
+        return Reading(reading.value, function, base, range=span, resolution=step, flags=int(flags))
 
 
 def _in_mode(function: str, dial: str, modes: list[str]) -> str:
-    """The function with its mode, or `other` where that is none that a table could cover."""
+    """The function with its mode, or `other` for a mode that no accuracy table covers."""
     if function not in ("dcv", "acv", "dci", "aci", "res"):
         return function
     mode = next((mode for mode, dials in _DIAL_MODES.items() if dials.fullmatch(dial)), None)

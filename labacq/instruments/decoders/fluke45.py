@@ -10,7 +10,7 @@ from labacq.readings import FUNCTION_UNITS, Flag, Reading
 QUERY = "MEAS1?;FUNC1?;RANGE1?;MOD?;AUTO?;RATE?"
 """One reading and all that qualifies it, in one exchange so that they belong together."""
 BARE_QUERY = "MEAS1?;FUNC1?"
-"""For an imitation that lacks one of the others."""
+"""For a meter that emulates the Fluke 45 and lacks one of the other queries."""
 DONE = "=>"
 REFUSALS = {"?>": "command not understood", "!>": "command could not be carried out"}
 FUNCTIONS = {
@@ -32,7 +32,7 @@ _ECHO_OR_SETTING = re.compile(r"[*A-Z][A-Z0-9?;,. *]*|\d\d?", re.IGNORECASE)
 
 
 class Fluke45Decoder(LineDecoder):
-    """The primary display. `function` is for replies that name none; `ranges` goes by index."""
+    """The primary display. `function` is for replies that name none, and `ranges` is in order."""
 
     def __init__(
         self, function: str = "other", ranges: Mapping[str, Sequence[float]] | None = None

@@ -1,4 +1,4 @@
-"""The one loop that cuts a byte stream into frames, and finds its feet again after damage."""
+"""The one loop that cuts a byte stream into frames, and resynchronises after damage."""
 
 import copy
 import math
@@ -11,7 +11,7 @@ from labacq.readings import FUNCTION_UNITS, Flag, Reading
 
 _QUOTED = 60  # bytes of a bad frame that a message shows
 _NUMBER_PARTS = tuple(bytes([byte]) for byte in b"0123456789.,-")
-_FIGURES = re.compile(rb"[^#]*\d")  # and no comment
+_FIGURES = re.compile(rb"[^#]*\d")  # a line with a digit that is not in a comment
 _MOST_VOLTS = 2200.0  # no handheld here is rated above 1000 V, though one chip counts this far
 _SEVEN_BITS = bytes(byte & 0x7F for byte in range(256))
 _DIGITS_AS_ZERO = bytes.maketrans(b"123456789", b"000000000")
@@ -29,7 +29,7 @@ class Rejected(NamedTuple):
 
 
 class FirstLine(NamedTuple):
-    """A line that holds a reading if it is whole."""
+    """A stream's first line, which holds a reading unless its start was cut off."""
 
     line: bytes
     like_the_rest: bool
@@ -93,7 +93,7 @@ class Decoder(ABC):
         self._pending, self._cut = previous._pending, previous._cut
 
     def stall(self) -> list[Reading | Rejected]:
-        """The stream has fallen silent: give up a frame that the next one could falsify."""
+        """The stream has fallen silent. Reject a half frame that could be joined to the next."""
         return []
 
     def starts_mid_frame(self, capture: bytes) -> bool:
@@ -101,14 +101,14 @@ class Decoder(ABC):
         return False
 
     def first_line(self, opening: bytes) -> FirstLine | None:
-        """The line that a stream opens with, if that may be a reading and is not plainly cut."""
+        """A stream's first line, if it may be a reading and has not obviously lost its start."""
         return None
 
     def forget(self) -> None:  # noqa: B027
         """Frames were lost: drop whatever is carried from one frame to the next."""
 
     def _ends_frame(self, pending: bytes) -> bool:
-        """Whether the `end` byte just found is a frame's last, where it can also be another."""
+        """Whether the `end` byte just found ends a frame. In some protocols it can be data."""
         return True
 
     @abstractmethod
@@ -116,7 +116,7 @@ class Decoder(ABC):
         """The reading of the bytes between two frame ends. `cut`: their start was not kept."""
 
     def _on_known_range(self, reading: Reading) -> Reading:
-        """A chip that counts to 2200 V sits in a meter whose top range is 1000 V."""
+        """The reading with the model's range: a chip may count to 2200 V on a 1000 V range."""
         ranges = self.known_ranges.get(reading.function, {})
         if reading.resolution not in ranges or reading.range in ranges.values():
             return reading
@@ -129,7 +129,7 @@ class Decoder(ABC):
 
 
 class FixedDecoder(Decoder):
-    """A handheld meter's frames. Whatever comes before the last `length` bytes is debris."""
+    """Frames of `length` bytes. Any bytes before a frame are rejected as stray."""
 
     length: ClassVar[int] = 14
     longest = _QUOTED
@@ -181,7 +181,7 @@ class LineDecoder(Decoder):
 
     end = re.compile(rb"[\r\n]")
     longest = 512
-    witnesses: ClassVar[int] = 1
+    lines_compared: ClassVar[int] = 1
     """How many following lines of one layout show that a shorter first line was cut."""
 
     @abstractmethod
@@ -197,8 +197,8 @@ class LineDecoder(Decoder):
 
     def starts_mid_frame(self, capture: bytes) -> bool:
         lines = capture[: 8 * self.longest].translate(_DIGITS_AS_ZERO).splitlines()
-        following = [line for line in lines[1:] if line][: self.witnesses]
-        if len(following) < self.witnesses or len(set(following)) > 1:
+        following = [line for line in lines[1:] if line][: self.lines_compared]
+        if len(following) < self.lines_compared or len(set(following)) > 1:
             return False
         return following[0] != lines[0] and following[0].endswith(lines[0])
 
@@ -228,7 +228,7 @@ class LineDecoder(Decoder):
 
 
 def _layout(line: bytes) -> bytes:
-    """What stays the same from one line to the next, which the number of decimals need not."""
+    """A line's pattern, without the values of its digits and the number of its decimals."""
     return re.sub(rb"\.0+", b".", line.translate(_DIGITS_AS_ZERO))
 
 

@@ -8,7 +8,7 @@ from labacq.readings import Reading
 
 OVERLOAD = "?0:?"
 DECIMALS = {"0": 0, "1": 3, "2": 2, "3": 1, "4": 1}
-"""By the code of the point. For one decimal the data sheet gives 3, and real meters send 4."""
+"""The decimals for each code. For one decimal the data sheet gives 3; real meters send 4."""
 SYMBOLS: Symbols = {
     7: "auto dc ac rel hold bar",
     8: "z1 z2 max min power_off low_battery n z3",

@@ -26,7 +26,7 @@ class NumberLineDecoder(LineDecoder):
     without a digit are passed over.
     """
 
-    witnesses = 4  # here it is ordinary for a number to be shorter than the next
+    lines_compared = 4  # here it is ordinary for a number to be shorter than the next
 
     def __init__(
         self,
@@ -80,6 +80,6 @@ def in_unit(reading: Reading, unit: str) -> Reading:
 
 
 def _without_prefix(unit: str) -> str:
-    """So that 999 ms and 1.001 s are one series."""
+    """The unit without its prefix, so that 999 ms and 1.001 s are one series."""
     base = unprefixed(unit)
     return base[0] if base else unit

@@ -23,10 +23,10 @@ FUNCTIONS = (
 )  # fmt: skip
 POWERS = {1: -9, 2: -6, 3: -3, 4: 0, 5: 3, 6: 6}
 UNDERLOAD, OVERLOAD = 6, 7
-"""In place of the number of decimals."""
+"""Codes that stand in place of the number of decimals."""
 FLAG_BITS = (Flag.HOLD, Flag.REL, Flag.AUTO, Flag.LOW_BATTERY, Flag.MIN_MAX, Flag.MIN_MAX)
 MOST_COUNTS = 22_000
-"""Of the B41T+, which has the longest display (QtDMM's list of models)."""
+"""The counts of the B41T+, which has the longest display (QtDMM's list of models)."""
 
 _NON_CONTACT = 13
 _RECORDING_BYTES = 20

@@ -7,7 +7,7 @@ from labacq.instruments.decoders.framing import BadFrame, Decoder
 from labacq.instruments.decoders.timing import TimerDecoder, seconds
 from labacq.readings import Reading
 
-_SETTLED = 100  # seconds of uptime, before which such a jump is nothing unusual
+_SETTLED = 100  # seconds of uptime, before which a timestamp may well be five times the last
 _TIME = r"-?\d{1,12}(?:\.\d{1,12})?"
 _DEBUG = rf"(?:\d+ +){{6}}{_TIME} +"
 _EVENT = re.compile(rf"(?:{_DEBUG})?({_TIME}) +ch(\w)( *\(.*\))?", re.ASCII)

@@ -8,7 +8,7 @@ from labacq.readings import Reading
 
 
 def seconds(time: Decimal, function: str, flags: int = 0, step: float = 0.0) -> Reading:
-    """A time as a reading. After days of uptime a float is coarser than the timer, and says so."""
+    """A time as a reading. After days of uptime, the float's spacing is its resolution."""
     value = float(time)
     resolution = max(step, last_digit(time), math.ulp(value))
     return Reading(value, function, "s", math.nan, resolution, int(flags))

@@ -9,7 +9,7 @@ import math
 from labacq.instruments.decoders.framing import suspect
 from labacq.readings import Flag, Reading, split_mode
 
-_AGREEMENT = 0.01  # of the reading, within which the next frame confirms it
+_AGREEMENT = 0.01  # the fraction of a reading within which the next frame confirms it
 _AGREEMENT_COUNTS = 5
 _STALE_FRAMES = 2  # for which old digits can linger; beyond that they are taken as a coincidence
 _RANGING = Flag.OVERLOAD | Flag.AUTO
@@ -26,7 +26,7 @@ class TransitionWatch:
         self._ranging = False
 
     def add(self, reading: Reading) -> list[Reading]:
-        """The readings that are settled by this one, in order. Doubtful ones are `suspect`."""
+        """Take a reading, and return those that can now be judged. False ones are `suspect`."""
         last, ranging = self._last, self._ranging
         self._ranging = reading.flags & _RANGING == _RANGING
         settled = self.release(confirmed=self.held is not None and _agree(self.held, reading))

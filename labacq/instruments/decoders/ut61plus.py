@@ -101,7 +101,7 @@ class Scale(NamedTuple):
 
     nominal: float
     power: int
-    """Of its prefix."""
+    """The power of ten of its prefix."""
     decimals: int
 
 

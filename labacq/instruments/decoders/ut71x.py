@@ -69,7 +69,9 @@ class Ut71xDecoder(FixedDecoder):
         elif _DIGITS.fullmatch(shown):
             digits = shown.removesuffix(":")  # the 4000-count mode blanks the last one
             exponent += len(shown) - len(digits)
-            reading = displayed("-" * negative + digits, exponent, function, unit, flags)
+            reading = displayed(
+                f"-{digits}" if negative else digits, exponent, function, unit, flags
+            )
         else:
             raise BadFrame("the display shows no number")
         return reading._replace(range=span)

@@ -79,7 +79,7 @@ class Family(Instrument):
 class DecodingFamily(Family):
     """An instrument whose bytes go through a pure decoder."""
 
-    patience: ClassVar[float] = 5.0
+    default_timeout: ClassVar[float] = 5.0
     """Seconds to wait for a reading, unless the user says otherwise."""
 
     @classmethod
@@ -102,14 +102,14 @@ class DecodingFamily(Family):
         """The protocol's decoder."""
 
     @property
-    def _wait(self) -> float:
-        return self.timeout or self.patience
+    def _time_limit(self) -> float:
+        return self.timeout or self.default_timeout
 
     def _default_setup(self) -> Setup:
         return self.check_setup(self.definition, None, None, {})
 
     def _follow_dial(self, setup: Setup, shown: Reading) -> dict[str, Any]:
-        """The set-up of a meter that only a hand can set, which must be what the user expects."""
+        """The set-up that a dial meter shows. Fails if the user asked for another."""
         # After an outage the dial may stand anywhere: that starts a new series, as at any time.
         if setup is not self._setup:
             if setup.function not in (None, shown.function, split_mode(shown.function)[0]):

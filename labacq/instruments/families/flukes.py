@@ -5,13 +5,13 @@ import time
 from typing import Any, ClassVar
 
 from labacq.errors import InstrumentError, LinkFault
-from labacq.instruments.base import Setup
+from labacq.instruments.base import Setup, range_rows
 from labacq.instruments.decoders import fluke28x, fluke45
 from labacq.instruments.decoders.framing import Decoder
 from labacq.instruments.driver_files import Definition
 from labacq.instruments.families.family import Checks, one_of, range_setting
 from labacq.instruments.families.polled import PolledHandheld, PolledInstrument
-from labacq.instruments.links.link import show
+from labacq.instruments.links.link import quote
 from labacq.notices import warning
 from labacq.readings import Reading
 
@@ -27,15 +27,15 @@ class _NotUnderstood(LinkFault):
 
 
 class FlukeMeter(PolledInstrument):
-    """The reply to the identity query marks the point after which nothing old can come."""
+    """It gets back in step by asking for the identity: no older reply can follow that one."""
 
     _identity_query: ClassVar[str]
     _identity_reply: ClassVar[re.Pattern[bytes]]
-    """With the groups `model` and `serial`."""
+    """Matches the reply, with the groups `model` and `serial`."""
 
     def _ask_identity(self) -> tuple[str, str]:
         self.link.write_line(self._identity_query)
-        deadline, heard = time.monotonic() + self._wait, b""
+        deadline, heard = time.monotonic() + self._time_limit, b""
         while True:
             line = self._line(self._identity_query, deadline, heard)
             if found := self._identity_reply.search(line):
@@ -44,7 +44,7 @@ class FlukeMeter(PolledInstrument):
         if found["model"].decode() not in self.definition["model"]:
             raise InstrumentError(
                 f"{self.connection.resource} is no Fluke {self.definition['model']}: it says "
-                f'{show(found[0])}. "labacq drivers" lists the drivers.'
+                f'{quote(found[0])}. "labacq drivers" lists the drivers.'
             )
         return found[0].decode(), found["serial"].decode()
 
@@ -66,7 +66,7 @@ class Fluke28xMeter(FlukeMeter, PolledHandheld):
 
     def _request_reading(self) -> bytes:
         self.link.write_line(self._query)
-        deadline = time.monotonic() + self._wait
+        deadline = time.monotonic() + self._time_limit
         answer = self._line(self._query, deadline)
         if answer == b"0":
             return self._line(self._query, deadline, b"0\r") + b"\r"
@@ -77,7 +77,7 @@ class Fluke28xMeter(FlukeMeter, PolledHandheld):
                 "seen: keep them off"
             )
             self._notify(warning("modes-unseen", text))
-        reason = fluke28x.REFUSALS.get(answer.decode("latin-1"), show(answer))
+        reason = fluke28x.REFUSALS.get(answer.decode("latin-1"), quote(answer))
         raise LinkFault(f"{self.name} did not accept the request for a reading: {reason}")
 
     def _new_reading(self) -> Reading:
@@ -116,7 +116,7 @@ class Fluke45Meter(FlukeMeter):
 
     def _resynchronise(self) -> tuple[str, str]:
         identity = self._ask_identity()
-        wait = self._wait if self._prompts else _PROMPT_TIME
+        wait = self._time_limit if self._prompts else _PROMPT_TIME
         self._prompts = self.link.kind != "gpib" and self.link.read_line(wait) is not None
         return identity
 
@@ -169,7 +169,7 @@ class Fluke45Meter(FlukeMeter):
     def _ask(self, command: str) -> bytes:
         """The data line of an exchange, read through to its prompt."""
         self.link.write_line(command)
-        deadline = time.monotonic() + self._wait
+        deadline = time.monotonic() + self._time_limit
         line = self._line(command, deadline)
         if line == command.encode():
             line = self._line(command, deadline)
@@ -177,12 +177,11 @@ class Fluke45Meter(FlukeMeter):
         if self._prompts and answer not in fluke45.REFUSALS:
             answer = self._line(command, deadline, line).decode("latin-1")
         if answer in fluke45.REFUSALS or (self._prompts and answer != fluke45.DONE):
-            reason = fluke45.REFUSALS.get(answer, f"{show(line)}, with no prompt behind it")
+            reason = fluke45.REFUSALS.get(answer, f"{quote(line)}, with no prompt behind it")
             fault = _NotUnderstood if answer == "?>" else LinkFault
             raise fault(f'{self.name} answered "{command}" with: {reason}')
         return line
 
 
 def _ranges(definition: Definition, function: str) -> list[float]:
-    rows = definition.get("functions", {}).get(function, {}).get("ranges", ())
-    return [float(row["range"]) for row in rows]
+    return [float(row["range"]) for row in range_rows(definition, function)]

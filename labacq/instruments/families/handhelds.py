@@ -1,6 +1,7 @@
 """Handheld meters that send their display over and over."""
 
 import time
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 from labacq.accuracy import fields
@@ -26,10 +27,16 @@ _MOST_FALSE_FRAMES = 3
 class Handheld(StreamingInstrument):
     """Function and range follow the dial. A frame that decodes is the only proof of identity."""
 
+    decoder_class: ClassVar[Callable[..., Decoder]]
+    """It is given the model's settings as keywords."""
     has_dial = True
     _shown: Reading | None = None
     """The latest reading decoded."""
     _transitions: TransitionWatch
+
+    @classmethod
+    def _new_decoder(cls, definition: Definition, setup: Setup) -> Decoder:
+        return cls.decoder_class(**setup.settings)
 
     def _identify(self) -> tuple[str, str]:
         self._transitions = TransitionWatch()
@@ -61,11 +68,11 @@ class Handheld(StreamingInstrument):
 
     def _catch_up(self) -> None:
         super()._catch_up()
-        if self._transitions.held:  # all before it is from another range or function
+        if self._transitions.held:  # the earlier readings are of another range or function
             self._found.clear()
 
     def _read(self) -> Reading:
-        # Whoever asks for the present reading has no use for a frame from a change of range.
+        # The caller wants the present input, so false frames from a change of range are skipped.
         reading = super()._read()
         for _ in range(_MOST_FALSE_FRAMES):
             if reading.flags & Flag.SUSPECT:
@@ -74,7 +81,7 @@ class Handheld(StreamingInstrument):
 
     def _await_frame(self) -> Reading:
         """Listen until a frame decodes, which stays unread. What came before it is dropped."""
-        deadline = time.monotonic() + self._wait
+        deadline = time.monotonic() + self._time_limit
         self._found.clear()
         while True:
             self._hear(deadline)
@@ -87,9 +94,7 @@ class Handheld(StreamingInstrument):
 class Es51922Meter(Handheld):
     """The UNI-T UT61E and other meters with this chip."""
 
-    @classmethod
-    def _new_decoder(cls, definition: Definition, setup: Setup) -> Decoder:
-        return Es51922Decoder()
+    decoder_class = Es51922Decoder
 
 
 def _bits(value: object) -> dict[str, int]:
@@ -103,49 +108,35 @@ class Fs9721Meter(Handheld):
     """The UNI-T UT60A and other meters with this chip."""
 
     setting_checks: ClassVar[Checks] = {"last_byte": _bits}
-
-    @classmethod
-    def _new_decoder(cls, definition: Definition, setup: Setup) -> Decoder:
-        return Fs9721Decoder(**setup.settings)
+    decoder_class = Fs9721Decoder
 
 
 class Fs9922Meter(Handheld):
     """The UNI-T UT61B, C and D, and other meters with this chip."""
 
     setting_checks: ClassVar[Checks] = {"diode": one_of(*MAKERS_SYMBOLS)}
-
-    @classmethod
-    def _new_decoder(cls, definition: Definition, setup: Setup) -> Decoder:
-        return Fs9922Decoder(**setup.settings)
+    decoder_class = Fs9922Decoder
 
 
 class Ut71xMeter(Handheld):
     """The UNI-T UT71A to E and their kin."""
 
-    @classmethod
-    def _new_decoder(cls, definition: Definition, setup: Setup) -> Decoder:
-        return Ut71xDecoder()
+    decoder_class = Ut71xDecoder
 
 
 class Bm25xMeter(Handheld):
     """The Brymen BM25x."""
 
-    @classmethod
-    def _new_decoder(cls, definition: Definition, setup: Setup) -> Decoder:
-        return Bm25xDecoder()
+    decoder_class = Bm25xDecoder
 
 
-class OwonMeter(Handheld):
+class OwonBleMeter(Handheld):
     """Owon's Bluetooth meters."""
 
-    @classmethod
-    def _new_decoder(cls, definition: Definition, setup: Setup) -> Decoder:
-        return OwonDecoder()
+    decoder_class = OwonDecoder
 
 
 class AnengMeter(Handheld):
     """The Bluetooth meters of Aneng, ZOYI and BSIDE."""
 
-    @classmethod
-    def _new_decoder(cls, definition: Definition, setup: Setup) -> Decoder:
-        return AnengDecoder()
+    decoder_class = AnengDecoder

@@ -29,7 +29,7 @@ class Arrival(NamedTuple):
     data: bytes
     time_ns: int
     opening: bytes = b""
-    """If what came before these bytes is unknown: they and the next few, to judge them by."""
+    """Only in the first arrival: its bytes and the next few, to tell if a frame was cut."""
 
 
 class Listener:
@@ -76,7 +76,7 @@ class Listener:
                     before, data = data, self._link.receive(SILENCE)
                     if data or before:
                         self._add(Arrival(data, time.time_ns()))
-        except Exception as failure:  # whatever it is, the reader must hear of it
+        except Exception as failure:  # any failure must reach the thread that reads
             with self._news:
                 self._failure = failure
                 self._news.notify()
@@ -106,7 +106,7 @@ class Listener:
 
 
 class RecordedListener:
-    """In a listener's place: the arrivals of a trace, with its silences, and without any wait."""
+    """Takes a `Listener`'s place in a replay. It gives a trace's arrivals without waiting."""
 
     def __init__(self, trace: Iterable[Entry], opening: int) -> None:
         """`opening` is how many of the first bytes were judged as the link opened."""
@@ -120,7 +120,7 @@ class RecordedListener:
             self._arrivals.append(Arrival(entry.data, time_ns, b"" if self._arrivals else first))
 
     def take(self, timeout: float) -> tuple[Arrival | None, int]:
-        """As a listener's. The end of the trace is the end of the link."""
+        """Like `Listener.take`. At the end of the trace the link counts as lost."""
         if self._arrivals:
             return self._arrivals.popleft(), 0
         if timeout > 0:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 from labacq.accuracy import fields
 from labacq.errors import InputError
-from labacq.instruments.base import Setup, unit_of
+from labacq.instruments.base import Setup, range_rows, unit_of
 from labacq.instruments.decoders.framing import valueless
 from labacq.instruments.driver_files import Definition
 from labacq.instruments.families.family import Checks, size_in, switch, unit_name
@@ -47,7 +47,7 @@ class ManualInstrument(TypedInstrument):
         function, nominal, settings = cls._free_setup(definition, function, range, settings)
         function = function or "other"
         unit = settings.setdefault("unit", unit_of(definition, function))
-        rows = definition.get("functions", {}).get(function, {}).get("ranges", ())
+        rows = range_rows(definition, function)
         with fields.naming("ranges"):
             given = settings.pop("ranges", None) or [row["range"] for row in rows]
             ranges = sorted({size_in(each, unit) for each in given})
@@ -77,7 +77,7 @@ class ManualInstrument(TypedInstrument):
         known = ", ".join(filter(None, (parse_unit(self._unit).symbol, scale)))
         return f"{self._label or 'reading'}{f' ({known})' if known else ''}, or q to end: "
 
-    def _understand(self, line: str) -> Reading | None:
+    def _parse_line(self, line: str) -> Reading | None:
         if not line:
             return None
         if change := _RANGE.fullmatch(line):
@@ -87,7 +87,7 @@ class ManualInstrument(TypedInstrument):
         if _OVERLOAD.fullmatch(line):
             overload = valueless(self._function, self._unit, Flag.OVERLOAD, line[0] == "-")
             return overload._replace(range=self._range)
-        if self._unit_open:  # the first reading settles it
+        if self._unit_open:  # the first reading gives the unit
             self._unit, self._unit_open = parse_quantity(line)[1], False
         counted = _DIVISIONS.fullmatch(line)
         value, step = self._divisions(counted[1]) if counted else typed_quantity(line, self._unit)
@@ -100,7 +100,7 @@ class ManualInstrument(TypedInstrument):
 
     def _on_display(self, typed: Reading) -> Reading:
         """On a display whose ranges are known, the digits typed tell which range it was on."""
-        rows = self.definition.get("functions", {}).get(self._function, {}).get("ranges", ())
+        rows = range_rows(self.definition, self._function)
         if not rows or not all("resolution" in row for row in rows):
             return typed
         size = convert(1.0, self._unit, unit_of(self.definition, self._function), difference=True)

@@ -8,12 +8,12 @@ from labacq.instruments.decoders.framing import Decoder
 from labacq.instruments.decoders.metex14 import Metex14Decoder
 from labacq.instruments.driver_files import Definition
 from labacq.instruments.families.polled import PolledHandheld
-from labacq.instruments.links.link import show
+from labacq.instruments.links.link import quote
 from labacq.readings import Reading
 
 _FRAME = Metex14Decoder.length
 _QUIET = 0.3  # seconds; a frame takes 0.23 s at the slowest baud rate
-_DISPLAYS = 4  # of the models that have more than one
+_DISPLAYS = 4  # on the models that have more than one display
 
 
 class MetexMeter(PolledHandheld):
@@ -21,7 +21,7 @@ class MetexMeter(PolledHandheld):
 
     usual_refresh = 0.5  # labacq's own choice: the makers' rates were not found
     _frames = 1
-    """In one reply. The first is the main display."""
+    """The frames in one reply. The first is the main display."""
     _owed = False
     """Whether a request has gone without its reply."""
 
@@ -32,18 +32,20 @@ class MetexMeter(PolledHandheld):
     def _resynchronise(self) -> tuple[str, str]:
         owed, self._owed = self._owed, True
         self.link.write(b"D")
-        deadline = time.monotonic() + (1 + owed) * self._wait + 2 * _DISPLAYS * _QUIET
-        heard = self.link.receive(self._wait)
+        deadline = time.monotonic() + (1 + owed) * self._time_limit + 2 * _DISPLAYS * _QUIET
+        heard = self.link.receive(self._time_limit)
         while heard:
-            # One reply may be the late one, with the answer to this request as long again behind.
+            # The first reply may be the late one, and the answer to this request just as late.
             both = heard.count(b"\r") >= 2 * self._frames
-            more = self.link.receive(self._wait if owed and not both else min(_QUIET, self._wait))
+            more = self.link.receive(
+                self._time_limit if owed and not both else min(_QUIET, self._time_limit)
+            )
             if not more:
                 break
             heard = (heard + more)[-2 * _DISPLAYS * _FRAME :]
             if time.monotonic() > deadline:
                 raise LinkFault(
-                    f'{self.name} keeps sending, where one reply to "D" is due: {show(heard)}. '
+                    f'{self.name} keeps sending, where one reply to "D" is due: {quote(heard)}. '
                     "Check the driver, and turn off any continuous output."
                 )
         frames = sum(isinstance(item, Reading) for item in Metex14Decoder().feed(heard))
@@ -56,7 +58,7 @@ class MetexMeter(PolledHandheld):
 
     def _request_reading(self) -> bytes:
         self.link.write(b"D")
-        reply = self.link.read_exactly(self._frames * _FRAME, self._wait)
+        reply = self.link.read_exactly(self._frames * _FRAME, self._time_limit)
         if reply is None:
             self._owed = True
             raise self._silence("D")

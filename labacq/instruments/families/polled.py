@@ -13,7 +13,7 @@ from labacq.instruments.decoders.transitions import TransitionWatch
 from labacq.instruments.driver_files import Definition
 from labacq.instruments.families.family import DecodingFamily
 from labacq.instruments.links.connection import Connection
-from labacq.instruments.links.link import Interrupted, show
+from labacq.instruments.links.link import Interrupted, quote
 from labacq.readings import Reading
 
 _MOST_POLLS = 5  # for one reading, while the range or the function keeps changing
@@ -52,7 +52,7 @@ class PolledInstrument(DecodingFamily):
             self._decoder.restart()
             found = self._decoder.feed(frame)
             if len(found) != 1 or isinstance(found[0], Rejected):
-                problem = found[0] if found else f"no reading in {show(frame)}"
+                problem = found[0] if found else f"no reading in {quote(frame)}"
                 raise LinkFault(f"{self.name}: {problem}")
             return found[0]._replace(time_ns=arrived)
 
@@ -72,11 +72,11 @@ class PolledInstrument(DecodingFamily):
         """Around a request and its reply, which counts only if nothing else came with it."""
         if self.link.unasked().strip() or not self._in_step:
             self._in_step = False
-            self._recognise(*self._resynchronise())
+            self._check_same_unit(*self._resynchronise())
         self._in_step = False
         yield
         if surplus := self.link.surplus():
-            raise LinkFault(f"{self.name} sent more than was asked for: {show(surplus)}")
+            raise LinkFault(f"{self.name} sent more than was asked for: {quote(surplus)}")
         self._in_step = True
 
     def _line(self, command: str, deadline: float, heard: bytes = b"") -> bytes:
@@ -88,8 +88,8 @@ class PolledInstrument(DecodingFamily):
 
     def _silence(self, command: str, heard: bytes = b"") -> LinkFault:
         return LinkFault(
-            f'{self.name} gave no whole reply to "{command}" in {self._wait:g} s; it sent '
-            f"{show(heard + self.link.discard())}. {self.connection.advice()}"
+            f'{self.name} gave no whole reply to "{command}" in {self._time_limit:g} s; it sent '
+            f"{quote(heard + self.link.discard())}. {self.connection.advice()}"
         )
 
 
@@ -126,7 +126,7 @@ class PolledHandheld(PolledInstrument):
 
     def _new_reading(self) -> Reading:
         """A reading that the meter took after the one before."""
-        self._allow(self._renewed_at - time.monotonic())
+        self._pause_for_model(self._renewed_at - time.monotonic())
         return self._poll()
 
     def _poll(self) -> Reading:

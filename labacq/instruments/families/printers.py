@@ -18,9 +18,9 @@ from labacq.readings import Reading
 
 
 class Printer(StreamingInstrument):
-    """Silence is normal here, so connecting proves only that the port opens."""
+    """An instrument that prints lines. It may be silent, so connecting only opens the port."""
 
-    patience = 60.0
+    default_timeout = 60.0
 
 
 class Timer(Printer):
@@ -64,7 +64,7 @@ class Ticc(Timer):
 class AlgeTimer(Timer):
     """An interval is the timer's own run time, unless `start` or `stop` names a gate."""
 
-    patience = 600.0
+    default_timeout = 600.0
     setting_checks: ClassVar[Checks] = {"start": one_of(*GATES, *DURATIONS), "stop": one_of(*GATES)}
 
     @classmethod

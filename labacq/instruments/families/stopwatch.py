@@ -36,7 +36,7 @@ class Stopwatch(TypedInstrument):
             return f"Press Enter to start timing {what}, or type a time, or q to end: "
         return f"Timing {what}. Press Enter to stop: "
 
-    def _understand(self, line: str) -> Reading | None:
+    def _parse_line(self, line: str) -> Reading | None:
         now = perf_counter()
         started, self._started = self._started, None
         if line:

@@ -11,10 +11,10 @@ from labacq.instruments.driver_files import Definition
 from labacq.instruments.families.family import DecodingFamily
 from labacq.instruments.families.listener import Arrival, Listener, RecordedListener
 from labacq.instruments.links.connection import Connection
-from labacq.instruments.links.link import Interrupted, show
+from labacq.instruments.links.link import check_interrupted, quote
 from labacq.readings import Reading
 
-_ONE_FAULT = 2.0  # seconds
+_ONE_FAULT = 2.0  # seconds for which a run of bad frames counts as one fault
 _SLICE = 0.05  # seconds between looks for an interruption
 
 
@@ -27,9 +27,9 @@ class StreamingInstrument(DecodingFamily):
 
     streams = True
     recording: RecordedListener | None = None
-    """What is heard in place of the link, when a trace is replayed."""
+    """The source of the bytes when a trace is replayed, in place of the link."""
     opening = 0
-    """How many bytes were judged as the link opened. A trace does not show it."""
+    """How many bytes were collected as the link opened, to tell if the first frame was cut."""
 
     def __init__(
         self, definition: Definition, connection: Connection | None, **common: Any
@@ -54,7 +54,7 @@ class StreamingInstrument(DecodingFamily):
         return super()._apply(setup)
 
     def _next_reading(self) -> Reading:
-        deadline = time.monotonic() + self._wait
+        deadline = time.monotonic() + self._time_limit
         while not self._found:
             self._hear(deadline)
         item = self._found.popleft()
@@ -80,12 +80,12 @@ class StreamingInstrument(DecodingFamily):
         self._catch_up()
         # The last frame before a long silence says nothing about the present.
         newest = self._found[-1] if self._found else None
-        if isinstance(newest, Reading) and time.time_ns() - newest.time_ns > self._wait * 1e9:
+        if isinstance(newest, Reading) and time.time_ns() - newest.time_ns > self._time_limit * 1e9:
             self._found.clear()
         return self._next_reading()
 
     def _review(self, reading: Reading) -> list[Reading]:
-        """A last look at each reading, in the order of the stream. Returns those to pass on."""
+        """A hook that sees each reading in order, and returns the readings to pass on."""
         return [reading]
 
     def _catch_up(self) -> None:
@@ -100,14 +100,12 @@ class StreamingInstrument(DecodingFamily):
 
     def _hear(self, deadline: float) -> None:
         """Decode one more arrival, or raise if the wait is over."""
-        if self.interrupted.is_set():
-            self.interrupted.clear()
-            raise Interrupted("the wait for the instrument was interrupted")
+        check_interrupted(self.interrupted)
         left = deadline - time.monotonic()
         if left <= 0:
             heard, self._heard = self._heard, b""
             raise (LinkFault if heard else Silence)(
-                f"no reading from {self.name} in {self._wait:g} s; it sent {show(heard)}. "
+                f"no reading from {self.name} in {self._time_limit:g} s; it sent {quote(heard)}. "
                 f"{self.connection.advice()}"
             )
         self._decode_next(min(left, _SLICE))
@@ -138,10 +136,10 @@ class StreamingInstrument(DecodingFamily):
         return arrival
 
     def _join(self, opening: bytes) -> None:
-        """Bytes came as the link opened: the end of a frame, or a device that speaks at once."""
+        """Decide whether bytes that came as the link opened are a whole frame or the end of one."""
         self.opening = len(opening)
         first = self._decoder.first_line(opening)
-        # A wire is cut at any byte, and 10.02 less its first looks just like the 9.98 behind it.
+        # A serial port can open at any byte, and 10.02 without its 1 has the layout of 9.98.
         if first and first.like_the_rest and self._link and not self._link.byte_time:
             return
         self._decoder.restart(mid_frame=True)

@@ -1,4 +1,4 @@
-"""Instruments whose link is a person."""
+"""Instruments whose readings a person types."""
 
 import math
 import re
@@ -13,7 +13,7 @@ from labacq.instruments.driver_files import Definition
 from labacq.instruments.families.family import Family
 from labacq.instruments.families.keyboard import LineSource, Terminal
 from labacq.instruments.links.connection import Connection
-from labacq.instruments.links.link import Interrupted
+from labacq.instruments.links.link import check_interrupted
 from labacq.readings import Reading
 from labacq.uncertainty.numbers import NUMBER, quantity_in
 
@@ -43,7 +43,7 @@ class TypedInstrument(Family):
         """What to ask next."""
 
     @abstractmethod
-    def _understand(self, line: str) -> Reading | None:
+    def _parse_line(self, line: str) -> Reading | None:
         """The reading that a line gives, None if it only prepares one, or `InputError`."""
 
     def _read(self) -> Reading:
@@ -52,9 +52,7 @@ class TypedInstrument(Family):
         # A person takes their time, unless a limit was asked for.
         deadline = time.monotonic() + (self.timeout or math.inf)
         while time.monotonic() < deadline:
-            if self.interrupted.is_set():
-                self.interrupted.clear()
-                raise Interrupted("the wait for a typed reading was interrupted")
+            check_interrupted(self.interrupted)
             line = self.source(self._prompt())
             if line is not None and (reading := self._take(line)):
                 return reading._replace(time_ns=time.time_ns())
@@ -69,7 +67,7 @@ class TypedInstrument(Family):
         try:
             if len(typed) > _LONGEST:
                 raise InputError("it is too long for a reading")
-            return self._understand(line)
+            return self._parse_line(line)
         except InputError as error:
             raise LinkFault(f'the line "{line[:20]}" was left out: {error}') from None
 

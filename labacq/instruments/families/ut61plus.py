@@ -12,7 +12,7 @@ from labacq.instruments.driver_files import Definition, driver_name
 from labacq.instruments.families.family import Checks, one_of
 from labacq.instruments.families.polled import PolledHandheld
 from labacq.instruments.identity import model_name
-from labacq.instruments.links.link import show
+from labacq.instruments.links.link import quote
 from labacq.readings import Reading, split_mode
 
 _KNOWN_NAME = re.compile(r"UT(?:61([BDE])\+|161([BDE])|(60BT))")
@@ -22,12 +22,12 @@ _AGAIN = 0.1
 
 
 class Ut61PlusMeter(PolledHandheld):
-    """The meter's name marks the point after which no old reply can come."""
+    """It gets back in step by asking for the meter's name: no older reply can follow that."""
 
     setting_checks: ClassVar[Checks] = {"series": one_of(*ut61plus.RANGES)}
     usual_refresh = 0.5  # the maker gives 2 to 3 readings a second
     _part = "dcv"
-    """The one that is followed, of the two that take turns in AC+DC mode."""
+    """The part that is recorded in AC+DC mode, where the DC and the AC part take turns."""
     _nameless = False
 
     @classmethod
@@ -50,7 +50,7 @@ class Ut61PlusMeter(PolledHandheld):
             self._nameless = True
             self.link.discard()
             self._request_reading()
-            self.link.pause(min(_QUIET, self._wait))
+            self.link.pause(min(_QUIET, self._time_limit))
             self.link.discard()
         else:
             raise self._silence("name")
@@ -59,13 +59,13 @@ class Ut61PlusMeter(PolledHandheld):
     def _ask_name(self) -> str:
         decoder = ut61plus.Ut61PlusDecoder(self.definition["ut61plus"]["series"])
         self.link.write(ut61plus.NAME)
-        deadline = time.monotonic() + self._wait
+        deadline = time.monotonic() + self._time_limit
         while not decoder.name and (left := deadline - time.monotonic()) > 0:
             decoder.feed(self.link.receive(left))
         return decoder.name
 
     def _check_name(self, name: str) -> None:
-        """Another model has other ranges or another accuracy table."""
+        """Refuse another model, which would have other ranges or another accuracy table."""
         said, own = (_KNOWN_NAME.fullmatch(text) for text in (name, self.definition["model"]))
         if said is None:
             return
@@ -80,12 +80,12 @@ class Ut61PlusMeter(PolledHandheld):
 
     def _request_reading(self) -> bytes:
         self.link.write(ut61plus.READ)
-        deadline = time.monotonic() + self._wait
+        deadline = time.monotonic() + self._time_limit
         while True:
             frame = self._bytes(_HEAD, deadline)
             if not frame.startswith(ut61plus.START):
                 raise LinkFault(
-                    f"{self.name} sent {show(frame + self.link.discard())}, which is not the "
+                    f"{self.name} sent {quote(frame + self.link.discard())}, which is not the "
                     f"start of a frame. {self.connection.advice()}"
                 )
             frame += self._bytes(frame[-1], deadline, frame)
@@ -99,9 +99,9 @@ class Ut61PlusMeter(PolledHandheld):
         return data
 
     def _new_reading(self) -> Reading:
-        reading, deadline = super()._new_reading(), time.monotonic() + self._wait
+        reading, deadline = super()._new_reading(), time.monotonic() + self._time_limit
         while self._is_other_part(reading) and time.monotonic() < deadline:
-            self._allow(_AGAIN)
+            self._pause_for_model(_AGAIN)
             reading = self._poll()
         return reading
 

@@ -14,8 +14,7 @@ from contextlib import closing, suppress
 from typing import Any, NamedTuple, TypeVar
 
 from labacq.errors import InputError, LabacqError, LinkLost
-from labacq.instruments.links.extras import require
-from labacq.instruments.links.link import Interrupted, Link
+from labacq.instruments.links.link import Link, check_interrupted, require
 from labacq.instruments.links.settings import LinkSettings
 
 T = TypeVar("T")
@@ -66,7 +65,7 @@ class BluetoothLink(Link):
             )
         self.interrupted = interrupted
         self.address = ""
-        """Of the device that was found. Several meters may advertise one name."""
+        """The address of the device that was found. Several meters may advertise one name."""
         self._name, self._settings = f"ble:{target}", settings
         self._notifications: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         self._gone = threading.Event()
@@ -122,7 +121,7 @@ class BluetoothLink(Link):
 
 
 class _EventLoop:
-    """A notebook already runs a loop on the caller's thread, and notifications come at any time."""
+    """An event loop on its own thread, since a notebook already runs one on the caller's."""
 
     def __init__(self) -> None:
         self._loop = asyncio.new_event_loop()
@@ -141,9 +140,8 @@ class _EventLoop:
         deadline = time.monotonic() + seconds
         try:
             while not wait([future], _SLICE).done:
-                if interrupted is not None and interrupted.is_set():
-                    interrupted.clear()
-                    raise Interrupted("the wait for the instrument was interrupted")
+                if interrupted is not None:
+                    check_interrupted(interrupted)
                 if time.monotonic() > deadline:
                     raise TimeoutError
             return future.result()

@@ -6,16 +6,15 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from labacq.errors import InputError, InstrumentError, LinkLost
-from labacq.instruments.links.extras import MissingExtra, require
-from labacq.instruments.links.hid_cables import CHIPS, Chip
-from labacq.instruments.links.link import Link
+from labacq.instruments.links.hid_chips import CHIPS, Chip
+from labacq.instruments.links.link import Link, MissingExtra, require
 from labacq.instruments.links.settings import LinkSettings
 
 _FAILURES = (OSError, ValueError)
 _SLICE_MS = 20
 _GLANCE_MS = 1  # to hidapi, a time limit of 0 means none
 _LONGEST_REPORT = 64
-_MOST_REPORTS = 64  # in one look at what is waiting, since a CH9325 never runs out of them
+_MOST_REPORTS = 64  # read in one go, since a CH9325 sends empty reports without end
 
 
 class Cable(NamedTuple):
@@ -125,7 +124,7 @@ def _library() -> Any:
 
 
 def _choose(cables: list[Cable], path: str) -> Cable:
-    """Other products have the same chips, so labacq never picks one of several."""
+    """The cable to open. Other products have these chips, so one of several is never guessed."""
     chosen = [cable for cable in cables if path in ("", cable.path)]
     if len(chosen) == 1:
         return chosen[0]

@@ -3,9 +3,11 @@
 import re
 import threading
 from abc import ABC, abstractmethod
+from importlib import import_module
 from time import monotonic
+from typing import Any
 
-from labacq.errors import LinkFault
+from labacq.errors import InstrumentError, LinkFault
 from labacq.instruments.links.trace import Trace, escape
 
 LARGEST_REPLY = 1 << 22
@@ -21,7 +23,29 @@ class Interrupted(LinkFault):
     """Another thread ended the wait."""
 
 
-def show(data: bytes, most: int = 80) -> str:
+def check_interrupted(interrupted: threading.Event) -> None:
+    """Raise `Interrupted` if another thread has set the event, and clear it for the next wait."""
+    if interrupted.is_set():
+        interrupted.clear()
+        raise Interrupted("the wait for the instrument was interrupted")
+
+
+class MissingExtra(InstrumentError):
+    """A link's library is not installed. Reconnecting will not help."""
+
+
+def require(module: str, extra: str, purpose: str) -> Any:
+    """Import `module`, which labacq's `extra` brings. `purpose` is the subject of the message."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise MissingExtra(
+            f'{purpose} needs the extra "{extra}" ({error}). '
+            f'In labacq\'s folder, run: pip install ".[{extra}]"'
+        ) from None
+
+
+def quote(data: bytes, most: int = 80) -> str:
     """Bytes from the wire, quoted for a message."""
     if not data:
         return "nothing"
@@ -72,7 +96,7 @@ class Link(ABC):
         """
 
     def to_local(self) -> bool | None:
-        """Free the front panel, and say if that could be sent. None: this link does not lock it."""
+        """Free the front panel. Returns whether that could be sent, or None if it is not locked."""
         return None
 
     def use_even_parity(self) -> bool:
@@ -104,7 +128,11 @@ class Link(ABC):
         return None
 
     def _unpadded(self, line: bytes) -> bytes:
-        """Noise makes NULs too. One may stand for a sign or a digit, so a number keeps it."""
+        """The line without its NUL padding.
+
+        Noise makes NULs too, and one may have replaced a sign or a digit. So a number keeps its
+        NULs, and is rejected, until the instrument is known to pad its replies.
+        """
         bare = line.strip(_NUL)
         if self._pads or not _UNSIGNED.fullmatch(bare.lstrip(b"+-")):
             self._pads |= bare[:1].isalpha() and b"," in bare and bare != line  # an identity
@@ -161,18 +189,13 @@ class Link(ABC):
 
     def pause(self, seconds: float) -> None:
         """Sleep, unless interrupted."""
-        if self.interrupted.wait(seconds):
-            raise self._interruption()
-
-    def _interruption(self) -> Interrupted:
-        self.interrupted.clear()
-        return Interrupted("the wait for the instrument was interrupted")
+        self.interrupted.wait(seconds)
+        check_interrupted(self.interrupted)
 
     def _fill(self, deadline: float) -> bytes:
         """Add to the buffer. Returns what was added: nothing if time or room has run out."""
         while len(self._buffer) < LARGEST_REPLY:
-            if self.interrupted.is_set():
-                raise self._interruption()
+            check_interrupted(self.interrupted)
             left = deadline - monotonic()
             if left <= 0:
                 break

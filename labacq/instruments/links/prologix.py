@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from time import monotonic
 
 from labacq.errors import LinkLost
-from labacq.instruments.links.link import LARGEST_REPLY, Link, show
+from labacq.instruments.links.link import LARGEST_REPLY, Link, quote
 
 _READ_TIME = 0.1
 """Seconds for which the adapter waits for a byte. A slower reply is asked for again and again,
@@ -126,10 +126,10 @@ class _Adapter:
         version = heard.strip(b"\r\n")
         if not version or b"\n" in version or not heard.endswith(b"\n"):
             raise LinkLost(
-                f'no Prologix or AR488 adapter answers at {self._name}: "++ver" got {show(heard)}. '
+                f'no Prologix or AR488 adapter answers at {self._name}: "++ver" got {quote(heard)}. '
                 "Check the port, and on a serial port the link setting adapter_baud."
             )
-        # A Prologix would write each change of address to its EEPROM. On an AR488 this saves.
+        # This keeps a Prologix from writing each address to its EEPROM. On an AR488 it saves.
         if b"prologix" in version.lower() and b"ar488" not in version.lower():
             carrier.write_line("++savecfg 0")
         for command in _SET_UP:

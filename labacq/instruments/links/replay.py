@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from labacq.errors import InstrumentError
 from labacq.instruments.links.connection import Connection
-from labacq.instruments.links.link import Link, show
+from labacq.instruments.links.link import Link, quote
 from labacq.instruments.links.settings import LinkSettings
 from labacq.instruments.links.trace import Entry
 
@@ -22,7 +22,7 @@ class ReplayConnection(Connection):
     def departure(self) -> str:
         """The first way in which the driver did not send what the trace holds; empty if none."""
         unsent = next((entry.data for entry in self._entries if entry.sent), None)
-        return self._departure or (f"the driver no longer sends {show(unsent)}" if unsent else "")
+        return self._departure or (f"the driver no longer sends {quote(unsent)}" if unsent else "")
 
     def expects(self, data: bytes) -> bool:
         """Whether `data` is the next thing that was sent."""
@@ -33,7 +33,7 @@ class ReplayConnection(Connection):
         if self._departure or not self.expects(data):
             recorded = next((entry.data for entry in self._entries if entry.sent), b"")
             self._departure = self._departure or (
-                f"the driver sends {show(data)} where the trace has {show(recorded)}"
+                f"the driver sends {quote(data)} where the trace has {quote(recorded)}"
             )
             raise InstrumentError(self._departure)
         while not self._entries.popleft().sent:

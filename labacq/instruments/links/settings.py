@@ -38,13 +38,13 @@ class LinkSettings:
     """What to check on this model when it stays silent."""
     serial_hint: str = ""
     socket_hint: str = ""
-    """The same, for one kind of link."""
+    """Like `hint`, but for a serial port or a socket alone."""
     adapter_baud: int = 115_200
-    """Of a serial GPIB adapter, where `baud` is that of the instrument's own RS-232 port."""
+    """The baud rate of a serial GPIB adapter. `baud` is that of the instrument's own port."""
     ble_notify: str = ""
     """The UUID of the Bluetooth characteristic that sends the meter's bytes, if it has one."""
     ble_write: str = ""
-    """The UUID of the one that takes requests."""
+    """The UUID of the characteristic that takes requests."""
 
     @classmethod
     def of(cls, table: Mapping[str, Any]) -> "LinkSettings":
@@ -59,6 +59,14 @@ class LinkSettings:
             if type(value) is not kinds[key] or (allowed and value not in allowed):
                 raise InputError(f"link.{key}: should be {_wanted(key)}, not {value!r}")
         return cls(**table)
+
+    @classmethod
+    def of_driver(
+        cls, definition: Mapping[str, Any], overrides: Mapping[str, Any] | None
+    ) -> "LinkSettings":
+        """The settings of a driver's `[link]` table, with the user's `overrides`."""
+        cls.of(overrides or {})  # refuses what is no table
+        return cls.of({**definition.get("link", {}), **(overrides or {})})
 
     @property
     def byte_time(self) -> float:

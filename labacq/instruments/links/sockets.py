@@ -90,7 +90,7 @@ class SocketLink(Link):
 
 
 def _readiness(handle: socket.socket) -> Callable[[int], object]:
-    """Before each query nothing should be waiting, and asking costs less than a failed read."""
+    """A test for waiting bytes. It runs before each query, and costs less than a failed read."""
     if not hasattr(select, "poll"):  # Windows
         return lambda _: True
     poller = select.poll()

@@ -24,7 +24,7 @@ class Entry(NamedTuple):
 
     resource: str
     sent: bool
-    """To the instrument, rather than from it."""
+    """Whether the bytes went to the instrument."""
     data: bytes
     time: str
     """In UTC, as ISO 8601 writes it."""

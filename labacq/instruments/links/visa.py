@@ -43,7 +43,7 @@ class VisaLink(Link):
     """
 
     def __init__(self, resource: str, kind: str, library: str, advice: str, chosen: bool) -> None:
-        """Unless the user has `chosen` the library, an installed vendor's VISA may stand in."""
+        """Unless the user has `chosen` the library, a vendor's VISA is tried if it fails."""
         super().__init__()
         self.kind = kind
         self._name = resource
@@ -127,7 +127,7 @@ class VisaLink(Link):
         return self._local
 
     def _go_to_local(self) -> bool:
-        """pyvisa-py lacks VISA's call for this, or sends other bytes. Its transports have one."""
+        """Send "go to local". Under pyvisa-py only the transport's own call does that right."""
         resource, session = self._resource, self._own_session()
         if session is None:
             resource.visalib.gpib_control_ren(resource.session, RENLineOperation.address_gtl)
@@ -149,7 +149,7 @@ class VisaLink(Link):
         return getattr(self._resource.visalib, "sessions", {}).get(self._resource.session)
 
     def _own_socket(self) -> socket.socket | None:
-        """That of pyvisa-py's VXI-11, which spins until its time is up once the peer has gone."""
+        """The socket of pyvisa-py's VXI-11 link, which would spin on a closed connection."""
         return getattr(getattr(self._own_session(), "interface", None), "sock", None)
 
     def _check_connected(self) -> None:

@@ -19,7 +19,7 @@ _SLOWEST_BYTE = 1e-5
 """Seconds, on a link whose speed is not known."""
 _POLL = 0.02
 _LEEWAY = 1.5
-"""A small shortfall in the time for one reading would add up over a burst."""
+"""A factor on the time for one reading, since a small shortfall would add up over a burst."""
 _OVERWRITTEN = 1 << 14
 _CLOCK_STEP_NS = 50_000_000
 
@@ -34,12 +34,12 @@ class BurstReader:
         replies: Replies,
         scale: Scale,
         *,
-        work: float,
+        reading_time: float,
         limit: float,
     ) -> None:
-        """`work` is the most seconds between readings, and `limit` the wait for a single one."""
+        """`reading_time` is the most seconds between readings; `limit` is the wait for one."""
         self._dialogue, self._burst, self._replies, self._scale = dialogue, burst, replies, scale
-        self._work, self._limit = work, limit
+        self._reading_time, self._limit = reading_time, limit
         binary = burst.binary
         self._binary = binary if binary and dialogue.link.kind in binary.links else None
         self._clock_ns = 0
@@ -61,12 +61,12 @@ class BurstReader:
         else:
             yield self._fetch_all(n)
 
-    def finishing(self) -> list[str]:
+    def finish_commands(self) -> list[str]:
         """The commands that bring the meter back to single readings."""
         return [*self._burst.finish, *(self._binary.finish if self._binary else [])]
 
     def _fetch_all(self, n: int) -> Block:
-        allowed = n * self._work * _LEEWAY + self._limit
+        allowed = n * self._reading_time * _LEEWAY + self._limit
         deadline = monotonic() + allowed
         while (ready := self._burst.ready) and not self._count(ready, allowed) & 1:
             if monotonic() > deadline:
@@ -149,7 +149,7 @@ class BurstReader:
         self._step_ns = max((end_ns - self._clock_ns) / taken, 1.0)
         times = self._clock_ns + (np.arange(1, len(block) + 1) * self._step_ns).astype(np.int64)
         self._clock_ns = int(times[-1])
-        # The wait is timed by a clock that nobody sets, or a step would stretch the whole burst.
+        # The burst is timed on the monotonic clock: a step of the wall clock would stretch it.
         ahead_ns = max(time_ns() - monotonic_ns() for _ in range(3))
         if abs(ahead_ns - self._wall_ahead_ns) > _CLOCK_STEP_NS:
             self._wall_ahead_ns = ahead_ns

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from labacq.errors import InputError, unknown
 from labacq.instruments.driver_files import Definition
-from labacq.instruments.schema import Command, FunctionTable, Positive, Table
+from labacq.instruments.schema import Command, FunctionTable, Positive, StrictTable
 from labacq.readings import Flag
 from labacq.tomlfile import validate
 
@@ -24,7 +24,7 @@ def _expression(text: str) -> str:
     return text
 
 
-def holding(placeholder: str) -> AfterValidator:
+def must_contain(placeholder: str) -> AfterValidator:
     """A check that a command has a place for its value."""
 
     def check(command: str) -> str:
@@ -38,10 +38,10 @@ def holding(placeholder: str) -> AfterValidator:
 Expression = Annotated[str, AfterValidator(_expression)]
 
 
-class Setting(Table):
+class Setting(StrictTable):
     """Something that is set and read back: a number, a word with `codes`, or a switch."""
 
-    set: Annotated[Command, holding("{value}")]
+    set: Annotated[Command, must_contain("{value}")]
     query: Command | None = None
     before: list[Command] = []
     """Commands that must come first."""
@@ -58,7 +58,7 @@ class Setting(Table):
     """How long a reading takes with each of the words, where that is long."""
 
 
-class Binary(Table):
+class Binary(StrictTable):
     """Bursts as big-endian floats."""
 
     bytes: Literal[4, 8]
@@ -75,7 +75,7 @@ class Binary(Table):
         return fields
 
 
-class Burst(Table):
+class Burst(StrictTable):
     """Readings taken into the instrument's memory."""
 
     memory: Annotated[int, Field(gt=1)]
@@ -101,7 +101,7 @@ class Burst(Table):
         return self
 
 
-class Language(Table):
+class Language(StrictTable):
     """How to make sure that a meter with several command sets is in the right one."""
 
     query: Command
@@ -109,7 +109,7 @@ class Language(Table):
     advice: str
 
 
-class Dialect(Table):
+class Dialect(StrictTable):
     """The whole table. In a command, `{function}` stands for the function's own `command`."""
 
     models: Annotated[list[str], Field(min_length=1)]
@@ -137,9 +137,9 @@ class Dialect(Table):
     setup: list[Command] = []
     leave: list[Command] = []
     function_query: Command | Literal[""] = "FUNC?"
-    range: Annotated[Command, holding("{value}")] = "{function}:RANG {value}"
+    range: Annotated[Command, must_contain("{value}")] = "{function}:RANG {value}"
     range_query: Command = "{function}:RANG?"
-    autorange: Annotated[Command, holding("{value}")] = "{function}:RANG:AUTO {value}"
+    autorange: Annotated[Command, must_contain("{value}")] = "{function}:RANG:AUTO {value}"
     autorange_query: Command = "{function}:RANG:AUTO?"
     read: Command = "READ?"
     error_query: Command | Literal[""] = "SYST:ERR?"

@@ -6,7 +6,7 @@ from time import monotonic
 from typing import NamedTuple
 
 from labacq.errors import InstrumentError, LinkFault, LinkLost
-from labacq.instruments.links.link import Link, show
+from labacq.instruments.links.link import Link, quote
 from labacq.instruments.scpi.replies import without_header
 
 _ERROR = re.compile(rb"([+-]?\d+) *(?:,.*)?")
@@ -50,7 +50,7 @@ class Dialogue:
         link: Link,
         name: str,
         advice: str,
-        patience: float,
+        reply_time: float,
         *,
         device_clear: str = "",
         pause: float = 0.0,
@@ -59,7 +59,7 @@ class Dialogue:
     ) -> None:
         self.link = link
         self.name = name
-        self.patience = patience
+        self.reply_time = reply_time
         """Seconds to wait for an answer that takes the instrument no work."""
         self.idn = b""
         self._advice = advice
@@ -78,8 +78,8 @@ class Dialogue:
         if heard is not None:
             echo = " It echoes commands: turn that off." if self._who.encode() in heard else ""
             raise LinkLost(
-                f"{self.name} did not answer {self._who} within {self.patience:g} s, and sent "
-                f"{show(heard)}.{echo} {self._advice}"
+                f"{self.name} did not answer {self._who} within {self.reply_time:g} s, and sent "
+                f"{quote(heard)}.{echo} {self._advice}"
             )
         self._in_step = True
         return self.idn.decode("ascii")
@@ -100,13 +100,13 @@ class Dialogue:
     def ask(self, query: str, timeout: float | None = None) -> bytes:
         """The one line that answers `query`."""
         link = self.link
-        timeout = timeout or self.patience
+        timeout = timeout or self.reply_time
         self._begin(query)
         line = link.read_line(timeout)
         if line is None:
             raise self._silence(query, timeout)
         if surplus := link.surplus():
-            raise self.fault(f'sent two replies to "{query}": {show(line)}, then {show(surplus)}')
+            raise self.fault(f'sent two replies to "{query}": {quote(line)}, then {quote(surplus)}')
         self._in_step = True
         return without_header(line) if line[:1] == b"#" else line
 
@@ -130,7 +130,7 @@ class Dialogue:
         elif header != b"#0":
             size = None
         if size is None:
-            raise self.fault(f'answered "{query}" with {show(header)}, which begins no block')
+            raise self.fault(f'answered "{query}" with {quote(header)}, which begins no block')
         data = take(size + 1)  # binary data can hold a line ending, so only the count will do
         if data[-1:] not in _ENDINGS or self.link.surplus():
             raise self.fault(f'answered "{query}" with more than the {size} bytes it announced')
@@ -143,7 +143,7 @@ class Dialogue:
             self._get_in_step()
             # Some answer a command with "OK", which is passed over with all else.
             if self._read_to_identity(lambda line: line.endswith(self.idn)) is not None:
-                raise self._silence(self._who, self.patience)
+                raise self._silence(self._who, self.reply_time)
             self._in_step = True
             return []
         entries = self._read_queue(self.ask)
@@ -155,10 +155,10 @@ class Dialogue:
         """The error for a reply that is not of the form that `query` calls for."""
         if reply.strip() == query.encode():
             return self.fault(f'echoed "{query}". {self._advice}'.rstrip("."))
-        return self.fault(f'answered "{query}" with {show(reply)}, which is not a valid reply')
+        return self.fault(f'answered "{query}" with {quote(reply)}, which is not a valid reply')
 
     def fault(self, what: str, advice: str = "") -> InstrumentError:
-        """Get back in step, and return the error that tells `what` the instrument did."""
+        """Get back in step, and return an error that says `what` the instrument did."""
         message = f"{self.name} {what}."
         entries = self._resynchronise()
         if entries is None:
@@ -185,12 +185,12 @@ class Dialogue:
     def _begin(self, query: str) -> None:
         self._get_in_step()
         if stray := self.link.unasked():
-            raise self.fault(f"sent {show(stray)} unasked")
+            raise self.fault(f"sent {quote(stray)} unasked")
         self._in_step = False  # until the reply is whole, whatever exception comes between
         self.link.write_line(query)
 
     def _silence(self, query: str, timeout: float) -> InstrumentError:
-        heard = show(self.link.discard())
+        heard = quote(self.link.discard())
         return self.fault(
             f'did not answer "{query}" within {timeout:.3g} s, and sent {heard}',
             f"If this goes on, raise the timeout, and check its trigger and input. {self._advice}",
@@ -210,7 +210,7 @@ class Dialogue:
         self._in_step = False
         self.link.write_line(self._who)
         heard = b""
-        deadline = monotonic() + self.patience
+        deadline = monotonic() + self.reply_time
         while (line := self.link.read_line(deadline - monotonic())) is not None:
             if matches(line.strip()):
                 self.idn = self.idn or line.strip()
@@ -230,9 +230,9 @@ class Dialogue:
         return entries
 
     def _ask_past_identities(self, query: str) -> bytes:
-        """The identity just seen may have answered an earlier attempt, with ours still to come."""
+        """Ask, and skip any identity: the one just seen may have answered an earlier `*IDN?`."""
         self.link.write_line(query)
-        deadline = monotonic() + self.patience
+        deadline = monotonic() + self.reply_time
         while (line := self.link.read_line(deadline - monotonic())) is not None:
             if _ERROR.fullmatch(line.strip()):
                 return line

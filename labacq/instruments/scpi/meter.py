@@ -11,7 +11,7 @@ from labacq.errors import InputError, InstrumentError, LinkFault, LinkLost, unkn
 from labacq.instruments.base import Disturbed, Instrument, Setup, unit_of
 from labacq.instruments.driver_files import Definition
 from labacq.instruments.identity import model_name, other_model
-from labacq.instruments.links.link import Interrupted, show
+from labacq.instruments.links.link import Interrupted, quote
 from labacq.instruments.scpi import settings as values
 from labacq.instruments.scpi.bursts import BurstReader
 from labacq.instruments.scpi.dialect import Burst, Dialect, dialect_of, functions_of
@@ -27,14 +27,14 @@ from labacq.instruments.scpi.setup import Configuration
 from labacq.notices import note, warning
 from labacq.readings import Block, Flag, Reading
 
-_LEAST_PATIENCE = 2.0
+_LEAST_REPLY_TIME = 2.0
 _AUTORANGE_TIME = 2.0
 _CHECK_INTERVAL = 1.0
 _AT_ONCE = 0.0
 _JUMP = 0.1
 """A reading that differs from the last by this fraction may be of another function."""
 _CHECK_SHARE = 0.05
-"""Of the time, at most, goes on checking the set-up over a slow link."""
+"""The largest fraction of the time that goes on checking the set-up over a slow link."""
 
 
 class ScpiMeter(Instrument):
@@ -54,23 +54,23 @@ class ScpiMeter(Instrument):
     _limit: float
     _leaving: tuple[str, ...] = ()
     _unfinished: tuple[str, ...] = ()
-    """What ends a burst that is under way."""
+    """The commands that end the burst that is under way."""
     _set_up = False
     _check_due = _AT_ONCE
     _checked = 0.0
     """When the set-up was last known to be right."""
     _previous = math.nan
-    _watchful = True
-    """Whether a jump brings an extra check: one for each regular check, as signals jump too."""
+    _checks_on_jump = True
+    """Whether a jump brings an extra check. Signals jump too, so one per interval does."""
 
     @cached_property
-    def _answers(self) -> dict[str, bool]:
-        """Kept through outages, since finding that a query is missing takes a whole timeout."""
+    def _has_query(self) -> dict[str, bool]:
+        """Which queries the meter has. Kept through outages, as finding out takes a timeout."""
         return {}
 
     @cached_property
-    def _undoing(self) -> dict[str, str]:
-        """By setting, what puts it back as it was first found."""
+    def _restore_commands(self) -> dict[str, str]:
+        """For each setting, the command that puts it back as it was first found."""
         return {}
 
     @cached_property
@@ -121,7 +121,7 @@ class ScpiMeter(Instrument):
             self.link,
             self.name,
             self.connection.advice(),
-            self._patience(),
+            self._reply_time(),
             device_clear=dialect.device_clear,
             pause=dialect.pause,
             error_query=dialect.error_query,
@@ -164,12 +164,12 @@ class ScpiMeter(Instrument):
                 return
             if found.upper() != language.reply.upper():
                 raise InstrumentError(
-                    f"{self.name} is set to the command set {show(found.encode('latin-1'))}, not "
+                    f"{self.name} is set to the command set {quote(found.encode('latin-1'))}, not "
                     f"{language.reply}. {language.advice}"
                 )
 
-    def _patience(self) -> float:
-        return max(self.timeout or self._dialect.reply_time, _LEAST_PATIENCE)
+    def _reply_time(self) -> float:
+        return max(self.timeout or self._dialect.reply_time, _LEAST_REPLY_TIME)
 
     def _apply(self, setup: Setup) -> dict[str, Any]:
         dialogue, dialect = self._dialogue, self._dialect
@@ -178,22 +178,22 @@ class ScpiMeter(Instrument):
         self._enter()
         functions = functions_of(self.definition)
         configuration = self._configuration_class(
-            dialogue, dialect, functions, setup, self._answers
+            dialogue, dialect, functions, setup, self._has_query
         )
-        for name, command in configuration.undoing().items():
-            self._undoing.setdefault(name, command)
+        for name, command in configuration.restore_commands().items():
+            self._restore_commands.setdefault(name, command)
         found = configuration.apply()
         for notice in configuration.notices:
             self._notify(notice)
-        function, work = configuration.function, configuration.work()
+        function, reading_time = configuration.function, configuration.reading_time()
         self._configuration = configuration
         self._replies = Replies(dialect, function, unit_of(self.definition, function))
         self._query = configuration.fill(dialect.read)
-        extra = _AUTORANGE_TIME + 2 * work if configuration.autoranging else 0.0
-        self._limit = self.timeout or work + dialect.reply_time + extra
+        extra = _AUTORANGE_TIME + 2 * reading_time if configuration.autoranging else 0.0
+        self._limit = self.timeout or reading_time + dialect.reply_time + extra
         # A meter without a device clear finishes a reading before it answers anything else.
-        dialogue.patience = self._patience() + work
-        self._checked, self._previous, self._watchful = monotonic(), math.nan, True
+        dialogue.reply_time = self._reply_time() + reading_time
+        self._checked, self._previous, self._checks_on_jump = monotonic(), math.nan, True
         self._set_up, self._check_due = True, self._checked + _CHECK_INTERVAL
         return found
 
@@ -224,11 +224,11 @@ class ScpiMeter(Instrument):
                 self._restore()
             reading = self._measure()
             before, self._previous = self._previous, reading.value
-            if self.vigilant or monotonic() >= self._check_due:
+            if self.checks_every_reading or monotonic() >= self._check_due:
                 self._check()
-                self._watchful = True
-            elif self._watchful and abs(reading.value - before) > _JUMP * abs(before):
-                self._watchful = False
+                self._checks_on_jump = True
+            elif self._checks_on_jump and abs(reading.value - before) > _JUMP * abs(before):
+                self._checks_on_jump = False
                 self._check()
         except LinkFault as fault:
             # A second fault in a row is no accident: the LOCAL key may have been pressed, say.
@@ -248,7 +248,7 @@ class ScpiMeter(Instrument):
         reading = replies.reading(reply, scale, arrived)
         if reading is None and values.parse_float(reply) is not None:
             raise dialogue.fault(
-                f'answered "{self._query}" with {show(reply)}, which is not its number format',
+                f'answered "{self._query}" with {quote(reply)}, which is not its number format',
                 f"If it always does, change {self.definition['protocol']}.number in a driver file "
                 "that extends this one.",
             )
@@ -264,7 +264,7 @@ class ScpiMeter(Instrument):
 
     def _check(self) -> None:
         started = monotonic()
-        change = self._configuration.change()
+        change = self._configuration.first_change()
         if problems := [*filter(None, [change]), *self._dialogue.errors()]:
             raise Disturbed(
                 f"{self.name} was disturbed ({'; '.join(problems)}) within the last "
@@ -300,16 +300,16 @@ class ScpiMeter(Instrument):
                 burst,
                 self._replies,
                 self._configuration.scale,
-                work=min(self._configuration.work(), self._limit),
+                reading_time=min(self._configuration.reading_time(), self._limit),
                 limit=self._limit,
             )
             # Should the piece fail or be abandoned, whatever comes next sets the meter up again.
             self._set_up = False
             self._check()
-            self._unfinished = tuple(reader.finishing())
+            self._unfinished = tuple(reader.finish_commands())
             piece = min(n, reader.most)
             yield from reader.take(piece)
-            with suppress(Refused):  # then a reset has to do it
+            with suppress(Refused):  # then the next set-up resets the meter instead
                 for command in self._unfinished:
                     self._dialogue.command(command)
                 self._set_up, self._unfinished = True, ()
@@ -319,7 +319,7 @@ class ScpiMeter(Instrument):
         if self._link is None:
             return False
         self._dialogue.break_off()
-        for command in (*self._unfinished, *self._undoing.values(), *self._leaving):
+        for command in (*self._unfinished, *self._restore_commands.values(), *self._leaving):
             self._dialogue.send(command)
         self._link.discard()  # closing on unread bytes would reset a socket, commands and all
         return "SYST:LOC" in self._leaving

@@ -15,7 +15,7 @@ from labacq.readings import Block, Flag, Reading
 
 # Overload is ±9.9E37 and "no data" 9.91E37, in many spellings; float32 holds neither exactly.
 _SENTINEL = r"[+-]?9\.9[01]?0*[Ee]\+?0?37"
-_OVERLOAD, _NO_DATA = 9e37, 9.905e37
+OVERLOAD_FROM, NO_DATA_FROM = 9e37, 9.905e37
 _HEADER = re.compile(rb"#([1-9])")
 _OVERRANGE = 1.25
 """No range reads this far: such a number was garbled, or taken on another range."""
@@ -52,7 +52,7 @@ class Replies:
         self._status = {1 << int(bit): Flag[name.upper()] for bit, name in dialect.status.items()}
         self._has_status = "status" in self._one.groupindex
         self._by_digits = dialect.last_digit_is_resolution
-        self._overload, self._no_data = _OVERLOAD, _NO_DATA
+        self._overload, self._no_data = OVERLOAD_FROM, NO_DATA_FROM
         if dialect.overload:
             self._overload, self._no_data = 0.9 * dialect.overload, math.inf
         self._zero_is_suspect = function in _NO_SIGNAL_READS_ZERO

@@ -22,7 +22,7 @@ Answer = TypeVar("Answer")
 _SECONDS_PER_CYCLE = 3 / 50
 """With autozero a reading takes up to three integrations, and mains is 50 Hz at its slowest."""
 _OVERHEAD = 0.02
-_UNKNOWN_WORK = 1.5
+_UNKNOWN_READING_TIME = 1.5
 _DELAYS = {"freq": 1.0, "period": 1.0, "acv": 0.6, "aci": 0.6}
 _DELAYS_FROM_OHMS = ((1e7, 0.1), (1e6, 0.015))
 """Seconds for which a 34401A lets its input settle before each reading, also within a burst
@@ -42,12 +42,12 @@ class Configuration:
         dialect: Dialect,
         functions: dict[str, FunctionTable],
         setup: Setup,
-        answers: dict[str, bool],
+        has_query: dict[str, bool],
     ) -> None:
-        """`answers` says of each query tried so far whether this meter has it, and is added to."""
+        """`has_query` says whether the meter has each query tried so far, and is added to."""
         self.function = setup.function or next(iter(functions))
         self._dialogue, self._dialect, self._functions = dialogue, dialect, functions
-        self._answers = answers
+        self._has_query = has_query
         self._table = table = functions[self.function]
         self._fixed = next((row for row in table.ranges if row.range == setup.range), None)
         self.autoranging = bool(table.ranges) and self._fixed is None
@@ -87,7 +87,7 @@ class Configuration:
             in_force["unconfirmed"] = unconfirmed
         return in_force
 
-    def undoing(self) -> dict[str, str]:
+    def restore_commands(self) -> dict[str, str]:
         """For each setting that outlasts a reset, the command that gives it its present value."""
         commands = {}
         for name in self._table.settings:
@@ -96,7 +96,7 @@ class Configuration:
                 commands[name] = self.fill(setting.set, settings.spell(found, setting))
         return commands
 
-    def change(self) -> str | None:
+    def first_change(self) -> str | None:
         """The first thing that is no longer as it was set, in words."""
         for name, value in self._watched.items():
             if (found := self._read_back(name)) != value:
@@ -108,7 +108,7 @@ class Configuration:
         row = self._ask(self._dialect.range_query, self._range_named)
         return self._scale(row, Flag.AUTO.value) if row else Scale(flags=Flag.AUTO.value)
 
-    def work(self) -> float:
+    def reading_time(self) -> float:
         """The most seconds that one reading should take."""
         seconds = 0.0
         for name in self._table.settings:
@@ -117,7 +117,7 @@ class Configuration:
                 seconds += self._dialect.settings[name].seconds.get(value, 0.0)
             elif value and name in ("nplc", "gate", "wait"):
                 seconds += value * (_SECONDS_PER_CYCLE if name == "nplc" else 1.1)
-        return (seconds + _OVERHEAD if seconds else _UNKNOWN_WORK) + self._delay()
+        return (seconds + _OVERHEAD if seconds else _UNKNOWN_READING_TIME) + self._delay()
 
     def _delay(self) -> float:
         if self.function not in ("res", "fres"):
@@ -160,7 +160,7 @@ class Configuration:
         if fixed and fixed.setup:
             self._send_each(fixed.setup)
         elif self._table.ranges:
-            with suppress(Refused):  # choosing a function turns it on, and a range turns it off
+            with suppress(Refused):  # optional: choosing a function or a range also sets it
                 command(self.fill(dialect.autorange, settings.spell(self.autoranging)))
             if fixed:
                 command(self.fill(dialect.range, settings.spell(fixed.range)))
@@ -195,8 +195,8 @@ class Configuration:
     def _ask(self, template: str, parse: Callable[[bytes], Answer | None]) -> Answer | None:
         """None if the meter lacks the query. Once it has answered one, a failure is a fault."""
         query = self.fill(template)
-        if query in self._answers:
-            return self._answer(query, parse) if self._answers[query] else None
+        if query in self._has_query:
+            return self._answer(query, parse) if self._has_query[query] else None
         for _ in range(2):
             try:
                 answer = self._answer(query, parse)
@@ -206,9 +206,9 @@ class Configuration:
                 break
             except LinkFault:
                 continue
-            self._answers[query] = True
+            self._has_query[query] = True
             return answer
-        self._answers[query] = False
+        self._has_query[query] = False
         return None
 
     def _answer(self, query: str, parse: Callable[[bytes], Answer | None]) -> Answer:
@@ -235,14 +235,14 @@ class Configuration:
             return self._ask(own_query, settings.parse_float)
         automatic = self._ask(dialect.autorange_query, settings.parse_switch)
         if automatic or (automatic is None and self.autoranging):
-            return "auto"  # if it is not, each reading still has its own range
+            return "auto"  # if that is wrong, each reading still carries its own range
         row = self._ask(dialect.range_query, self._range_named)
         return row.range if row else None
 
     def _range_named(self, reply: bytes) -> RangeTable | None:
         """Some meters name a range by its largest reading: 2.1 for 2, or 757.5 for 750."""
         number = settings.parse_float(reply) or 0.0
-        # More digits make it a reading, out of step. The range would then pass for the next one.
+        # A number with more digits is a reading that came out of step, and not a range.
         if not math.isclose(number, float(f"{number:.4g}"), rel_tol=1e-6):
             return None
         rows = reversed(self._table.ranges)

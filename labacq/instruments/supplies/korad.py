@@ -4,11 +4,11 @@ import re
 
 from labacq.errors import LinkFault, LinkLost
 from labacq.instruments.identity import other_model
-from labacq.instruments.links.link import show
+from labacq.instruments.links.link import quote
 from labacq.instruments.supplies.supply import Quantity, Supply
 from labacq.notices import warning
 
-_PATIENCE = 1.0
+_REPLY_TIME = 1.0
 _QUIET = 0.1
 """Seconds without a byte that end a reply of unknown length."""
 _SIXTH_BYTE = 0.02
@@ -25,13 +25,13 @@ class KoradSupply(Supply):
     """Nothing ends a command or a reply, and a command that it misses gets no complaint."""
 
     def _send_off(self) -> None:
-        self._allow(self._pause)  # or it would run into the command before
+        self._pause_for_model(self._pause)  # or it would run into the command before
         self._switch(False)
 
     def _identify(self) -> tuple[str, str]:
         self.link.discard()
         self.link.write(b"*IDN?")
-        heard = more = self.link.receive(self.timeout or _PATIENCE)
+        heard = more = self.link.receive(self.timeout or _REPLY_TIME)
         while more and len(heard) < _LONGEST_IDENTITY:
             heard += (more := self.link.receive(_QUIET))
         idn = "".join(filter(str.isprintable, heard.decode("ascii", "ignore"))).strip()
@@ -55,7 +55,7 @@ class KoradSupply(Supply):
         return self._identity or ("", "")
 
     def _expect_late_reply(self) -> None:
-        self._allow(_QUIET)
+        self._pause_for_model(_QUIET)
 
     @property
     def _pause(self) -> float:
@@ -90,20 +90,20 @@ class KoradSupply(Supply):
 
     def _command(self, command: str) -> None:
         self.link.write(command.encode())
-        self._allow(self._pause)
+        self._pause_for_model(self._pause)
 
     def _ask(self, query: str, size: int, form: re.Pattern[bytes]) -> bytes:
         link = self.link
         for _ in range(_TRIES):
             link.discard()
             link.write(query.encode())
-            reply = link.read_exactly(size, self.timeout or _PATIENCE) or b""
+            reply = link.read_exactly(size, self.timeout or _REPLY_TIME) or b""
             # A status byte can be anything, so only bytes behind it show that it is not one.
             surplus = link.surplus() if size == 1 or not reply else b""
             if form.fullmatch(reply) and not surplus:
                 return reply
             link.pause(_QUIET)
         raise LinkFault(
-            f'{self.name} answered "{query}" with {show(reply + surplus)}. '
+            f'{self.name} answered "{query}" with {quote(reply + surplus)}. '
             f"{self.connection.advice()}"
         )

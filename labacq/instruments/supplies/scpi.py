@@ -15,20 +15,20 @@ from labacq.instruments.base import Setup
 from labacq.instruments.driver_files import Definition
 from labacq.instruments.identity import other_model
 from labacq.instruments.links.link import Interrupted
-from labacq.instruments.schema import Command, Table
-from labacq.instruments.scpi.dialect import LinkKind, holding
+from labacq.instruments.schema import Command, StrictTable
+from labacq.instruments.scpi.dialect import LinkKind, must_contain
 from labacq.instruments.scpi.dialogue import Dialogue, Refused, identity_fields
+from labacq.instruments.scpi.replies import NO_DATA_FROM, OVERLOAD_FROM
 from labacq.instruments.scpi.settings import parse_float
 from labacq.instruments.supplies.supply import Quantity, Supply, SupplyTable
 
 Answer = TypeVar("Answer")
 
-_PATIENCE = 3.0
-_OVERLOAD, _NO_DATA = 9e37, 9.905e37
+_REPLY_TIME = 3.0
 _HEXADECIMAL = re.compile(rb"0[xX][0-9a-fA-F]{1,8}")
 
 
-class Query(Table):
+class Query(StrictTable):
     """A query, and which of the fields between its reply's commas is meant."""
 
     query: Command
@@ -45,7 +45,7 @@ class Condition(Query):
     yes: list[str] = []
     no: list[str] = []
     bits: list[Annotated[int, Field(ge=0, lt=32)]] = []
-    """For each channel, or one for all."""
+    """The bit for each channel, or one bit for all channels."""
     inverted: bool = False
 
     def holds(self, reply: bytes, channel: int) -> bool | None:
@@ -60,13 +60,13 @@ class Condition(Query):
         return bool(int(status) >> self.bits[min(channel, len(self.bits)) - 1] & 1) != self.inverted
 
 
-class Mode(Table):
+class Mode(StrictTable):
     """The commands for sourcing one quantity, with a limit on the other."""
 
     setup: list[Command] = []
-    level: Annotated[Command, holding("{value}")]
+    level: Annotated[Command, must_contain("{value}")]
     level_query: Command | None = None
-    limit: Annotated[Command, holding("{value}")] | None = None
+    limit: Annotated[Command, must_contain("{value}")] | None = None
     limit_query: Command | None = None
     limiting: Condition | None = None
 
@@ -78,11 +78,11 @@ class ScpiSupplyTable(SupplyTable):
     error_query: Command | Literal[""] = "SYST:ERR?"
     device_clear: Annotated[str, Field(pattern=r"^[\x00-\x7f]*$")] = ""
     local_links: list[LinkKind] = []
-    """Those on which `SYST:LOC` frees the panel."""
+    """The kinds of link on which `SYST:LOC` frees the panel."""
     precautions: list[Command] = []
     """Sent first, and passed over if they are refused."""
     setup: list[Command] = []
-    """What it takes to get readings. None of these may change the output."""
+    """The commands that are needed to get readings. None of them may change the output."""
     output_on: Command
     output_off: Command
     is_on: Condition | None = None
@@ -111,20 +111,21 @@ class ScpiSupply(Supply):
         needed["source.voltage"] = table["source"].get("voltage")
         for name, mode in table["source"].items():
             needed |= {f"source.{name}.{key}": mode.get(key) for key in ("limit", "limiting")}
-        for key in (key for key, given in needed.items() if not given):
-            raise InputError(f"{where}: {definition['protocol']}.{key}: is missing")
+        for key, given in needed.items():
+            if not given:
+                raise InputError(f"{where}: {definition['protocol']}.{key}: is missing")
 
     def error_queue(self) -> list[str] | None:
         return self._dialogue.errors() if self._table.error_query else None
 
     def _send_off(self) -> None:
         self.link.write_line(self._filled(self._table.output_off))
-        self._allow(self._table.pause)
+        self._pause_for_model(self._table.pause)
 
     def command(self, command: str) -> None:
         """Send a command, and fail if the supply refuses it."""
         self._talk().command(self._filled(command))
-        self._allow(self._table.pause)
+        self._pause_for_model(self._table.pause)
 
     def _identify(self) -> tuple[str, str]:
         table, self._greeted = self._table, False
@@ -132,7 +133,7 @@ class ScpiSupply(Supply):
             self.link,
             self.name,
             self.connection.advice(),
-            self.timeout or _PATIENCE,
+            self.timeout or _REPLY_TIME,
             device_clear=table.device_clear,
             error_query=table.error_query,
         )
@@ -145,7 +146,7 @@ class ScpiSupply(Supply):
 
     def _apply(self, setup: Setup) -> dict[str, Any]:
         in_force, table = super()._apply(setup), self._table
-        self._allow(table.pause)
+        self._pause_for_model(table.pause)
         if table.clear:
             self.command(table.clear)
         for command in table.precautions:
@@ -201,15 +202,15 @@ class ScpiSupply(Supply):
             raise InstrumentError(f"{self.name} measures only while its output is on")
         source = self._table.measure[quantity]
         value = self._ask(source.query, lambda reply: parse_float(source.pick(reply)))
-        if abs(value) < _OVERLOAD:
+        if abs(value) < OVERLOAD_FROM:
             return value
-        return math.copysign(math.inf, value) if abs(value) < _NO_DATA else math.nan
+        return math.copysign(math.inf, value) if abs(value) < NO_DATA_FROM else math.nan
 
     def _range_size(self, quantity: Quantity, value: float) -> float:
         query = self._table.range_query.get(quantity)
         if query is None:
             return super()._range_size(quantity, value)
-        # What it sources it measures on the source's range, whatever the query says.
+        # The sourced quantity is measured on the source's range, whatever the query says.
         least = self._top if quantity == self._sourced else 0.0
         return max(self._ask(query, parse_float), least, abs(value))
 
@@ -229,7 +230,7 @@ class ScpiSupply(Supply):
 
     def _ask_once(self, query: str, parse: Callable[[bytes], Answer | None]) -> Answer:
         reply = self._talk().ask(query)
-        self._allow(self._table.pause)
+        self._pause_for_model(self._table.pause)
         answer = parse(reply)
         if answer is None:
             raise self._dialogue.unreadable(query, reply)

@@ -3,22 +3,24 @@
 # ruff: noqa: RUF012 (pydantic copies defaults)
 
 import math
+import threading
 from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from time import time_ns
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple
+from weakref import WeakValueDictionary
 
 from pydantic import Field
 
 from labacq.errors import InputError, InstrumentError, LinkLost, unknown
-from labacq.instruments.base import Instrument, Setup
+from labacq.instruments.base import Instrument, Setup, range_rows
 from labacq.instruments.driver_files import Definition
 from labacq.instruments.identity import model_name
+from labacq.instruments.links.connection import Connection
 from labacq.instruments.links.link import Link
-from labacq.instruments.schema import Positive, Table
-from labacq.instruments.supplies.sharing import SharedLink, shared_link
+from labacq.instruments.schema import Positive, StrictTable
 from labacq.readings import Flag, Reading
 from labacq.tomlfile import validate
 
@@ -26,18 +28,18 @@ Quantity = Literal["voltage", "current"]
 UNITS: dict[Quantity, str] = {"voltage": "V", "current": "A"}
 OTHER: dict[Quantity, Quantity] = {"voltage": "current", "current": "voltage"}
 _ROUNDING = 1e-3
-"""Of the largest level: how far a supply whose steps depend on its range may round a setting."""
+"""How far a supply without fixed steps may round a setting, as a fraction of its top level."""
 _QUANTITIES: dict[str, Quantity] = {"dcv": "voltage", "dci": "current"}
 
 
-class Rating(Table):
+class Rating(StrictTable):
     """The most that one channel can be set to, in volts and amperes."""
 
     voltage: Positive
     current: Positive
 
 
-class SetAccuracy(Table):
+class SetAccuracy(StrictTable):
     """The maker's limit for a level as it is set."""
 
     range: Positive
@@ -45,7 +47,7 @@ class SetAccuracy(Table):
     channels: list[int] = []
 
 
-class SupplyTable(Table):
+class SupplyTable(StrictTable):
     """The part of a protocol's own table that every supply has."""
 
     models: list[str] = []
@@ -74,6 +76,41 @@ class Output(NamedTuple):
     current: float
     limiting: bool
     """It is held at its limit, and so is not at its set level."""
+
+
+class SharedLink:
+    """One supply's link, shared by a sweep's source and the channels that read the supply back.
+
+    A port can be opened only once. Hold `lock` for the whole of an exchange.
+    """
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+        self.link: Link | None = None
+        self.sourcing: dict[int, tuple[str, float]] = {}
+        """For each channel that a source drives: the quantity, and its largest level."""
+        self.broken_off = False
+        """Whether the last exchange did not come to its end."""
+        self._users = 0
+
+    def join(self, connection: Connection, interrupted: threading.Event) -> Link:
+        """The link, which is opened if nobody has it open."""
+        if self.link is None:
+            self.link, self._users = connection.open(interrupted), 0
+        self._users += 1
+        return self.link
+
+    def leave(self, link: Link, broken: bool) -> None:
+        """Close the link if this was its last user, or for everybody if it is `broken`."""
+        if link is self.link:
+            self._users -= 1
+            if broken or not self._users:
+                self.link = None
+                link.close()
+
+
+_shared_links: WeakValueDictionary[object, SharedLink] = WeakValueDictionary()
+_shared_links_lock = threading.Lock()
 
 
 class Supply(Instrument):
@@ -114,8 +151,8 @@ class Supply(Instrument):
         cls, definition: Definition, function: str | None, settings: dict[str, Any]
     ) -> dict[str, Any]:
         model = model_name(definition)
-        for name in settings.keys() - {"channel"}:
-            raise unknown(f"setting of the {model}:", name, ["channel"])
+        if others := sorted(settings.keys() - {"channel"}):
+            raise unknown(f"setting of the {model}:", others[0], ["channel"])
         given, channels = str(settings.get("channel", 1)).strip(), cls._channels(definition)
         if given not in channels:
             raise unknown(f"channel of the {model}:", given, channels)
@@ -167,7 +204,7 @@ class Supply(Instrument):
     def output(self) -> Output | None:
         """The state of an output that should be on. None if the supply cannot be asked."""
         with self._turn():
-            self._allow(self._table.refresh)
+            self._pause_for_model(self._table.refresh)
             on = self._is_on()
             if on:
                 voltage, current = self._measured("voltage"), self._measured("current")
@@ -186,7 +223,9 @@ class Supply(Instrument):
 
     @cached_property
     def _shared(self) -> SharedLink:
-        return shared_link(self.connection)
+        key = type(self.connection), self.connection.address
+        with _shared_links_lock:
+            return _shared_links.setdefault(key, SharedLink())
 
     @property
     def _sourced(self) -> Quantity:
@@ -199,7 +238,7 @@ class Supply(Instrument):
 
     @contextmanager
     def _turn(self) -> Iterator[None]:
-        """Around an exchange, which others who share the link must not break into."""
+        """Hold the shared link for one exchange."""
         with self._shared.lock:
             if self.link is not self._shared.link:
                 raise LinkLost(f"the link to {self.name} was lost")
@@ -211,7 +250,7 @@ class Supply(Instrument):
             self._shared.broken_off = False
 
     def _expect_late_reply(self) -> None:
-        """An exchange on the link was broken off, perhaps another user's."""
+        """Called after an exchange on the shared link was broken off, whoever began it."""
 
     def _open_link(self) -> Link:
         link = self._shared.join(self.connection, self.interrupted)
@@ -224,10 +263,10 @@ class Supply(Instrument):
             with self._shared.lock:
                 self._shared.leave(link, broken=not self._closed)
 
-    def hand_back(self) -> bool | None:
-        self._handed_back = True
+    def return_to_local(self) -> bool | None:
+        self._returned_to_local = True
         with self._turn():
-            return super().hand_back()
+            return super().return_to_local()
 
     @cached_property
     def _table(self) -> SupplyTable:
@@ -239,7 +278,7 @@ class Supply(Instrument):
 
     def _read(self) -> Reading:
         with self._turn():
-            self._allow(self._table.refresh)
+            self._pause_for_model(self._table.refresh)
             return self._reading(self._settings["function"])
 
     def _reading(self, function: str) -> Reading:
@@ -251,7 +290,7 @@ class Supply(Instrument):
             flags |= Flag.NO_VALUE if math.isnan(value) else Flag.OVERLOAD
             flags |= Flag.NEGATIVE if value < 0 else Flag(0)
             value = math.nan
-        rows = self.definition["functions"][function].get("ranges", [])
+        rows = range_rows(self.definition, function)
         size = self._range_size(quantity, value)
         row: dict[str, float] = next((r for r in rows if size <= r.get("max", r["range"])), {})
         nominal, resolution = row.get("range", math.nan), row.get("resolution", math.nan)

@@ -70,7 +70,7 @@ def _fields(measurement: Measurement) -> tuple[str, str, int, int, str, str]:
     if measurement.range.nominal < 10.0**shown.power:  # 500.0 MΩ, never 0.5000 GΩ
         shown = show(measurement, range(-9, shown.power, 3), 4)
     negative = measurement.value < 0
-    value, state = f"{'-' * negative}{shown.text()}E{shown.power}", "NORMAL"
+    value, state = f"{'-' if negative else ''}{shown.text()}E{shown.power}", "NORMAL"
     if math.isinf(measurement.value):
         value, state = "+9.99999999E+37", "OL_MINUS" if negative else "OL"
     return value, unit, shown.power, shown.decimals, state, attribute
@@ -105,7 +105,8 @@ class Fluke45Device(LineDevice):
             return b"?>\r\n"
         except ValueError:
             return b"!>\r\n"
-        return (f"{';'.join(answers)}\r\n" * bool(answers) + "=>\r\n").encode()
+        data = f"{';'.join(answers)}\r\n" if answers else ""
+        return f"{data}=>\r\n".encode()
 
     def _carry_out(self, command: str) -> str | None:
         meter = self.meter

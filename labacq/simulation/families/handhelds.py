@@ -14,7 +14,7 @@ COUPLED = ("dcv", "acv", "dci", "aci")
 
 
 class HandheldDevice(Device):
-    """With `realistic` it has the two vices of real handhelds.
+    """With `realistic` it has two flaws of real handheld meters.
 
     Its display renews only so often, however often it is asked; and at a change of range or
     function it first shows the old digits on the new scale.
@@ -29,7 +29,7 @@ class HandheldDevice(Device):
     def __init__(self, meter: Meter, options: Options) -> None:
         super().__init__(meter, options)
         meter.digits = self.digits
-        self._lifelike = options.realistic and options.rate is None
+        self._realistic = options.realistic and options.rate is None
         self._shown: Measurement | None = None
         self._renews_at = 0.0
         if self.talks:
@@ -44,7 +44,7 @@ class HandheldDevice(Device):
 
     def sample(self) -> tuple[Measurement, str | None]:
         before = self._shown
-        if not self._lifelike:
+        if not self._realistic:
             return super().sample()
         if before is not None and not self.talks and time.monotonic() < self._renews_at:
             return before, None

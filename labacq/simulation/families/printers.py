@@ -10,7 +10,7 @@ from labacq.simulation.families.display import FAST_STREAM, show
 from labacq.simulation.meter import Measurement, Meter
 
 
-class Printer(Device, ABC):
+class PrinterDevice(Device, ABC):
     def __init__(self, meter: Meter, options: Options) -> None:
         super().__init__(meter, options)
         self.period = self.pace(1.0, FAST_STREAM)
@@ -23,7 +23,7 @@ class Printer(Device, ABC):
         """What is printed for one measurement."""
 
 
-class TiccDevice(Printer):
+class TiccDevice(PrinterDevice):
     """In timestamp mode. The input is the period at A, or the interval from A to B."""
 
     _TICKS = 10**11  # in a second
@@ -48,7 +48,7 @@ class TiccDevice(Printer):
         return f"{ticks // self._TICKS}.{ticks % self._TICKS:011d} ch{gate}\r\n".encode()
 
 
-class AlgeDevice(Printer):
+class AlgeDevice(PrinterDevice):
     """The input is a run time from C0 to C1, or the period of passes through C0."""
 
     terminator = b"\r"
@@ -77,7 +77,7 @@ class AlgeDevice(Printer):
         return f" {self._number:04d} {gate}  {time} 00\r".encode()
 
 
-class TalkOnlyDevice(Printer):
+class TalkOnlyDevice(PrinterDevice):
     def __init__(self, meter: Meter, options: Options) -> None:
         super().__init__(meter, options)
         meter.digits = 10
@@ -94,7 +94,7 @@ class TalkOnlyDevice(Printer):
         return f"{int(whole):,}.{grouped} {units[power]}\r\n".encode()
 
 
-class NumberLineDevice(Printer):
+class NumberLineDevice(PrinterDevice):
     """A sketch that labels its numbers, as one should: a broken line then cannot pass as whole."""
 
     def __init__(self, meter: Meter, options: Options) -> None:

@@ -31,7 +31,7 @@ class ScpiDevice(LineDevice):
     padding = b""
     """What follows the ending of each reply: some units and gateways add a NUL."""
     remote_refusal: tuple[int, str] | None = None
-    """The error that `SYST:REM` and `SYST:LOC` earn on any link but RS-232."""
+    """The error that `SYST:REM` and `SYST:LOC` cause on any link but RS-232."""
 
     def __init__(self, meter: Meter, options: Options) -> None:
         super().__init__(meter, options)
@@ -42,7 +42,7 @@ class ScpiDevice(LineDevice):
         """The function after a reset."""
         self.remote = False
         self.stuck = False
-        """Waiting for something that will never come: deaf until a device clear."""
+        """Whether it waits for something that never comes, and ignores all but a device clear."""
         # What the handlers of the current line want for its reply:
         self.fault: str | None = None
         self.delay = 0.0

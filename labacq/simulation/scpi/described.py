@@ -34,7 +34,7 @@ def identity_of(definition: Mapping[str, Any]) -> str:
     return f"{maker or 'Simulated'},{model},{{serial}},1.0"
 
 
-class Described(Multimeter):
+class DescribedMultimeter(Multimeter):
     """The file's commands are matched as whole lines; others are taken as on a 34401A."""
 
     most_counts = 10**9

@@ -8,7 +8,7 @@ from labacq.folders import data_folder
 from labacq.instruments.catalogue import load_definition
 from labacq.simulation.scpi import counters, keithley, keysight, rigol
 from labacq.simulation.scpi.base import ScpiDevice
-from labacq.simulation.scpi.described import Described, identity_of
+from labacq.simulation.scpi.described import DescribedMultimeter, identity_of
 
 MODELS: dict[str, type[ScpiDevice]] = {
     "keysight-34401a": keysight.Keysight34401A,
@@ -35,7 +35,7 @@ def device_class(definition: Mapping[str, Any]) -> type[ScpiDevice]:
             if definition["scpi"].get("models") == shipped["scpi"]["models"]:
                 return MODELS[name]
             return type("Twin", (MODELS[name],), {"identity": identity_of(definition)})
-    return Described
+    return DescribedMultimeter
 
 
 @cache

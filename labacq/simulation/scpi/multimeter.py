@@ -32,7 +32,7 @@ WITHOUT_RANGES = ("freq", "period", "continuity", "diode", "temp")
 
 
 @dataclass
-class Setup:
+class FunctionSetup:
     """What a meter remembers of each function while another is selected."""
 
     range: Range
@@ -176,8 +176,8 @@ class Multimeter(TriggeredDevice):
         settings = self.settings
         return self.spell(value - settings.get("null_offset", 0) if settings.get("null") else value)
 
-    def _fresh_setup(self, function: str) -> Setup:
-        return Setup(self.meter.ranges_of(function)[-1], True, self.default_nplc)
+    def _fresh_setup(self, function: str) -> FunctionSetup:
+        return FunctionSetup(self.meter.ranges_of(function)[-1], True, self.default_nplc)
 
     def _choose_function(self, arguments: Arguments) -> None:
         name = grammar.first(arguments)

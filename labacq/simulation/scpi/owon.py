@@ -34,7 +34,7 @@ _PREFIXES = {"-9": "n", "-6": "\xa6\xcc", "-3": "m", "": "", "3": "K", "6": "M"}
 _UNITS = {"dcv": "V", "acv": "V", "dci": "A", "aci": "A", "res": "\xa6\xb8", "cap": "F"}
 _SECONDS = {"S": 1.0, "M": 0.25, "F": 0.06}
 _FALSE_FOR = 1.5
-"""After a change, in readings at the slow speed."""
+"""How long readings are false after a change, counted in readings at the slow speed."""
 
 
 class OwonXdm1041(ScpiDevice):

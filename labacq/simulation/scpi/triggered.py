@@ -175,7 +175,7 @@ class TriggeredDevice(ScpiDevice):
             self.fault = self.faults.next()
         if self.fault in OVERLOADS and len(values):
             values = values.copy()
-            values[self.faults.chance.randrange(len(values))] = OVERLOADS[self.fault]
+            values[self.faults.rng.randrange(len(values))] = OVERLOADS[self.fault]
         if self.options.record:
             self.sent.extend(Sent(value, self.fault) for value in values.tolist())
         kind = _BINARY_TYPES.get(self.settings.get("format", "ASC"))

@@ -2,7 +2,6 @@
 
 import queue
 import threading
-import time
 from contextlib import contextmanager
 
 from labacq.errors import LinkFault
@@ -10,6 +9,7 @@ from labacq.instruments.catalogue import load_definition
 from labacq.simulation.device import Device, Options
 from labacq.simulation.meter import Meter
 from labacq.simulation.simulator import Simulator
+from tests.instruments.wire import until
 
 
 class Scripted(Device):
@@ -42,13 +42,6 @@ def scripted(replies=None, repeated=b"", pty=False):
         peer.device.replies, peer.device.repeated = replies or {}, repeated
         peer.serve()
         yield peer
-
-
-def until(condition):
-    deadline = time.monotonic() + 20
-    while not condition():
-        assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.002)
 
 
 def listening(instrument):

@@ -15,7 +15,7 @@ class Chip(ABC):
 
     name: ClassVar[str]
     most_bytes: ClassVar[int] = 63
-    """Of the serial line, in one report."""
+    """The most serial bytes that one report carries."""
 
     @abstractmethod
     def set_up(self, baud: int, data_bits: int) -> list[bytes]:

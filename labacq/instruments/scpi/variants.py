@@ -1,4 +1,8 @@
-"""The Owon XDM1041, whose commands only look like SCPI's. Source: owners' bench reports."""
+"""Meters that do not speak SCPI, but come close enough to share its engine.
+
+These are the HP 3458A, whose language is older, and the Owon XDM1041, whose commands only look like
+SCPI's. The source for the Owon is its owners' bench reports.
+"""
 
 import math
 import re
@@ -6,16 +10,31 @@ from typing import Any
 
 from labacq.instruments.base import Setup
 from labacq.instruments.schema import RangeTable
+from labacq.instruments.scpi.dialogue import IdentityQuery
 from labacq.instruments.scpi.meter import ScpiMeter
 from labacq.instruments.scpi.setup import Configuration
 from labacq.readings import Flag, Reading
 
 _SETTLING = 2.0
-"""Seconds. For up to 1.5 s after a change it sends the old digits with the new exponent."""
+"""Seconds. For up to 1.5 s after a change the Owon sends the old digits with the new exponent."""
 _TRIES = 3
 _RANGE = re.compile(rb'[" ]*(\d+(?:\.\d*)?) ?([numkKM]|[\xa6\xaa]\xcc|\xc2?\xb5|)')
 _PREFIXES = {b"": 1.0, b"n": 1e-9, b"m": 1e-3, b"k": 1e3, b"K": 1e3, b"M": 1e6}
 _MICRO = 1e-6
+
+
+class Hp3458aMeter(ScpiMeter):
+    """The 3458A's commands are in its driver file. It tells its model, but no serial number."""
+
+    _identity_query = IdentityQuery("ID?", re.compile(rb"[A-Za-z ]*3458A"))
+
+    def _greet(self) -> str:
+        self.link.clear_device(b"")
+        self.link.write_line("END ALWAYS")  # else it never marks the end of a reply on the bus
+        return super()._greet()
+
+    def _model_and_serial_number(self, idn: str) -> tuple[str, str]:
+        return "3458A", ""
 
 
 class _OwonConfiguration(Configuration):
@@ -29,38 +48,39 @@ class _OwonConfiguration(Configuration):
 
     @staticmethod
     def _function_name(reply: bytes) -> str | None:
-        """All its words count: "VOLT AC" is not "VOLT"."""
+        """The whole reply, since "VOLT AC" is not "VOLT"."""
         name = reply.strip(b'" ').upper()
         return name.decode() if name.replace(b" ", b"").isalpha() else None
 
     def _range_named(self, reply: bytes) -> RangeTable | None:
-        """It answers with the text on its display, such as `500 mV`."""
+        """The Owon names a range by the text on its display, such as `500 mV`."""
         if shown := _RANGE.match(reply):
             size = float(shown[1]) * _PREFIXES.get(shown[2], _MICRO)
             return next((row for row in self._table.ranges if math.isclose(size, row.range)), None)
         return None
 
 
-class OwonMeter(ScpiMeter):
+class Xdm1041Meter(ScpiMeter):
     """A request triggers nothing: it gets the latest reading, as often as it is made."""
 
     free_running = True
-    vigilant = True  # a key pressed on the meter brings false readings too
+    checks_every_reading = True  # a key pressed on the meter brings false readings too
     _configuration_class = _OwonConfiguration
     _settled_range = math.nan
 
     def _apply(self, setup: Setup) -> dict[str, Any]:
         found = super()._apply(setup)
-        self._allow(_SETTLING)
+        self._pause_for_model(_SETTLING)
         if self._configuration.autoranging:
             self._settled_range = self._configuration.scale_in_use().range
-            self._allow(_SETTLING - self._configuration.work())  # it may only just have got there
+            # The meter may only just have reached that range.
+            self._pause_for_model(_SETTLING - self._configuration.reading_time())
         return found
 
     def _measure(self) -> Reading:
-        wait = self._configuration.work()
+        wait = self._configuration.reading_time()
         for _ in range(_TRIES):
-            self._allow(wait)
+            self._pause_for_model(wait)
             reading = super()._measure()
             before, self._settled_range = self._settled_range, reading.range
             if not self._configuration.autoranging or not abs(reading.range - before) > 0:
