@@ -91,7 +91,7 @@ class Simulator:
 
     @property
     def sent(self) -> list[Sent]:
-        """The `value` and the `fault` of each reading so far. It needs `record=True`."""
+        """The `value` and the `fault` of each reading of a meter. It needs `record=True`."""
         if not self._options.record:
             raise InputError("this simulator keeps no record: start it with record=True")
         return self.device.sent

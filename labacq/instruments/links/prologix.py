@@ -126,8 +126,9 @@ class _Adapter:
         version = heard.strip(b"\r\n")
         if not version or b"\n" in version or not heard.endswith(b"\n"):
             raise LinkLost(
-                f'no Prologix or AR488 adapter answers at {self._name}: "++ver" got {quote(heard)}. '
-                "Check the port, and on a serial port the link setting adapter_baud."
+                f'no Prologix or AR488 adapter answers at {self._name}: "++ver" got '
+                f"{quote(heard)}. Check the port, and on a serial port the link setting "
+                "adapter_baud."
             )
         # This keeps a Prologix from writing each address to its EEPROM. On an AR488 it saves.
         if b"prologix" in version.lower() and b"ar488" not in version.lower():
