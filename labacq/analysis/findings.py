@@ -83,10 +83,21 @@ def value_text(value: float, u: float, unit: str, beside: float = 0.0) -> str:
 
 @dataclass(frozen=True)
 class Findings:
-    """Results and verdicts. What could not be worked out is in `failures` alone, with the reason.
+    """What was worked out from a run: its results, fits and verdicts.
 
-    `checks` has every verdict. `verdict` sums up those on tolerances: the worst of theirs, or
-    "incomplete" where none failed but some were not judged.
+    Attributes:
+        quantities: Every channel, constant, parameter and result by name, to calculate with.
+        results: The results that are one number, each with its uncertainty and its budget.
+        formulas: How each result is worked out.
+        constants: The experiment's constants.
+        fits: The fits by name.
+        checks: Every verdict: on tolerances, comparisons, fits and a simulator's true values.
+        verdict: The worst verdict on a tolerance, or "" without any. It is "incomplete" where
+            none failed but some were not judged.
+        advice: For each result, what would lower its uncertainty.
+        failures: What could not be worked out, with the reason.
+        notices: The warnings and the notes.
+        calibration: The points and the verdicts of a calibration, and None for another run.
     """
 
     quantities: Mapping[str, Uncertain]
@@ -111,7 +122,7 @@ class Findings:
 
     @cached_property
     def references(self) -> dict[str, str]:
-        """What each of them compares with."""
+        """The reference of each comparison, as it was written."""
         return {each.label: each.reference for each in self.checks if each.kind == "comparison"}
 
     @cached_property
@@ -130,7 +141,7 @@ class Findings:
         return warnings_in(self.notices)
 
     def after(self, earlier: Findings, of_experiment: bool) -> Findings:
-        """A saved analysis added to a run's `earlier` findings.
+        """Internal: a saved analysis added to a run's `earlier` findings.
 
         Its results take the place of plain means. They follow an experiment's, which keep their
         names, so that its verdicts stay with the figures that they are about.

@@ -1,1 +1,1 @@
-"""The web package."""
+"""`labacq serve`: the HTTP API, the page, and the bench that they drive."""

@@ -49,8 +49,8 @@ def create_app(service: Service) -> FastAPI:
     app.include_router(table.router)
     _add_files(app)
     for kind in (LabacqError, RequestValidationError, HTTPException):
-        app.add_exception_handler(kind, _refuse)
-    app.add_exception_handler(Exception, _apologise)
+        app.add_exception_handler(kind, _answer_error)
+    app.add_exception_handler(Exception, _answer_unexpected)
     app.add_middleware(Guard, access=service.access)
     return app
 
@@ -75,7 +75,7 @@ def _add_files(app: FastAPI) -> None:
 
 
 async def _known_parameters(request: Request) -> None:
-    """One that was passed over, such as `page=2`, would give a script the wrong rows."""
+    """Refuse an unknown parameter. Ignoring `page=2` would give a script the wrong rows."""
     route = request.scope["route"].dependant
     known = [each.alias for part in (route, *route.dependencies) for each in part.query_params]
     for name in request.query_params:
@@ -83,15 +83,15 @@ async def _known_parameters(request: Request) -> None:
             raise unknown("parameter", name, known)
 
 
-async def _refuse(request: Request, error: Exception) -> Response:
+async def _answer_error(request: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException):
         return Json({"error": error.detail}, error.status_code, error.headers)
     if isinstance(error, RequestValidationError):
-        return refusal(400, _fault(request, error))
+        return refusal(400, _validation_message(request, error))
     return refusal(status_of(error), str(error))
 
 
-def _fault(request: Request, error: RequestValidationError) -> str:
+def _validation_message(request: Request, error: RequestValidationError) -> str:
     first = error.errors()[0]
     part, *keys = first["loc"]
     if part == "body" and not isinstance(error.body, dict):
@@ -106,5 +106,5 @@ def _fault(request: Request, error: RequestValidationError) -> str:
     return ": ".join([*map(str, keys[:1]), first["msg"]])
 
 
-async def _apologise(_: Request, __: Exception) -> Response:
+async def _answer_unexpected(_: Request, __: Exception) -> Response:
     return refusal(500, UNEXPECTED)

@@ -1,8 +1,7 @@
-"""What requests may say. No key takes a path, an address or a command."""
+"""The bodies of requests. No key takes a path, an address or a command."""
 
 from __future__ import annotations
 
-import json
 import re
 from base64 import b64decode
 from collections.abc import Mapping
@@ -18,6 +17,7 @@ from labacq.files.options import TableOptions
 from labacq.instruments.driver_files import driver_names
 from labacq.readings.clock_names import CLOCKS
 from labacq.runs.saved_table import MOST_ASIDE, SavedTable
+from labacq.tomlfile import toml_key, toml_value
 from labacq.uncertainty.formulas.parser import PI
 from labacq.web import limits
 
@@ -102,17 +102,12 @@ class NewRun(Body):
         lines = []
         for title, table in tables.items():
             lines += [f"[{title}]"] if table else []
-            lines += [f"{_toml(k)} = {_toml(v)}" for k, v in table.items() if v is not None]
+            lines += [f"{toml_key(k)} = {toml_value(v)}" for k, v in table.items() if v is not None]
         return "\n".join([*lines, ""])
 
 
-def _toml(item: Any) -> str:
-    """Numbers, truth values, lists, and text without control characters are alike in JSON."""
-    return json.dumps(item, ensure_ascii=False)
-
-
 class Resume(Body):
-    """How an unfinished sweep goes on."""
+    """The options for resuming a sweep."""
 
     auto_finish: AutoFinish = False
 
@@ -150,8 +145,8 @@ class NewInstrument(Body):
 
     @field_validator("name")
     @classmethod
-    def _fit_for_a_channel(cls, name: str) -> str:
-        """It becomes a part of URLs, and a name in formulas."""
+    def _usable_as_a_channel(cls, name: str) -> str:
+        """The name becomes a part of URLs, and is used in formulas."""
         if not name.isidentifier():
             raise ValueError("use one word of letters, digits and _, such as U or voltmeter")
         if name in (POINT_NUMBER, *CLOCKS, *PI):
@@ -207,7 +202,7 @@ class Fit(FitRequest, FitQuestions):
         return given
 
     @model_validator(mode="after")
-    def _safe(self) -> Self:
+    def _checked(self) -> Self:
         if len(self.models) > limits.MODELS:
             raise ValueError(f"at most {limits.MODELS} models can be compared at once")
         _check_drivers(self.meters)
@@ -230,12 +225,14 @@ class Edit(Body):
     deleted: Literal[False] | None = Field(None, description="False restores a deleted run.")
 
 
-class Listed(Body):
+class RunUids(Body):
+    """The runs of a list whose main results are wanted."""
+
     uids: Lines
 
 
-class Reading(Body):
-    """How to read a file, where it does not speak for itself: the flags of `labacq import`."""
+class FileOptions(Body):
+    """How to read an ambiguous file. The keys are the flags of `labacq import`."""
 
     separator: Line | None = None
     decimal: Line | None = None
@@ -253,7 +250,7 @@ class File(Body):
 
     text: str | None = None
     base64: str | None = None
-    options: Reading = Field(default_factory=Reading)
+    options: FileOptions = Field(default_factory=FileOptions)
     name: Line = ""
     note: Text = ""
     columns: Lines = Field(default_factory=list, description="By default all that was measured.")
@@ -264,7 +261,7 @@ class File(Body):
     repeats_by: Line | None = None
 
     @model_validator(mode="after")
-    def _safe(self) -> Self:
+    def _checked(self) -> Self:
         if (self.text is None) == (self.base64 is None):
             raise ValueError("give either text or base64")
         _check_size([self.meters, self.repeats])
@@ -272,7 +269,7 @@ class File(Body):
         return self
 
     def content(self) -> bytes:
-        """The file."""
+        """The bytes of the file."""
         if self.text is not None:
             return self.text.encode(errors="replace")
         try:
@@ -305,7 +302,7 @@ def _check_drivers(meters: Mapping[str, Mapping[str, Any]]) -> None:
 
 
 def _check_size(given: Any) -> None:
-    """The limits of `Line` and `Lines`, for a request that files and flags share."""
+    """Apply the limits of `Line` and `Lines` to keys that are declared without them."""
     if isinstance(given, str):
         if len(given) > limits.TEXT or re.search(r"[\x00-\x1f\x7f]", given):
             raise ValueError(f"at most {limits.TEXT} characters, and no control characters")

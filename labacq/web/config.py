@@ -1,4 +1,4 @@
-"""What the operator offers: a bench and its experiments. `devices` has what the page may add."""
+"""The bench and the experiments that the service is started with."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _DEMO = Path(__file__).with_name("demo")
 
 @dataclass(frozen=True)
 class ServiceConfig:
-    """Experiments go by the names of their files, less the suffix."""
+    """`experiments` has each one under the name of its file, without the suffix."""
 
     bench: BenchFile = field(default_factory=lambda: BenchFile.model_construct(instruments={}))
     experiments: dict[str, Experiment] = field(default_factory=dict)
@@ -30,7 +30,7 @@ def read_config(
 ) -> ServiceConfig:
     """Without a bench file the first experiment's bench is served, or else the demonstration's."""
     if bench is None and not experiments:
-        # The demonstration says itself what is simulated: its typed instrument is not.
+        # The demonstration's file says what is simulated, as its typed instrument must not be.
         return (
             read_config(_DEMO / "bench.toml", [_DEMO / "ohms-law.toml"])
             if simulate
@@ -39,7 +39,8 @@ def read_config(
     file = read_bench_file(bench) if isinstance(bench, Path) else bench
     file = file or read_experiment(experiments[0]).bench
     if any(each.function or each.range for each in file.instruments.values()):
-        file = BenchFile.model_construct(**dict(file))  # a procedure's is set up for logs as well
+        # A procedure's bench leaves its meters as they are. A plain one sets them up for logs.
+        file = BenchFile.model_construct(**dict(file))
     offered: dict[str, Experiment] = {}
     for path in experiments:
         if path.stem in offered:

@@ -34,12 +34,12 @@ from labacq.web.jobs import Job, Prompts
 from labacq.web.monitor import Monitor
 from labacq.web.served_bench import ServedBench
 
-_FIRST_CONTACT = 2.0
-_TYPIST_EVERY = 0.5  # a simulated person would else type as fast as the disk takes it
+_FIRST_CONTACT = 2.0  # seconds for which the start waits for the meters to answer
+_TYPIST_EVERY = 0.5  # seconds between a simulator's typed readings, which have no pace
 
 
 class BenchController:
-    """Each instrument is read by one thread at a time: its monitor's, or one run's."""
+    """Starts runs on the bench. Each instrument is read by its monitor or by one run at a time."""
 
     def __init__(self, store: Store, config: ServiceConfig) -> None:
         self.config = config
@@ -93,7 +93,9 @@ class BenchController:
             if name not in self.monitors:
                 raise NotFound(str(unknown("instrument", name, self.monitors)))
             if name not in self._added:
-                raise Conflict(f'"{name}" was given when the service started, and so it stays')
+                raise Conflict(
+                    f'"{name}" was given when the service started, so it cannot be disconnected'
+                )
             with self._lock:
                 self._check_unclaimed(name)
                 monitor = self.monitors[name]
@@ -230,7 +232,7 @@ class BenchController:
             self.bench.close()
 
     def _experiment_of(self, run: int, text: str) -> Experiment:
-        """A run may have come in an archive, so no address or source is taken from its text."""
+        """A stored run's experiment. The run may be imported, so its addresses are never used."""
         for offered in self.config.experiments.values():
             if offered.text == text:
                 return offered
@@ -261,7 +263,7 @@ class BenchController:
 
     @contextmanager
     def _change(self) -> Iterator[None]:
-        """A silent meter takes seconds to give up on, so no request waits behind another."""
+        """Refuse a second change meanwhile, since a silent meter takes seconds to fail."""
         if not self._changing.acquire(blocking=False):
             raise Conflict("another meter is being connected or disconnected. Try again soon.")
         try:
@@ -294,7 +296,7 @@ class BenchController:
         self, channels: Mapping[str, str], source: bool = False
     ) -> Iterator[tuple[Prompts, set[str]]]:
         """Take instruments from their monitors, and give them back if the run cannot start."""
-        claimed = {*channels.values(), *[SOURCE] * source}
+        claimed = {*channels.values(), *([SOURCE] if source else [])}
         for job in self.jobs:
             job.wait_if_ended()
         with self._lock:
@@ -308,7 +310,7 @@ class BenchController:
                 self.monitors[name].pause()
                 self._check_present(name)
                 if self.monitors[name].typed:
-                    # A timing that was begun, or a range or unit that was typed, is another run's.
+                    # This forgets any timing, range or unit that was typed in an earlier run.
                     self.bench.instruments[name].reconnect()
             yield Prompts({key: self.monitors[name] for key, name in channels.items()}), claimed
         except BaseException:

@@ -1,4 +1,4 @@
-"""What the page may connect: a device that this computer lists, a simulator, or a person."""
+"""What the page may connect: a device that this computer lists, a simulator, or typed readings."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ def choices(config: ServiceConfig) -> dict[str, Any]:
 
 
 def entry_for(config: ServiceConfig, wanted: NewInstrument) -> InstrumentEntry:
-    """The checked table of a bench file. Its address is the listing's, never the request's."""
+    """The new instrument's entry. Its address comes from the listing, never from the request."""
     if wanted.driver not in driver_names():  # any other name might be taken for a file's
         raise unknown("driver", wanted.driver, driver_names())
     bench = single_bench(
@@ -74,7 +74,7 @@ def _listed(config: ServiceConfig) -> Scan:
 
 
 def _id_of(resource: str) -> str:
-    """Unlike a place in the list, it cannot come to mean another port when one is unplugged."""
+    """A hash, since a position in the list would mean another port once one is unplugged."""
     return hashlib.sha256(resource.encode(errors="replace")).hexdigest()[:16]
 
 

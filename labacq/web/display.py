@@ -1,4 +1,4 @@
-"""One channel as the page shows it. All its text is made here, by the one formatter."""
+"""One channel as the page shows it. The page formats no measured value itself."""
 
 from __future__ import annotations
 
@@ -56,7 +56,7 @@ def channel_display(
         "readout": _readout(latest, float(model.u(block[-1:])[0])),
         "time_ns": latest.time_ns,
         "age": max(time.time_ns() - latest.time_ns, 0) / 1e9,
-        "patience": recent.overdue_after(every),
+        "overdue_after": recent.overdue_after(every),
         "plot": ReadingsPlot.of("", trace, latest.time_ns, outages_ns, axis).to_dict(),
         "whole": whole and ("The whole run" if len(traces) == 1 else f"All in {whole.function}"),
         "histogram": _histogram(valid, latest.resolution) if len(valid) else None,
@@ -87,7 +87,7 @@ def _histogram(valid: Block, step: float) -> dict[str, Any]:
 
 
 def _mean(summary: Summary, known: bool) -> dict[str, Any] | None:
-    """`known` says that the instrument's accuracy is, without which its part is only a floor."""
+    """Unless the instrument's accuracy is `known`, its part of u is only a lower bound."""
     if (mean := summary.uncertain) is None:
         return None
     random, instrument = summary.u_random, summary.u_instrument

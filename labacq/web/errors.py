@@ -1,4 +1,4 @@
-"""What the service refuses, and the HTTP status that each failure gets."""
+"""The service's own errors, and the HTTP status of each kind of error."""
 
 from labacq.errors import FitError, InputError, InstrumentError, LabacqError, StoreError
 from labacq.store.editing import RunConflict

@@ -1,7 +1,7 @@
-"""Every reading and event of a run, from any place in it, for any number of clients.
+"""The stream of a run's readings and events, from any place in it, for any number of clients.
 
-The database is the only buffer. A client is a cursor into it, so one that is slow or gone holds
-up nothing and costs no memory, and one that comes back misses nothing.
+The database is the only buffer, and each client has a cursor into it. So a slow or lost client
+holds up nothing and costs no memory, and one that comes back misses nothing.
 """
 
 from __future__ import annotations
@@ -31,7 +31,7 @@ Cursor = tuple[int, ...]
 
 
 class Frame(NamedTuple):
-    """Messages, the cursor after them, and whether the run has more to send now, or ever."""
+    """Messages and the cursor after them. `behind`: more are waiting. `last`: the run is over."""
 
     data: bytes
     cursor: Cursor
@@ -65,7 +65,7 @@ def parse_cursor(text: str, stored: StoredRun) -> Cursor:
 
 
 class Feed:
-    """Clients that have caught up stand at one cursor, so each frame is made once for them all."""
+    """One run's frames. Clients that have caught up share a cursor, and so share each frame."""
 
     def __init__(self, store: Store, stored: StoredRun) -> None:
         self._store = store

@@ -1,4 +1,4 @@
-"""Following a stored run for the page: as it grows, or again at its own pace."""
+"""Snapshots of a stored run's channels for the page, as the run grows or in a replay."""
 
 from __future__ import annotations
 
@@ -20,10 +20,10 @@ from labacq.store.store import Store
 from labacq.web.display import PLOTTED, channel_display
 
 TICK = 0.25
-"""Seconds from one snapshot to the next. All who watch one thing share each snapshot."""
+"""Seconds from one snapshot to the next. Browsers that show the same view share each one."""
 
 
-class _Panel:
+class _Displays:
     """The displays of a run's channels, given its readings in order."""
 
     def __init__(self, stored: StoredRun, paces: Paces, whole: bool = False) -> None:
@@ -38,7 +38,7 @@ class _Panel:
         self.problems = dict.fromkeys(stored.channels, "")
         """Why each channel has no readings just now."""
 
-    def note(self, events: Iterable[Event]) -> None:
+    def add_events(self, events: Iterable[Event]) -> None:
         for event in events:
             for name, outages_ns in self._outages_ns.items():
                 if event.interrupts(name):
@@ -82,7 +82,7 @@ class _Panel:
 
 
 class Follower:
-    """A run that is being written, by this process or any other. Any thread may look.
+    """A run that is being written, by this process or any other. Any thread may call `look`.
 
     With `whole`, a log's plots are of all its readings, and not of the latest alone.
     """
@@ -95,37 +95,37 @@ class Follower:
         self._store = store
         self._uid = uid
         self._lock = threading.Lock()
-        self._panel: _Panel | None = None
+        self._displays: _Displays | None = None
         self._events = 0
         self._offset_ns = 0
-        self._grew: dict[str, float] = {}
+        self._grew_at: dict[str, float] = {}
         self._snapshot: dict[str, Any] = {}
-        self._taken = 0.0
+        self._taken_at = 0.0
 
     def look(self) -> dict[str, Any]:
         """The run's status and its channels."""
         with self._lock:
-            if time.monotonic() - self._taken >= TICK / 2 or not self._snapshot:
-                self._snapshot, self._taken = self._take(), time.monotonic()
+            if time.monotonic() - self._taken_at >= TICK / 2 or not self._snapshot:
+                self._snapshot, self._taken_at = self._take(), time.monotonic()
             return self._snapshot
 
     def _take(self) -> dict[str, Any]:
         stored = self._store.run(self._uid)
-        panel = self._panel = self._panel or _Panel(stored, self._paces, self._whole)
-        for name, count in panel.counts.items():
+        displays = self._displays = self._displays or _Displays(stored, self._paces, self._whole)
+        for name, count in displays.counts.items():
             if stored.counts[name] > count:
-                panel.add(stored.read(name, count))
-                self._grew[name] = time.monotonic()
+                displays.add(stored.read(name, count))
+                self._grew_at[name] = time.monotonic()
         events = stored.events(self._events)
-        panel.note(events)
+        displays.add_events(events)
         self._offset_ns = offset_after(events, self._offset_ns)
         self._events = stored.event_count
-        channels = panel.channels()
+        channels = displays.channels()
         for channel in channels:
-            channel["problem"] = panel.problems[channel["name"]]
+            channel["problem"] = displays.problems[channel["name"]]
             if display := channel["display"]:
                 # The writer's clock may be ahead of ours, which must not keep a value fresh.
-                unchanged = time.monotonic() - self._grew[channel["name"]]
+                unchanged = time.monotonic() - self._grew_at[channel["name"]]
                 display["time_ns"] += self._offset_ns
                 display["age"] = max((time.time_ns() - display["time_ns"]) / 1e9, unchanged)
         return {"status": stored.status, "count": stored.count, "channels": channels}
@@ -137,15 +137,19 @@ def replayed(stored: StoredRun, speed: float) -> Iterator[dict[str, Any]]:
 
 
 def _snapshots(stored: StoredRun, paced: Iterator[list[Chunk]]) -> Iterator[dict[str, Any]]:
-    panel, shown = _Panel(stored, {}), 0.0
-    panel.note(stored.events())
+    displays, shown = _Displays(stored, {}), 0.0
+    displays.add_events(stored.events())
 
     def snapshot() -> dict[str, Any]:
-        count = sum(panel.counts.values())
-        return {"count": count, "total": sum(stored.counts.values()), "channels": panel.channels()}
+        count = sum(displays.counts.values())
+        return {
+            "count": count,
+            "total": sum(stored.counts.values()),
+            "channels": displays.channels(),
+        }
 
     for due in paced:
-        panel.add(due)
+        displays.add(due)
         if time.monotonic() - shown >= TICK:
             yield snapshot()
             shown = time.monotonic()

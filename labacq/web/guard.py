@@ -45,7 +45,7 @@ def is_loopback(host: str) -> bool:
 
 
 class Access:
-    """The address to listen on, further names that it goes by, and the token that those need."""
+    """The address to listen on, the service's further host names, and its token."""
 
     def __init__(
         self, host: str = "127.0.0.1", token: str | None = None, allow_host: Sequence[str] = ()
@@ -62,9 +62,9 @@ class Access:
         if not host:
             raise InputError(f"{option('host')} needs an address, such as 127.0.0.1")
         if beyond := [name for name in (host, *allow_host) if not is_loopback(name)]:
-            self._open_up(beyond[0])
+            self._allow_other_computers(beyond[0])
 
-    def _open_up(self, name: str) -> None:
+    def _allow_other_computers(self, name: str) -> None:
         if self._token is None:
             raise InputError(
                 f"other computers could drive the instruments through {name}, so it needs a "
@@ -82,7 +82,7 @@ class Access:
         return is_loopback(name) or name in self._names or name == arrived_at
 
     def is_token(self, given: str) -> bool:
-        """Whether this is the token. Where none is set, anything is."""
+        """Whether `given` is the token. If no token is set, any text is accepted."""
         return self._token is None or _same(given, self._token)
 
     def admits(self, request: Request) -> bool:
@@ -94,7 +94,7 @@ class Access:
 
 
 def cookie_name(request: Request) -> str:
-    """Browsers share cookies between ports, and two benches may be on one computer."""
+    """The name has the port in it, as browsers share cookies between one computer's services."""
     return f"labacq-session-{request.url.port or 0}"
 
 
@@ -121,8 +121,8 @@ class Guard:
             await send(message)
 
         request = Request(scope, receive)
-        if objection := self._objection(request):
-            return await refusal(*objection)(scope, receive, send_guarded)
+        if refused := self._refusal_of(request):
+            return await refusal(*refused)(scope, receive, send_guarded)
         most = limits.FILE_BYTES if scope["path"] in _WITH_FILES else limits.BODY_BYTES
         try:
             body = await _body_of(request, most)
@@ -138,7 +138,7 @@ class Guard:
 
         return await self._app(scope, receive_again, send_guarded)
 
-    def _objection(self, request: Request) -> tuple[int, str] | None:
+    def _refusal_of(self, request: Request) -> tuple[int, str] | None:
         host, path = request.headers.get("host", "").lower(), request.scope["path"]
         if not self._access.knows_host(host, (request.scope.get("server") or ("",))[0]):
             return 403, "this service does not go by that name. --allow-host adds one."
@@ -154,7 +154,7 @@ class Guard:
 
 
 async def _body_of(request: Request, most: int) -> bytes | None:
-    """None if it is too large, whatever length it declares."""
+    """The body, or None if it has more than `most` bytes. Its declared length is not trusted."""
     body = bytearray()
     async for piece in request.stream():
         body += piece

@@ -1,4 +1,4 @@
-"""A run that the service is carrying out, on a thread that no browser has a hold on."""
+"""A run that the service is carrying out, on its own thread, so that it outlives any request."""
 
 from __future__ import annotations
 
@@ -20,15 +20,15 @@ from labacq.web.errors import Conflict
 from labacq.web.prompts import Prompts
 
 _KEPT_MESSAGES = 50
-_PARTING = 30.0
+_END_TIMEOUT = 30.0  # seconds
 _ENDED = ("complete", "stopped", "failed")
 _log = logging.getLogger("labacq.web")
 
 
 class Job:
-    """`channels` names the instrument of each channel.
+    """A log or an experiment under way. `channels` names the instrument of each channel.
 
-    With `auto_finish` a sweep ends after its last point, where it would else offer to redo one.
+    With `auto_finish` a sweep ends after its last point, instead of offering to redo one.
     """
 
     def __init__(
@@ -56,7 +56,8 @@ class Job:
             for channel, alarm in self.recorder.alarms.items()
             if alarm.raised
         }
-        self._complaints: dict[str | None, str] = {}
+        # Why the last line was refused, by channel. The key None is for a step.
+        self._refusals: dict[str | None, str] = {}
         self._on_alarm: Callable[[str], None] = lambda text: None
         self._one_at_a_time = threading.Lock()
         self.recorder.on_event = self._on_event
@@ -84,7 +85,7 @@ class Job:
     def stop(self) -> None:
         """End the run as stopped, and wait for that."""
         self._work.stop()
-        self.done.wait(_PARTING)
+        self.done.wait(_END_TIMEOUT)
 
     def stop_with_service(self) -> None:
         """Begin to end the run, in such a way that the next service may resume it."""
@@ -93,11 +94,11 @@ class Job:
         self._work.stop()
 
     def wait_if_ended(self) -> None:
-        """The database shows a run as ended a moment before its instruments are free."""
+        """If the database shows the run as ended, wait until its instruments are free too."""
         writer = self.recorder.writer
         with suppress(LabacqError):
             if not writer.spooling and self.recorder.store.run(writer.uid).status in _ENDED:
-                self.done.wait(_PARTING)
+                self.done.wait(_END_TIMEOUT)
 
     def move(self, action: str, value: str | None, point: int | None) -> None:
         """Step the sweep. `point`, from 1, is the one to redo, or else the one that is meant."""
@@ -121,12 +122,12 @@ class Job:
                 "skip": "s",
                 "finish": "q",
             }
-            self._complaints.pop(None, None)
+            self._refusals.pop(None, None)
             self.prompts.steps.enter(lines[action], lambda: self.step is not step)
-            if self.step is step and (complaint := self._complaints.get(None)):
-                raise InputError(complaint)
+            if self.step is step and (refusal := self._refusals.get(None)):
+                raise InputError(refusal)
         if action == "finish":
-            self.done.wait(_PARTING)
+            self.done.wait(_END_TIMEOUT)
 
     def type_reading(self, channel: str, text: str) -> None:
         """Give a typed instrument its next line."""
@@ -138,11 +139,11 @@ class Job:
             if self.step is not None:
                 raise Conflict("the sweep is waiting for its next step; readings come after that")
             before = count()
-            self._complaints.pop(channel, None)
+            self._refusals.pop(channel, None)
             line_input = self.prompts.readings[channel]
             line_input.enter(text, lambda: self.done.is_set() or count() > before)
-            if count() == before and (complaint := self._complaints.get(channel)):
-                raise InputError(complaint)
+            if count() == before and (refusal := self._refusals.get(channel)):
+                raise InputError(refusal)
 
     def to_dict(self) -> dict[str, Any]:
         """The run as `/api/instruments` lists it."""
@@ -199,15 +200,16 @@ class Job:
         elif event.kind == "cleared":
             self._alarms.pop(event.channel or "", None)
         if event.kind == "gap" and event.channel in self.prompts.readings:
-            self._complaints[event.channel] = event.message
+            self._refusals[event.channel] = event.message
         elif event.kind != "point":  # the runner tells of points itself
-            self._messages.append(f"{event.channel}: " * bool(event.channel) + event.message)
+            prefix = f"{event.channel}: " if event.channel else ""
+            self._messages.append(prefix + event.message)
 
     def _on_message(self, text: str) -> None:
         if self.step is None:
             self._messages.append(text)
         else:
-            self._complaints[None] = text
+            self._refusals[None] = text
 
 
 def _described(step: Step) -> dict[str, Any]:

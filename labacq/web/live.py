@@ -1,4 +1,4 @@
-"""The snapshot of the whole bench that the live view shows."""
+"""The live view's snapshots of the whole bench."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _MOST_CHANNELS = 8  # of each such run; its own page has them all
 
 
 class LiveBench:
-    """It costs nothing while nobody looks, and the same for one browser as for twenty."""
+    """A snapshot is made only when a browser asks, and is then shared by all browsers."""
 
     def __init__(self, store: Store, controller: BenchController) -> None:
         self._store = store
@@ -62,16 +62,16 @@ class LiveBench:
 
     def _recorded(self, jobs: tuple[Job, ...]) -> dict[str, Any]:
         """The displays of the instruments that are in a run, from what has been stored."""
-        self._followers = {job: self._followers.get(job) or self._watch(job) for job in jobs}
+        self._followers = {job: self._followers.get(job) or self._follower(job) for job in jobs}
         displays = {}
-        for job, watch in self._followers.items():
+        for job, follower in self._followers.items():
             if not job.recorder.writer.spooling:
                 with suppress(LabacqError):  # the writer is about to say that it is spooling
-                    for channel in watch.look()["channels"]:
+                    for channel in follower.look()["channels"]:
                         displays[job.channels[channel["name"]]] = channel["display"]
         return displays
 
-    def _watch(self, job: Job) -> Follower:
+    def _follower(self, job: Job) -> Follower:
         entries = self._controller.config.bench.instruments
         paces = {channel: entries[name].every for channel, name in job.channels.items()}
         return Follower(self._store, job.recorder.writer.uid, paces, whole=True)
@@ -110,7 +110,7 @@ class LiveBench:
 
 
 def _aged(channel: dict[str, Any], seen: float) -> dict[str, Any]:
-    """A channel as old as it is now, so that a database that hangs keeps no value fresh."""
+    """The channel with its age brought up to date, so that it goes stale if the database hangs."""
     if not (display := channel["display"]):
         return channel
     return channel | {"display": display | {"age": display["age"] + time.monotonic() - seen}}

@@ -19,14 +19,14 @@ from labacq.store.runs import Chunk
 from labacq.web.display import channel_display
 from labacq.web.served_bench import ServedBench
 
-_EVERY = 0.2
-_RETRY_AFTER = 1.0
+_EVERY = 0.2  # seconds
+_RETRY_AFTER = 1.0  # seconds
 _GRACE = 0.5  # seconds for a reading that is under way, before it is interrupted
-_KEPT = 150
+_KEPT = 150  # readings
 
 
 class Monitor:
-    """Its readings are never stored. While it is paused, the instrument is someone else's."""
+    """Reads one instrument and stores nothing. A run pauses it to use the instrument itself."""
 
     def __init__(self, bench: ServedBench, name: str) -> None:
         self.problem = ""
@@ -41,8 +41,8 @@ class Monitor:
         self._lock = threading.Lock()
         self._model: ErrorModel | None = None
         self._readings: deque[Reading] = deque(maxlen=_KEPT)
-        self._afresh = True
-        self._lent = False
+        self._start_over = True
+        self._in_run = False
         self._faults = 0
 
     @property
@@ -57,17 +57,17 @@ class Monitor:
         """Whether it is reading the instrument."""
         return self._thread is not None
 
-    def resume(self, lent: bool = False) -> None:
-        """Start reading, unless it is already. What a run has `lent` is never replaced."""
-        self._lent = lent
+    def resume(self, in_run: bool = False) -> None:
+        """Start reading. An instrument that is `in_run` is not detached when it fails."""
+        self._in_run = in_run
         if self._thread is None:
             self._halt.clear()
-            self._afresh = True
+            self._start_over = True
             self._thread = threading.Thread(target=self._watch, daemon=True)
             self._thread.start()
 
     def pause(self) -> None:
-        """Return once the instrument is free."""
+        """Stop reading, and return once the instrument is free."""
         if (thread := self._thread) is None:
             return
         self._halt.set()
@@ -97,7 +97,7 @@ class Monitor:
                 self._read()
             except LabacqError as error:
                 if not self._halt.is_set():
-                    self._note(error)
+                    self._handle_error(error)
             self.settled.set()
             self._halt.wait(_RETRY_AFTER if self.problem else self._every)
 
@@ -107,9 +107,9 @@ class Monitor:
         elif self.problem:
             self._bench.instruments[self._name].reconnect()
         instrument = self._bench.instruments[self._name]
-        self._afresh |= bool(self.problem)
+        self._start_over |= bool(self.problem)
         if isinstance(instrument, Printer) and instrument.timeout is None:
-            # A timer says nothing until something happens, which is what a run is started for.
+            # A timer is silent until something happens, so its silence is no lost link.
             if not self._faults:
                 self.problem = ""
             self.settled.set()
@@ -122,16 +122,16 @@ class Monitor:
     def _keep(self, reading: Reading) -> None:
         with self._lock:
             kinds = {(each.function, each.unit) for each in (reading, *self._readings)}
-            if self._afresh or len(kinds) > 1:
+            if self._start_over or len(kinds) > 1:
                 self._readings.clear()
                 info = self._bench.instruments[self._name].info
                 self._model = ErrorModel(info, channel=self._name, time_ns=reading.time_ns)
-                self._afresh = False
+                self._start_over = False
             self._readings.append(reading)
 
-    def _note(self, error: LabacqError) -> None:
+    def _handle_error(self, error: LabacqError) -> None:
         self._faults = self._faults + 1 if isinstance(error, LinkFault) else 0
         if not isinstance(error, LinkFault) or self._faults >= FAULTS_IN_A_ROW:
             self.problem = str(error)
-        if not (self._lent or isinstance(error, LinkFault | LinkLost)):
+        if not (self._in_run or isinstance(error, LinkFault | LinkLost)):
             self._bench.detach(self._name)

@@ -1,4 +1,4 @@
-"""The stored runs as requests get at them, in the service and in each of its workers."""
+"""Looking up the run that a request names, in the service and in each of its workers."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ class OpenRuns:
     def __init__(self, store: Store) -> None:
         self.store = store
         self.summaries = SummaryCache()
-        """For a worker alone, which has one thread."""
+        """It has no lock, so only a worker, which has one thread, may use it."""
         self._lock = threading.Lock()
         self._runs: dict[tuple[Any, ...], Run] = {}
 

@@ -1,4 +1,4 @@
-"""Lines typed on the page, handed to whatever is asking for one at that moment."""
+"""A run's prompts, and the lines with which the page answers them."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ from collections.abc import Callable, Mapping
 from labacq.web.errors import Conflict
 from labacq.web.monitor import Monitor
 
-_SLICE = 0.05  # seconds for which the asker waits before it looks whether it has been stopped
-_STILL_ASKING = 2.0
-_PATIENCE = 5.0
+_POLL = 0.05  # seconds for which a run waits for a line before it checks for a stop
+_STILL_ASKING = 2.0  # seconds since a prompt was last repeated
+_TIMEOUT = 5.0  # seconds
 
 
 class LineInput:
@@ -32,7 +32,7 @@ class LineInput:
         with self._changed:
             self._prompt, self._asked = prompt, time.monotonic()
             self._changed.notify_all()
-            self._changed.wait_for(lambda: self._line is not None, _SLICE)
+            self._changed.wait_for(lambda: self._line is not None, _POLL)
             line, self._line = self._line, None
             if line is not None:
                 self._prompt = None
@@ -40,20 +40,20 @@ class LineInput:
             return line
 
     def enter(self, line: str, moved_on: Callable[[], bool]) -> None:
-        """Hand over a line, and return once the asker has asked again or has `moved_on`."""
+        """Hand over a line, and return once the run has asked again or has `moved_on`."""
         with self._changed:
             self._line = line
             self._changed.notify_all()
-            if not self._changed.wait_for(lambda: self._line is None, _PATIENCE):
+            if not self._changed.wait_for(lambda: self._line is None, _TIMEOUT):
                 self._line = None
                 raise Conflict("the run is not waiting for that now, so it was not taken")
-        deadline = time.monotonic() + _PATIENCE
+        deadline = time.monotonic() + _TIMEOUT
         while self._prompt is None and not moved_on() and time.monotonic() < deadline:
-            time.sleep(_SLICE / 5)
+            time.sleep(_POLL / 5)
 
 
 class Prompts:
-    """What a run asks of people: the steps of a sweep, and the readings of typed instruments.
+    """A run's inputs: one for the `steps` of a sweep, and one for each channel's typed `readings`.
 
     `monitors` are those of the run's instruments, by channel.
     """
@@ -68,7 +68,7 @@ class Prompts:
         self._monitors = monitors
 
     def __call__(self, prompt: str) -> str | None:
-        """The runner's one line source. It puts a channel's name before that channel's prompts."""
+        """The runner's line source. A prompt that starts with a channel's name is for a reading."""
         for channel, line_input in self.readings.items():
             if prompt.startswith(f"{channel}: "):
                 return line_input(prompt.removeprefix(f"{channel}: "))
@@ -77,8 +77,11 @@ class Prompts:
             return "r"
         if self.is_over():
             return "q"
-        # Whoever turns the knob wants to see the meters follow it.
+        # While the operator sets the next value, the page shows the meters' readings.
         line = self.steps(prompt)
         for monitor in self._monitors.values():
-            monitor.resume(lent=True) if line is None else monitor.pause()
+            if line is None:
+                monitor.resume(in_run=True)
+            else:
+                monitor.pause()
         return line

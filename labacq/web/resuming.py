@@ -1,4 +1,4 @@
-"""Taking up the logs that the service was recording when it ended or was killed."""
+"""Resuming the logs that the service was recording when it ended or was killed."""
 
 from __future__ import annotations
 
@@ -54,10 +54,10 @@ class Resumer:
                 self._waiting = list(self._unfinished())
             except LabacqError as error:
                 return self._warn(f"no run can be resumed yet: {error}")
-        self._waiting = [stored for stored in self._waiting if not self._settle(stored)]
+        self._waiting = [stored for stored in self._waiting if not self._resume(stored)]
         return None
 
-    def _settle(self, stored: StoredRun) -> bool:
+    def _resume(self, stored: StoredRun) -> bool:
         """Resume a run or give it up. False if it has to wait."""
         channels = _channels(stored)
         try:
@@ -73,7 +73,7 @@ class Resumer:
         return True
 
     def _unfinished(self) -> Iterator[StoredRun]:
-        """Only an instrument's latest run: whoever began another had done with those before."""
+        """The logs to resume. Only an instrument's latest run counts, as it replaced the others."""
         config = self._controller.config
         unseen = set(config.bench.instruments)
         known = unseen.union(*(each.channels for each in config.experiments.values()))
@@ -103,7 +103,7 @@ def _channels(stored: StoredRun) -> dict[str, str]:
 
 
 def _was_recording(stored: StoredRun) -> bool:
-    """Whether it is a log that nobody chose to end."""
+    """Whether the run is a log that ended only because its service did."""
     try:
         log_schedule(stored)
     except InputError:

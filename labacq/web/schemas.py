@@ -1,6 +1,6 @@
 """The answers of the API, as OpenAPI describes them. Each has at least these keys.
 
-They are descriptions only: the JSON itself comes from the objects that the command line prints.
+These models only describe. The JSON itself comes from the objects that the command line prints.
 """
 
 from __future__ import annotations
@@ -126,7 +126,7 @@ class Step(Document):
 class Sweep(Document):
     name: str = Field(description="The channel of the set values.")
     counted: bool = Field(description="Whether the points are only counted, and no value is set.")
-    point: int | None = Field(description="The one that a hand last began, from 1.")
+    point: int | None = Field(description="The point that the operator last began, from 1.")
     total: int | None
 
 

@@ -1,4 +1,4 @@
-"""Putting the application on a port."""
+"""Listening on a port, and serving the application there."""
 
 from __future__ import annotations
 
@@ -51,7 +51,7 @@ class Server(uvicorn.Server):
         super().__init__(config)
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        """A client that has stopped reading must not keep the instruments from being let go."""
+        """Cut every connection, since a stalled client must not keep the instruments in use."""
         self._service.closing.set()
         for connection in list(self.server_state.connections):
             connection.transport.abort()

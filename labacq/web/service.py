@@ -31,7 +31,7 @@ Step = Callable[[], tuple[bytes, float | None]]
 """Gives a stream's next messages, and the seconds until those after them, or None at its end."""
 
 _STREAM_THREADS = 16
-_QUIET = 10.0
+_QUIET = 10.0  # seconds without a message, after which a comment keeps the stream open
 
 
 class Service:
@@ -49,7 +49,7 @@ class Service:
         self.controller = BenchController(store, config)
         self.live = LiveBench(store, self.controller)
         self.closing = threading.Event()
-        """Ends the streams, which would else keep the server from shutting down."""
+        """Ends the streams, which would otherwise keep the server from shutting down."""
         self.streams = limits.Capacity(limits.STREAMS, "open streams")
         self.replays = limits.Capacity(limits.REPLAYS, "replays")
         self.workers, self._own_workers = workers or WorkerPool(), workers is None
@@ -67,16 +67,16 @@ class Service:
             return self._feeds.setdefault(stored.uid, Feed(self.store, stored))
 
     def follower(self, stored: StoredRun) -> Follower:
-        """The one watch on a run, which lasts as long as any client has it."""
+        """The one follower of a run, which lasts as long as any client has it."""
         with self._lock:
             return self._followers.setdefault(stored.uid, Follower(self.store, stored.uid))
 
     async def in_thread(self, work: Callable[[], T]) -> T:
-        """Do work that a limit keeps short, in this process, where no heavy work holds it up."""
+        """Do short work on a thread of this process, where heavy work cannot hold it up."""
         return await anyio.to_thread.run_sync(work, limiter=self._short_threads)
 
     def stream(self, step: Step) -> EventStream:
-        """A stream of what `step` gives. It is not called while the client has yet to take more."""
+        """A stream of what `step` gives. It is called only once the client has taken the rest."""
         return EventStream(self._messages(step))
 
     async def _messages(self, step: Step) -> AsyncIterator[bytes]:

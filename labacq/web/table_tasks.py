@@ -32,7 +32,7 @@ from labacq.uncertainty.methods.monte_carlo import MonteCarlo
 from labacq.web import bodies, tasks, views
 from labacq.web.open_runs import OpenRuns
 
-_MOST_DOTS = 2000
+_MOST_PLOTTED = 2000
 _UNSAVED = "This table could not be saved, so no stored run has these results."
 # What the page calls the options that messages name.
 _CONTROLS = {
@@ -67,7 +67,7 @@ def in_page_words(text: str) -> str:
 
 
 def read(_: OpenRuns, body: bodies.File) -> dict[str, Any]:
-    """A file as cells, or the question that it raises. Without either, it is to be imported."""
+    """A file's `table` of cells, or a `question` about it. With neither, the page imports it."""
     content = body.content()
     if content.startswith(ARCHIVE_MARK):
         return {}
@@ -81,7 +81,7 @@ def read(_: OpenRuns, body: bodies.File) -> dict[str, Any]:
 
 
 def opened(runs: OpenRuns, uid: str) -> dict[str, Any]:
-    """A run's table. One that was not typed has its readings beside it."""
+    """A run's table. If the run was not typed, its readings are under `recorded`."""
     stored = runs.stored(uid)
     table = SavedTable.from_json(stored.table)
     document = stored.to_dict() | {"table": table.model_dump()}
@@ -147,7 +147,7 @@ def outcome(runs: OpenRuns, body: bodies.TableDraft) -> dict[str, Any]:
             for name, each in (fit.channels if fit else {}).items()
             if not (each.described or each.own_u is not None or each.given is not None)
         ],
-        "dots": dots and _dots(dots),
+        "dots": dots and _readings_plot(dots),
         "results": [
             views.estimate_view(name, each)
             | {"formula": findings.formulas.get(name, ""), "checks": _checks(findings.checks, name)}
@@ -234,9 +234,9 @@ def _with_most_readings(dataset: Dataset) -> Channel | None:
     return max(logs, key=lambda each: each.valid, default=None)
 
 
-def _dots(channel: Channel) -> dict[str, Any] | None:
+def _readings_plot(channel: Channel) -> dict[str, Any] | None:
     block, summary = channel.raw()[0], channel.summary
-    if len(block) > _MOST_DOTS or summary is None:
+    if len(block) > _MOST_PLOTTED or summary is None:
         return None
     return {
         "name": channel.name,

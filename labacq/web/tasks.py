@@ -1,4 +1,4 @@
-"""The heavy work of the routes, which worker processes carry out. `heavy` says how."""
+"""The heavy work of the routes, which worker processes carry out. See `work_queue`."""
 
 import sys
 from pathlib import Path

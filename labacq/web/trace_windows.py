@@ -1,4 +1,4 @@
-"""A window of a channel, summed up once and then kept up to date as its run grows."""
+"""The part of a channel that a plot shows, summarised once and then updated as its run grows."""
 
 from __future__ import annotations
 
@@ -80,7 +80,7 @@ class Distribution(NamedTuple):
     histogram: Histogram
     allan: AllanDeviation
 
-    def stands_for(self, scatter: Scatter) -> bool:
+    def is_current(self, scatter: Scatter) -> bool:
         """Whether the readings that have come since are too few to show, and none stands out."""
         edges, moments = self.histogram.edges, scatter.moments
         within = edges[0] <= moments.low and moments.high <= edges[-1]
@@ -88,7 +88,7 @@ class Distribution(NamedTuple):
 
 
 class WindowSummary:
-    """What the page shows of a window. It holds no more for a week than for an hour."""
+    """What the page shows of a window. Its memory does not grow with the readings."""
 
     def __init__(self, run: Run, channel: str, window: Window, origin_ns: int) -> None:
         self._run, self._channel, self._window, self._origin_ns = run, channel, window, origin_ns
@@ -116,7 +116,7 @@ class WindowSummary:
         scatter, known = self.scatters[kind], self._distributions.get(kind)
         if scatter.total > limits.SPREAD_READINGS:
             return None
-        if known is None or not known.stands_for(scatter):
+        if known is None or not known.is_current(scatter):
             window = self._window._replace(stop=min(self._window.stop, self._read))
             chunks = window.of(self._run, self._channel, self._origin_ns)
             blocks = [chunk.block for chunk in chunks if _repeated_kind(chunk) == kind]
@@ -155,7 +155,7 @@ class SummaryCache:
 
 
 def _repeated_kind(chunk: Chunk) -> Kind | None:
-    """None for a sweep's readings. They are of many values, whose spread says nothing."""
+    """The kind of a log's readings. A sweep's get None, as their scatter would mean nothing."""
     if chunk.series.point is not None or chunk.series.discarded:
         return None
     return chunk.block.function, chunk.block.unit

@@ -30,11 +30,11 @@ def trace_view(
     """A plot for each function that a channel has within a window.
 
     Args:
-        summaries: What is known from earlier looks.
+        summaries: What earlier requests have already read.
         run: The run, which may still be growing.
         channel: Its channel.
         window: The readings in view.
-        other: A run to lay over it, start upon start.
+        other: A run to lay over it, with both starts at the same place.
     """
     if channel not in run.channels:
         raise unknown("channel", channel, run.channels)
@@ -79,7 +79,7 @@ def _origin_ns(run: Run, ends_ns: list[int]) -> int:
 
 
 def _plot(run: Run, channel: str, trace: Trace, origin_ns: int, axis: Axis) -> dict[str, Any]:
-    """The band of ± u is given however wide it is, since the user switches it on."""
+    """A trace to plot. The band of ± u is always given, since the user switches it on."""
     outages = [event.time_ns for event in run.events if event.interrupts(channel)]
     plot = ReadingsPlot.of(channel, trace, origin_ns, outages, axis).to_dict()
     value, u = plot["value"], axis.size(trace.u)

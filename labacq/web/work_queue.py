@@ -1,4 +1,4 @@
-"""Heavy work: done by a worker process, in its turn, for a limited time, while its client waits.
+"""The queue for heavy work, which a worker process does within a time limit.
 
 A route takes a `Heavy` and ends with `return await heavy.json(tasks.fit, body)`. A task is a
 module's function. Its first parameter gets the worker's `OpenRuns`. The others travel as JSON and
@@ -31,9 +31,9 @@ from labacq.web.worker_pool import Worker, WorkerPool
 P = ParamSpec("P")
 
 _GRACE = 1.0
-"""Seconds for which work may outlast its client. Quick work costs less than a new worker does."""
+"""Seconds for which a task goes on after its client has left, as a new worker costs more."""
 _LONG = 1.0
-"""Seconds after which a task is taken to be a long one, which the next must not wait for."""
+"""Seconds after which a task counts as long, and another worker is started for the next."""
 
 
 class WorkQueue:
@@ -63,7 +63,7 @@ class WorkQueue:
         begun = asyncio.Event()
         with self._capacity.take():
             work = asyncio.create_task(self._work(task, json.dumps(order), seconds, begun))
-            gone = asyncio.create_task(_departure(request))
+            gone = asyncio.create_task(_client_leaves(request))
             try:
                 await asyncio.wait([work, gone], return_when=asyncio.FIRST_COMPLETED)
                 if begun.is_set() and not self._closing.is_set():
@@ -136,9 +136,10 @@ class HeavyWork:
         *arguments: P.args,
         **_: P.kwargs,
     ) -> Download:
-        """Answer with the file that `task(runs, path, *arguments)` writes, under a name of ours.
+        """Answer with the file that `task(runs, path, *arguments)` writes, under `name`.
 
-        The file is whole before any of it is sent, and nameless, so that none is ever left over.
+        The file is complete before it is sent. It is sent from a copy that has no name on the
+        disk, so that nothing is left over.
         """
         assert not _, "a task's arguments go by position"
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
@@ -157,6 +158,6 @@ def _as_json(argument: Any) -> str:
     return json.dumps(argument)
 
 
-async def _departure(request: Request) -> None:
+async def _client_leaves(request: Request) -> None:
     while (await request.receive())["type"] != "http.disconnect":
         pass

@@ -35,7 +35,7 @@ _NICENESS = 5
 
 def main() -> None:
     """Answer orders until the service ends."""
-    _give_way()
+    _lower_priority()
     # The pipes get descriptors of their own, so that no library can read or print into them.
     pipe_in, pipe_out = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -56,7 +56,7 @@ def main() -> None:
     os._exit(0)
 
 
-def _give_way() -> None:
+def _lower_priority() -> None:
     """Let recording have the processor first, and the memory too if that runs out."""
     if sys.platform != "win32":
         os.nice(_NICENESS)
@@ -66,7 +66,7 @@ def _give_way() -> None:
 
 
 def _listen(pipe: IO[bytes], orders: SimpleQueue[bytes]) -> None:
-    """The pipe closes when the service ends, even if it is killed, and the work ends with it."""
+    """Queue the orders, and exit when the pipe closes. It does so even if the service is killed."""
     for line in pipe:
         orders.put(line)
     os._exit(0)

@@ -17,7 +17,7 @@ from labacq.web import limits
 
 
 class Worker:
-    """One process, which starts at once. Its waits end, with nothing, when it is ended."""
+    """One process, which starts at once. If it is ended, `ask` returns an empty answer."""
 
     def __init__(self) -> None:
         # In a group of its own it is spared the terminal's Ctrl-C, and so prints no traceback.
@@ -47,7 +47,7 @@ class Worker:
             self.ready = self.ready or bool(self._line())
 
     def ask(self, order: bytes) -> bytes:
-        """The answer to an order, each a line."""
+        """Send an order, and wait for its answer. Each is one line."""
         assert self._process.stdin
         with self._talking, suppress(OSError, ValueError):
             self._process.stdin.write(order + b"\n")

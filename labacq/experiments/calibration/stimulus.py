@@ -396,6 +396,7 @@ class CalibrationStimulus(Stimulus):
         if meter := meters.get(self._meter):
             # The simulated meter's errors come from its datasheet, not from a certificate.
             options = own_options(self._entries[self._meter].options)
+            self._stack.callback(setattr, meter, "datasheet", meter.datasheet)
             meter.datasheet = Datasheet(meter.definition, options=options)
         given = Parameters.model_validate(simulation.parameters)
         self.circuit = CalibrationBench(meters, self._meter, given, simulation.seed)

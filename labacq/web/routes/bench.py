@@ -67,7 +67,7 @@ def resume_sweep(service: Served, stored: Stored, body: bodies.Resume) -> Json:
 
 @router.post("/runs/{run}/step", response_model=schemas.ActiveRun)
 def step_sweep(service: Served, run: Reference, body: bodies.Move) -> Json:
-    """Measure, skip or redo a point of a sweep that is waiting for a hand, or finish it."""
+    """Measure, skip or redo a point of a sweep that is waiting for its operator, or finish it."""
     job = _job(service, run)
     job.move(body.action, None if body.value is None else str(body.value).strip(), body.point)
     return Json(job)

@@ -1,4 +1,4 @@
-"""What the page asks for beyond the API: text and numbers ready to show. None of it is public."""
+"""The routes of the live view and the runs, with answers ready to show. They are not public."""
 
 from typing import Annotated
 
@@ -40,13 +40,13 @@ async def live(service: Served) -> EventStream:
 
 
 @router.get("/page/runs")
-async def runs_at_once(page: Listing) -> Json:
+async def stored_list(page: Listing) -> Json:
     """The list as the database has it. The page asks for the missing results afterwards."""
     return Json(page)
 
 
 @router.post("/page/results")
-async def missing_results(service: Served, heavy: Heavy, body: bodies.Listed) -> Json:
+async def missing_results(service: Served, heavy: Heavy, body: bodies.RunUids) -> Json:
     """Work out and keep the main results that a list lacks. Answers with them by uid."""
     return Json(await main_results(service, heavy, body.uids))
 
@@ -76,10 +76,10 @@ async def trace(
 
 @router.get("/page/runs/{run}/live", dependencies=[STREAM_LIMIT])
 def follow(service: Served, stored: Stored) -> EventStream:
-    watch = service.follower(stored)
+    follower = service.follower(stored)
 
     def step() -> tuple[bytes, float | None]:
-        snapshot = watch.look()
+        snapshot = follower.look()
         if snapshot["status"] == "running":
             return message("snapshot", snapshot), TICK
         return message("end", {}), None

@@ -20,7 +20,7 @@ from labacq.web.work_queue import HeavyWork
 
 router = APIRouter(prefix="/runs", tags=["runs"])
 
-_RESULTS_WAIT = 10.0  # seconds, with those that a worker takes to start
+_RESULTS_WAIT = 10.0  # seconds, including the start of a worker
 Offset = Annotated[int, Query(ge=0, le=10**15)]
 
 

@@ -1,6 +1,6 @@
-"""What the table view and the calculator ask for. None of it is public.
+"""The routes of the table view and the calculator. They are not public.
 
-A table that cannot be read is no failure while someone types it, so it is answered with `problem`.
+A half-typed table is often unreadable, so that gets the status 200 and a `problem`.
 """
 
 from typing import Literal
@@ -21,7 +21,7 @@ router = APIRouter(prefix="/page", include_in_schema=False)
 
 
 @router.get("/table")
-def offered() -> Json:
+def table_choices() -> Json:
     sizes = {"rows": MOST_ROWS, "columns": MOST_COLUMNS, "bytes": limits.FILE_BYTES}
     return Json({"drivers": sorted(driver_names()), "most": sizes})
 

@@ -1,6 +1,6 @@
-// What is asked of a table, and the graph and results that the service answers with.
+// The analysis of a table: its controls, and the graph and the results that the service gives.
 
-import { button, field, fill, h, input, options, problemLine, refill, setText } from "./dom.js";
+import { button, field, h, input, options, problemLine, refill, setText } from "./dom.js";
 import { estimate, noteList, warningList } from "./estimates.js";
 import { MODELS, fitFigure } from "./fit.js";
 import { axis, band, colour, draw } from "./plots.js";

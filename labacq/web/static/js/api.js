@@ -30,8 +30,8 @@ export const patch = async (path, body) => (await send("PATCH", path, body)).jso
 export const remove = async (path) => (await request(path, { method: "DELETE" })).json();
 
 /**
- * A function that posts what is being typed, and has `show` given the answer to the latest alone.
- * A failure is shown as { problem }. Null withdraws the question.
+ * Makes a function that posts its argument after a pause in the typing. Only the latest answer goes
+ * to `show`, a failure as { problem }. The argument null cancels the request.
  */
 export function postWhileTyping(path, signal, show) {
   let timer, asking;

@@ -12,7 +12,8 @@ export function liveState({ display, problem }, inContact, live) {
   const since = display ? `Last reading ${ago(display.age)}` : "";
   if (problem) return { label: "Link lost", tone: "bad", stale: true, since };
   if (!display) return { label: "Waiting", tone: "" };
-  if (display.age > display.patience) return { label: "Stale", tone: "warn", stale: true, since };
+  const overdue = display.age > display.overdue_after;
+  if (overdue) return { label: "Stale", tone: "warn", stale: true, since };
   return { label: live, tone: "good", since: display.age > FRESH ? since : "" };
 }
 

@@ -140,7 +140,7 @@ export function columnMeters(sheet, drivers, changed) {
     );
   }
 
-  /** Numbered columns with one unit are often repeats, but two voltages are not: so it asks. */
+  /** Offer to merge numbered columns of one unit. They may be repeats, or two voltages. */
   function suggestion(column, number) {
     const stem = stemOf(column.name);
     const { columns } = sheet.table;

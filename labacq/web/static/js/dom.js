@@ -19,7 +19,7 @@ export function fill(element, ...children) {
   return element;
 }
 
-/** Unchanged text is left alone, or a screen reader would announce it again. */
+/** Set an element's text. Unchanged text is left alone, or a screen reader would announce it again. */
 export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }

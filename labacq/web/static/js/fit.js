@@ -1,4 +1,4 @@
-// A run's fits: those of its experiment, and one that the visitor chooses.
+// A run's fits: those of its experiment, and one that the user chooses.
 
 import { get, post } from "./api.js";
 import { action, field, fill, h, input, options, problemLine } from "./dom.js";
@@ -71,7 +71,7 @@ export function fitCard({ id, uid, columns, sweep, fits, warnings, analysed }) {
   );
 }
 
-function fitResult(fit, told) {
+function fitResult(fit, alreadyShown) {
   const about = `${fit.plot.y_axis.name} against ${fit.plot.x_axis.name}, with the fitted curve and the residuals`;
   const plot = h("div.fit-plot", { role: "img", "aria-label": about });
   draw(plot, () => fitFigure(fit.plot));
@@ -87,7 +87,7 @@ function fitResult(fit, told) {
         "div.muted.small",
         [...fit.summary, ...fit.plot.notes].map((line) => h("p", line)),
       ),
-      warningList(fit.warnings.filter((warning) => !told.includes(warning))),
+      warningList(fit.warnings.filter((warning) => !alreadyShown.includes(warning))),
     ),
   );
 }

@@ -1,4 +1,4 @@
-// What all plots share: the page's colours, defused labels, and a line within its band.
+// What all plots share: the page's colours, escaped labels, and a line within its band.
 
 const MOST_MARKED = 60; // readings in a piece, on average
 const drawings = new WeakMap();
@@ -28,7 +28,7 @@ export function colour(name) {
   return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 }
 
-/** Plotly reads tags, entities and %{templates} in its labels. */
+/** Escape a label, in which Plotly would read tags, entities and %{templates}. */
 export function literal(text) {
   return text.replace(/[&<>%$]/g, (character) => `&#${character.charCodeAt(0)};`);
 }
@@ -103,7 +103,7 @@ export function readingLines(plot, x, flaggedX, [hue, bandHue] = ["accent", "ban
   ];
 }
 
-/** Above the plot. A click hides nothing, as it would leave that entry's band and curve behind. */
+/** A legend above the plot. A click hides nothing, as the entry's band and curve would stay. */
 export const LEGEND = {
   orientation: "h",
   x: 0,

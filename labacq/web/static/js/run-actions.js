@@ -55,5 +55,5 @@ export function runActions(run, reload) {
   return { buttons, form: [problem, form] };
 }
 
-/** Where the list finds the run that it should offer to bring back. */
+/** The storage key of the run that was just deleted, which the list offers to restore. */
 export const JUST_DELETED = "labacq deleted";

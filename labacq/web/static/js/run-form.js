@@ -135,7 +135,7 @@ export function runForm() {
     onKind();
   }
 
-  /** The choices that have been made outlast a meter's coming or going. */
+  /** List the instruments anew, and keep what was ticked and typed for those that remain. */
   function listInstruments() {
     for (const key of boxes.keys()) {
       if (Object.hasOwn(bench.instruments, key)) continue;

@@ -41,10 +41,10 @@ export function runsView(main, signal) {
     field("Search", search),
     field("Status", status),
   );
-  const trouble = problemLine();
+  const changeProblem = problemLine();
   const undo = h("div.stack");
   const failures = {}; // how often a run's main result has been asked for in vain
-  const results = {}; // those that came, which a read-only database cannot keep
+  const results = {}; // results that have come, kept here in case the database is read-only
   let working = false;
   let latest = 0;
   let timer;
@@ -57,8 +57,8 @@ export function runsView(main, signal) {
       offset: Math.max(offset, 0),
     });
     const asked = ++latest;
-    const shelf = query.status === "deleted" && { status: "", deleted: true };
-    const parameters = Object.entries({ ...query, ...shelf, limit: PAGE }).filter(
+    const deletedOnly = query.status === "deleted" && { status: "", deleted: true };
+    const parameters = Object.entries({ ...query, ...deletedOnly, limit: PAGE }).filter(
       ([, value]) => value,
     );
     const page = await get(`/page/runs?${new URLSearchParams(parameters)}`, signal).catch(
@@ -89,7 +89,7 @@ export function runsView(main, signal) {
   }
 
   const change = (work) =>
-    action(trouble, async () => {
+    action(changeProblem, async () => {
       await work();
       fill(undo);
       await load(query.offset);
@@ -117,7 +117,7 @@ export function runsView(main, signal) {
     return h(
       "li.entry.deleted",
       h("span.muted", `${run.id}`),
-      what(run),
+      nameAndDetails(run),
       moment(run.started),
       restore(run),
       purge,
@@ -136,7 +136,7 @@ export function runsView(main, signal) {
             "ul.card.run-list",
             runs.map((run) => (run.deleted ? deletedRow(run) : row(run))),
           )
-        : nothing(filtered),
+        : emptyList(filtered),
     );
     if (focused) list.querySelector(`a[href="${focused}"]`)?.focus({ preventScroll: true });
     const end = query.offset + runs.length;
@@ -161,7 +161,7 @@ export function runsView(main, signal) {
       finder,
       undo,
       problem,
-      trouble,
+      changeProblem,
       list,
       h("div.row", place, newer, older),
     ),
@@ -175,7 +175,7 @@ export function runsView(main, signal) {
   load(query.offset);
 }
 
-function what({ id, name, note, counts }) {
+function nameAndDetails({ id, name, note, counts }) {
   const details = [Object.keys(counts).join(", "), note].filter(Boolean).join(" · ");
   return h("span.what", h("b", runTitle(id, name)), h("span.muted.small", details));
 }
@@ -188,7 +188,7 @@ function row(run) {
       "a.entry",
       { href: `#/runs/${id}` },
       h("span.muted", `${id}`),
-      what(run),
+      nameAndDetails(run),
       h("span.result", result),
       h("span.count.muted.small", readings(total(counts))),
       moment(started),
@@ -197,7 +197,7 @@ function row(run) {
   );
 }
 
-function nothing(filtered) {
+function emptyList(filtered) {
   if (filtered) return empty("No run matches", "Try fewer words, or any status.");
   return empty(
     "No runs yet",

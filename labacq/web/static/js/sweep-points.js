@@ -81,7 +81,7 @@ export function sweepPoints(uid, signal) {
     plotPoints();
   }
 
-  /** One request at a time, with as long a rest as it took, however fast a source steps. */
+  /** Fetch the points. Each request is followed by a pause as long as it took. */
   async function load() {
     loading = true;
     while (shown !== wanted && element.isConnected && !signal.aborted) {

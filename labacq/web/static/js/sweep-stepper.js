@@ -34,7 +34,7 @@ export const promptLabel = (prompt) => prompt.replace(/(, or q to end)?: $/, "")
 
 export function sweepStepper(uid, problem) {
   let run, asked;
-  let awaiting = null; // the control that was last asked for
+  let awaiting = null; // the control that answers the present prompt
   let sending = false;
   let answeredAt = -Infinity;
   const ahead = []; // lines that were entered before the sweep asked for them
@@ -46,7 +46,7 @@ export function sweepStepper(uid, problem) {
   const go = h("button.primary");
   const atEnd = ({ step }) => Boolean(step?.total) && step.point > step.total;
 
-  /** The field is emptied at once for the next entry, and gets a refused one back. */
+  /** Send an entry. The field is emptied at once, and gets the entry back if it is refused. */
   async function send(control, path, body) {
     const typed = control.value;
     control.value = "";
@@ -78,7 +78,7 @@ export function sweepStepper(uid, problem) {
     return typed;
   }
 
-  /** A quick typist is ahead of the service. No key may be lost, or 4.03 would become .03. */
+  /** Keep the keys that are typed before the prompt comes, or 4.03 would become .03. */
   function onkeydown(event) {
     const typing = /^\S$/.test(event.key) && !(event.ctrlKey || event.metaKey || event.altKey);
     if (typing && event.target === go && !isAsking()) reading.value += event.key;

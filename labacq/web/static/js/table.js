@@ -96,7 +96,7 @@ export async function tableView(main, signal, reference, reload) {
       Object.assign(run, { id: saved.id, uid: saved.uid, name: sent.name });
       Object.assign(table, { version: saved.version, originals: saved.originals });
       if (unsaved) keepDraft(run.uid, body());
-      else sayState();
+      else showSaved();
       cells.mark();
     } catch (error) {
       unsaved = true;
@@ -110,7 +110,7 @@ export async function tableView(main, signal, reference, reload) {
   /** One at a time, since each save builds on the version before. Gives the error, if any. */
   const save = () => (saving = saving.then(saveNow));
 
-  function sayState() {
+  function showSaved() {
     fill(state, run.id && ["Saved as ", h("a", { href: `#/runs/${run.id}` }, `run ${run.id}`)]);
     if (!signal.aborted) document.title = `${name.value || "Table"} · labacq`;
   }
@@ -147,7 +147,7 @@ export async function tableView(main, signal, reference, reload) {
     if (what !== "name") refresh();
   }
 
-  /** Cells from elsewhere fill an empty table. Beside one that has readings, they start another. */
+  /** Take pasted or opened cells. They fill this table if it is empty, and else start a new one. */
   async function take({ columns, rows }, title, said = []) {
     if (run.uid || !sheet.isEmpty()) {
       sheet.typing = false;
@@ -262,7 +262,7 @@ export async function tableView(main, signal, reference, reload) {
   meters.draw();
   fill(remarks, resumed && noteList(draft.said ?? [], true));
   fill(main, view);
-  sayState();
+  showSaved();
   if (resumed) changed("cells");
   else refresh();
 }

@@ -18,7 +18,7 @@ const LABEL_LENGTH = 26;
 const MARGIN = { l: 88, r: 12, t: 6, b: 24 };
 const MARK_COLOURS = { note: "ink", alarm: "bad", cleared: "good" };
 
-// It outlasts the page's being made anew, as when the run gets a note or ends.
+// The zoom and the choices are kept here, since a note or the run's end redraws the view.
 let kept = {};
 
 /** A card for each channel, below the choices that hold for them all. */
@@ -27,7 +27,7 @@ export function traces(run, signal) {
   if (kept.uid !== run.uid) kept = { uid: run.uid, ranges: {}, clock: false, band: false };
   const view = kept;
   let round = 0;
-  // One channel after another, so that one worker does them all and knows what it has read.
+  // One channel after another, so that one worker does them all and can use its cache.
   async function loadAll() {
     const own = ++round;
     for (const card of cards) card.outdate();
@@ -96,8 +96,8 @@ function traceCard(run, { name, model, limits }, view, loadAll, signal) {
   const marks = h("div");
   const problem = problemLine();
   const showPlots = keyed(plots, () => zoomable(run, name, view, loadAll));
-  const wholes = new Map(); // by function and unit, the last plot of all its readings
-  let sheet;
+  const fullPlots = new Map(); // by function and unit, the last plot of all its readings
+  let traceView;
   let latest = 0;
 
   const ask = (more) => {
@@ -108,24 +108,24 @@ function traceCard(run, { name, model, limits }, view, loadAll, signal) {
     return answer;
   };
   // The longest plot decides whether the card's axis is time or the readings' numbers.
-  const first = () => wholes.values().next().value;
-  const across = () => abscissa(first()?.clock, view, sheet.origin_ms);
+  const first = () => fullPlots.values().next().value;
+  const across = () => abscissa(first()?.clock, view, traceView.origin_ms);
 
   async function load() {
     const asked = ++latest;
     try {
-      let query = wholes.size ? across().query() : null;
+      let query = fullPlots.size ? across().query() : null;
       let found = await ask(query);
       if (asked !== latest) return;
       if (!query) {
-        wholes.clear();
-        for (const plot of found.plots) wholes.set(plot.kind, plot);
-        sheet = found;
+        fullPlots.clear();
+        for (const plot of found.plots) fullPlots.set(plot.kind, plot);
+        traceView = found;
         if ((query = across().query())) found = await ask(query);
         if (asked !== latest) return;
       }
-      sheet = found;
-      for (const plot of found.plots) if (!wholes.has(plot.kind)) wholes.set(plot.kind, plot);
+      traceView = found;
+      for (const plot of found.plots) if (!fullPlots.has(plot.kind)) fullPlots.set(plot.kind, plot);
       setText(problem, "");
       show();
     } catch (error) {
@@ -134,19 +134,19 @@ function traceCard(run, { name, model, limits }, view, loadAll, signal) {
   }
 
   function show() {
-    if (!sheet) return;
+    if (!traceView) return;
     const x = across();
-    waiting.hidden = wholes.size > 0;
+    waiting.hidden = fullPlots.size > 0;
     setText(waiting, "There is no reading.");
-    const shown = (kind) => sheet.plots.find((each) => each.kind === kind);
+    const shown = (kind) => traceView.plots.find((each) => each.kind === kind);
     showPlots(
-      [...wholes].map(([kind, whole]) => [
+      [...fullPlots].map(([kind, whole]) => [
         kind,
-        { whole, shown: shown(kind), x, span: sheet.span, marks: x.timed ? sheet.marks : [] },
+        { whole, shown: shown(kind), x, span: traceView.span, marks: x.timed ? traceView.marks : [] },
       ]),
     );
-    const lines = sheet.marks.map(({ t, kind, text }) => `${x.moment(t)} · ${kind}: ${text}`);
-    refill(marks, [lines, sheet.mark_count], () => markList(lines, sheet.mark_count, marks));
+    const lines = traceView.marks.map(({ t, kind, text }) => `${x.moment(t)} · ${kind}: ${text}`);
+    refill(marks, [lines, traceView.mark_count], () => markList(lines, traceView.mark_count, marks));
   }
 
   const element = h(
@@ -159,10 +159,10 @@ function traceCard(run, { name, model, limits }, view, loadAll, signal) {
     marks,
     limits.map((limit) => h("p.muted.small", limit)),
   );
-  return { element, load, show, outdate: () => ++latest, loaded: () => Boolean(sheet) };
+  return { element, load, show, outdate: () => ++latest, loaded: () => Boolean(traceView) };
 }
 
-/** The marks in words, for those who cannot point at them. */
+/** The marks as a list, for a keyboard or a screen reader. */
 function markList(lines, count, parent) {
   const some = count > lines.length ? `${number(lines.length)} of ` : "";
   const open = parent.firstChild?.open ?? lines.length <= 5;
