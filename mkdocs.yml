@@ -7,7 +7,8 @@ use_directory_urls: false
 theme:
   name: material
   font: false
-  features: [navigation.sections, navigation.footer, content.code.copy, search.highlight]
+  features: [navigation.sections, navigation.footer, search.highlight]
+extra_css: [site.css]
 extra:
   generator: false
 
@@ -38,7 +39,6 @@ plugins:
             docstring_section_style: list
             inherited_members: true
             separate_signature: true
-            show_bases: false
             show_labels: false
             show_attribute_values: false
             show_root_heading: true

@@ -4,6 +4,7 @@ The build is strict, so each warning that is logged here fails it.
 """
 
 import io
+import json
 import logging
 import re
 from collections.abc import Iterator
@@ -20,7 +21,7 @@ from labacq.cli.app import COMMANDS, main
 log = logging.getLogger("mkdocs.hooks.reference")
 
 # Public classes hold these for labacq's own use. A member that gives one is left out, and so is
-# any member whose docstring starts with "Internal".
+# any member or class whose docstring starts with "Internal".
 _INTERNAL_TYPES = {
     "Analysed",
     "Dataset",
@@ -98,15 +99,10 @@ def _python_pages() -> dict[str, str]:
     classes = {path: item for path, item in public.items() if item.is_class}
     functions = {path: item for path, item in public.items() if not item.is_class}
 
-    givers = [*functions.values(), *(m for item in classes.values() for m in _members(item))]
-    returned = {item.path: item for giver in givers for item in _classes_given_by(giver)}
-    for item in classes.values():
-        returned.pop(item.path, None)
-    results = dict(sorted(returned.items(), key=lambda pair: pair[1].name))
-    listed = {item.path for item in (*classes.values(), *results.values())}
+    results = _result_types(list(public.values()))
 
     def page(title: str, introduction: str, items: dict[str, griffe.Object]) -> str:
-        entries = [_entry(path, item, listed) for path, item in items.items()]
+        entries = [_entry(path, item) for path, item in items.items()]
         return "\n".join([f"# {title}\n", introduction, *entries])
 
     return {
@@ -116,59 +112,93 @@ def _python_pages() -> dict[str, str]:
     }
 
 
-def _entry(path: str, item: griffe.Object, listed: set[str]) -> str:
-    """The instruction to mkdocstrings for one name. `listed` has the classes of the reference."""
-    members = [
-        member
-        for member in _members(item)
-        if all(given.path in listed for given in _classes_given_by(member))
-    ]
+def _result_types(public: list[griffe.Object]) -> dict[str, griffe.Object]:
+    """The other classes that the public names give, directly or through described members."""
+    found = {item.path: item for item in public}
+    waiting = list(public)
+    while waiting:
+        item = waiting.pop()
+        for giver in (item, *_members(item), *_described_attributes(item)):
+            for given in _classes_given_by(giver):
+                if given.path not in found and not _is_internal(given):
+                    found[given.path] = given
+                    waiting.append(given)
+    results = sorted(list(found.values())[len(public) :], key=lambda item: item.name)
+    return {item.path: item for item in results}
+
+
+def _entry(path: str, item: griffe.Object) -> str:
+    """The instruction that makes mkdocstrings describe one name."""
+    members = _members(item)
     if not item.docstring and not item.is_attribute:
         log.warning("%s has no docstring", item.path)
-    for documented in (item, *members):
-        _check_names(documented)
-    return (
-        f"::: {path}\n"
-        "    options:\n"
-        f"      members: {[member.name for member in members] or 'false'}\n"
-        "      show_root_full_path: false\n"
-        "      show_if_no_docstring: true\n"
-    )
+    for described in (item, *members):
+        _check_names(described)
+    bases = item.resolved_bases if isinstance(item, griffe.Class) else []
+    options = {
+        "members": [member.name for member in members] or False,
+        "merge_init_into_class": bool(_names_under(item, griffe.DocstringSectionParameters)),
+        "show_bases": any(base.name in labacq.__all__ for base in bases),
+        "show_if_no_docstring": True,
+        "show_root_full_path": False,
+    }
+    return f"::: {path}\n    options: {json.dumps(options)}\n"
 
 
-def _members(item: griffe.Object) -> Iterator[griffe.Object]:
+def _is_internal(item: griffe.Object) -> bool:
+    marked = item.docstring is not None and item.docstring.value.startswith("Internal")
+    return marked or item.name.startswith("_") or item.name in _INTERNAL_TYPES
+
+
+def _all_members(item: griffe.Object) -> dict[str, griffe.Object]:
+    """A class's members, with those that it inherits."""
+    members = item.all_members if item.is_class else {}
+    return {name: _resolved(member) for name, member in members.items()}
+
+
+def _members(item: griffe.Object) -> list[griffe.Object]:
     """The members of a class that are for its users and have a docstring of their own."""
-    for name, found in item.all_members.items() if item.is_class else ():
-        member = found.final_target if isinstance(found, griffe.Alias) else found
-        if name.startswith("_") or not member.docstring:
-            continue
-        internal_type = any(given.name in _INTERNAL_TYPES for given in _classes_given_by(member))
-        if not internal_type and not member.docstring.value.startswith("Internal"):
-            yield member
+    return [
+        member
+        for member in _all_members(item).values()
+        if member.docstring and not any(map(_is_internal, (member, *_classes_given_by(member))))
+    ]
+
+
+def _described_attributes(item: griffe.Object) -> list[griffe.Object]:
+    names = _names_under(item, griffe.DocstringSectionAttributes)
+    return [member for name, member in _all_members(item).items() if name in names]
 
 
 def _classes_given_by(item: griffe.Object) -> Iterator[griffe.Object]:
-    """labacq's classes in the annotation of a function's result or of an attribute."""
-    annotation = getattr(item, "annotation", None)
-    for part in annotation.iterate(flat=True) if isinstance(annotation, griffe.Expr) else ():
-        if isinstance(part, griffe.ExprName) and part.canonical_path.startswith("labacq."):
-            found = item.modules_collection[part.canonical_path]
-            if found.is_class:
-                yield found.final_target if found.is_alias else found
+    """labacq's classes in the annotation of a result or an attribute, or as a sequence's items."""
+    bases = item.bases if isinstance(item, griffe.Class) else []
+    annotations = [base for base in bases if isinstance(base, griffe.ExprSubscript)]
+    for annotation in (getattr(item, "annotation", None), *annotations):
+        for part in annotation.iterate(flat=True) if isinstance(annotation, griffe.Expr) else ():
+            if isinstance(part, griffe.ExprName) and part.canonical_path.startswith("labacq."):
+                found = _resolved(item.modules_collection[part.canonical_path])
+                if found.is_class:
+                    yield found
+
+
+def _resolved(item: griffe.Object | griffe.Alias) -> griffe.Object:
+    return item.final_target if isinstance(item, griffe.Alias) else item
+
+
+def _names_under(item: griffe.Object, kind: type[griffe.DocstringSection]) -> set[str]:
+    """The names that the docstring describes under Args or Attributes."""
+    sections = item.docstring.parsed if item.docstring else []
+    rows = [row for section in sections if isinstance(section, kind) for row in section.value]
+    return {name for row in rows for name in re.findall(r"\w+", row.name)}
 
 
 def _check_names(item: griffe.Object) -> None:
     """Warn of a name under Args or Attributes that does not exist."""
-    for section in item.docstring.parsed if item.docstring else ():
-        if isinstance(section, griffe.DocstringSectionAttributes):
-            known = set(item.all_members)
-        elif isinstance(section, griffe.DocstringSectionParameters):
-            parameters = list(getattr(item, "parameters", ()))
-            if any(each.kind is griffe.ParameterKind.var_keyword for each in parameters):
-                continue
-            known = {each.name for each in parameters}
-        else:
-            continue
-        for row in section.value:
-            for name in sorted(set(re.findall(r"\w+", row.name)) - known):
-                log.warning('%s: its docstring describes "%s", which it lacks', item.path, name)
+    wrong = _names_under(item, griffe.DocstringSectionAttributes) - set(_all_members(item))
+    parameters = list(getattr(item, "parameters", ()))
+    if all(each.kind is not griffe.ParameterKind.var_keyword for each in parameters):
+        described = _names_under(item, griffe.DocstringSectionParameters)
+        wrong |= described - {each.name for each in parameters}
+    for name in sorted(wrong):
+        log.warning('%s: its docstring describes "%s", which it lacks', item.path, name)
