@@ -113,18 +113,12 @@ def _python_pages() -> dict[str, str]:
 
 
 def _result_types(public: list[griffe.Object]) -> dict[str, griffe.Object]:
-    """The other classes that the public names give, directly or through described members."""
-    found = {item.path: item for item in public}
-    waiting = list(public)
-    while waiting:
-        item = waiting.pop()
-        for giver in (item, *_members(item), *_described_attributes(item)):
-            for given in _classes_given_by(giver):
-                if given.path not in found and not _is_internal(given):
-                    found[given.path] = given
-                    waiting.append(given)
-    results = sorted(list(found.values())[len(public) :], key=lambda item: item.name)
-    return {item.path: item for item in results}
+    """The other classes that the public names and their members give."""
+    members = [each for item in public for each in (*_members(item), *_described_attributes(item))]
+    given = [found for giver in (*public, *members) for found in _classes_given_by(giver)]
+    given += [row for sequence in given for row in _classes_given_by(sequence)]
+    given.sort(key=lambda item: item.name)
+    return {item.path: item for item in given if item not in public and not _is_internal(item)}
 
 
 def _entry(path: str, item: griffe.Object) -> str:

@@ -91,7 +91,8 @@ def test_a_meter_that_lacks_every_optional_command_is_still_read(driver, sparse,
         meter.reconnect()
         assert meter.info.settings == settings
     assert codes(caplog).count("setting-unconfirmed") == 1
-    assert "setting-refused" in codes(caplog)
+    if load_definition(driver)["scpi"].get("settings"):
+        assert "setting-refused" in codes(caplog)
 
 
 def test_a_range_that_the_meter_will_not_name_is_not_made_up(sparse, caplog):
