@@ -116,3 +116,19 @@ def test_every_picture_is_shown_on_a_page():
     shown = "".join(map(prose_of, PAGES))
     pictures = (ROOT / "docs" / "images").iterdir()
     assert [path.name for path in pictures if f"images/{path.name})" not in shown] == []
+
+
+def test_the_files_that_the_architecture_names_exist():
+    """A name is relative to the checkout or the package; in a table, to that row's packages."""
+    named, missing = [], []
+    for line in prose_of(ROOT / "docs" / "architecture.md").splitlines():
+        folders = [ROOT, ROOT / "labacq"]
+        if line.startswith("|"):
+            packages = re.findall(r"`(\w+)`", line.split("|")[1])
+            folders = [ROOT / "labacq" / package for package in packages]
+            missing += [folder.name for folder in folders if not folder.is_dir()]
+        for name in re.findall(r"`([\w*/]+(?:\.pyi?|/))`", line):
+            named.append(name)
+            if not any(list(folder.glob(name)) for folder in folders):
+                missing.append(name)
+    assert named and missing == []
