@@ -20,6 +20,8 @@ from labacq.cli.app import COMMANDS, main
 
 log = logging.getLogger("mkdocs.hooks.reference")
 
+_PUBLIC_NAMES: list[str] = vars(labacq)["__all__"]  # the stub does not declare it
+
 # Public classes hold these for labacq's own use. A member that gives one is left out, and so is
 # any member or class whose docstring starts with "Internal".
 _INTERNAL_TYPES = {
@@ -62,7 +64,7 @@ def on_post_build(config: MkDocsConfig) -> None:
     """Check in the finished pages that every public name has its heading."""
     pages = Path(config.site_dir, "reference").glob("*.html")
     html = "".join(page.read_text(encoding="utf-8") for page in pages)
-    for name in labacq.__all__:
+    for name in _PUBLIC_NAMES:
         if not re.search(rf'<h2 id="labacq\.{name}"', html):
             log.warning("labacq.%s is missing from the reference", name)
 
@@ -95,7 +97,7 @@ def _python_pages() -> dict[str, str]:
         docstring_options={"warnings": False},  # mkdocstrings gives them
         extensions=griffe.load_extensions(str(tools / "docstring_layout.py")),
     )
-    public = {f"labacq.{name}": package[name].final_target for name in labacq.__all__}
+    public = {f"labacq.{name}": package[name].final_target for name in _PUBLIC_NAMES}
     classes = {path: item for path, item in public.items() if item.is_class}
     functions = {path: item for path, item in public.items() if not item.is_class}
 
@@ -132,7 +134,7 @@ def _entry(path: str, item: griffe.Object) -> str:
     options = {
         "members": [member.name for member in members] or False,
         "merge_init_into_class": bool(_names_under(item, griffe.DocstringSectionParameters)),
-        "show_bases": any(base.name in labacq.__all__ for base in bases),
+        "show_bases": any(base.name in _PUBLIC_NAMES for base in bases),
         "show_if_no_docstring": True,
         "show_root_full_path": False,
     }
