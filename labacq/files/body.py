@@ -47,14 +47,17 @@ class RowFilter:
                 self._after_odd_line(self._odd, rows, start + np.flatnonzero(plain[start:index]))
                 plain[start:index] = False
             if index < len(plain):
-                self._judge(Row(int(rows.lines[index]), rows.row(index)))
+                self._take_odd_line(Row(int(rows.lines[index]), rows.row(index)))
             start = index + 1
         self._check_widths(rows, plain)
         self._note_last(rows, plain)
         return plain
 
     def _sort(self, rows: Rows) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-        """The rows whose first reading is where one belongs, and the other rows not blank."""
+        """Two masks: the plain rows, and the odd ones, which are neither plain nor blank.
+
+        A row is plain if its first number or time stands in a column of that kind.
+        """
         plain, odd = np.zeros((2, len(rows.lines)), bool)
         undecided = np.arange(len(rows.lines))
         for index, expected in enumerate(self._kinds[: rows.counts.max()]):
@@ -86,7 +89,8 @@ class RowFilter:
         ]
         return kinds[codes], np.array(special)[codes]
 
-    def _judge(self, row: Row) -> None:
+    def _take_odd_line(self, row: Row) -> None:
+        """Pass over a comment or a repeated header, and count any other odd line as left out."""
         if row.is_comment:
             if not row.is_words and len(row.cells) == len(self._layout.sample[0].cells):
                 self._leave_out(row, 1)  # a row struck out, or a sample called #1
@@ -102,7 +106,10 @@ class RowFilter:
             self._odd = row
 
     def _after_odd_line(self, odd: Row, rows: Rows, which: NDArray[np.intp]) -> None:
-        """Rows of numbers follow `odd`: a summary, an unlike table, or the table going on."""
+        """Leave out the rows `which` that follow an odd line, as a summary or another table.
+
+        If they continue this table, the odd line is a faulty row, and that is an error.
+        """
         row = Row(int(rows.lines[which[0]]), rows.row(which[0]))
         self._rows_after_end += len(which)
         if odd.is_summary and odd.is_words:
@@ -146,7 +153,7 @@ class RowFilter:
         self.left_out += count
 
     def _check_widths(self, rows: Rows, kept: NDArray[np.bool_]) -> None:
-        """Cells that have slipped sideways would be read under the wrong name."""
+        """Refuse a row with too many or too few cells, which would land in the wrong columns."""
         width = len(self._kinds)
         wrong = rows.overflows
         fix = f"Correct the {self._line}"
@@ -173,18 +180,18 @@ class RowFilter:
         self._last = (self._last + last)[-_LAST_ROWS:]
 
     def _doubtful_end(self) -> Row | None:
-        """The first of the few last rows that stand apart, or are labelled unlike those above."""
+        """The first of the last few rows that may be a summary: apart, indented or so labelled."""
         for above, row in pairwise(self._last):
             apart = self._gaps == 1 and row.line > above.line + 1
-            unled = above.filled[0] == self._layout.sample[0].filled[0] < row.filled[0]
-            unled = unled and self._last[-1].filled[0] > above.filled[0]
-            if apart or unled or _mentions_summary(row) > _mentions_summary(above):
+            indented = above.filled[0] == self._layout.sample[0].filled[0] < row.filled[0]
+            indented = indented and self._last[-1].filled[0] > above.filled[0]
+            if apart or indented or _mentions_summary(row) > _mentions_summary(above):
                 return row
         return None
 
     @property
     def ended(self) -> bool:
-        """Whether the table has given way to something else."""
+        """Whether the table has ended, and a summary or another table has begun."""
         return self._ended
 
     @property

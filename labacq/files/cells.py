@@ -45,7 +45,7 @@ _CONCISE = re.compile(
     rf"{_VALUE} ?\((?P<u>0+(?:[.,]0+)?)\)(?:[eE](?P<shared_exponent>[-+]?0+))?"
     rf"\s*(?P<shared_unit>{_BARE_UNIT})?"
 )
-_BOTCHED_UNCERTAINTY = re.compile(
+_MALFORMED_UNCERTAINTY = re.compile(
     r"\(?[-+]?[.,]?0[-+0.,eE]*(?:\s*[^\s±+]{0,9}\s*(?:±|\+/?-)\s*[.,]?0.*|\(0[0.,]*\).{0,20})"
 )
 _DIGITS = {
@@ -76,22 +76,24 @@ MOMENT = re.compile(rf"(?=.)(?:{_DATE}(?:$|(?:,?[ T_]+| ?- ?)(?=0))|(?=0+:))(?:{
 
 
 class Kind(IntEnum):
+    """What a cell holds."""
+
     BLANK = 0
-    NUMBER = 1  # or a botched one, which is reported if its column is read
+    NUMBER = 1  # or a malformed one, which is reported if its column is read
     MARK = 2  # an overload or a missing value
     TIME = 3
     TEXT = 4
 
 
 class Digits(NamedTuple):
-    """Where among a cell's bytes a number is, under one decimal mark."""
+    """The positions of a number's parts among a cell's bytes, for one decimal mark."""
 
     places: tuple[int, ...]  # of the sign, the digits, the decimal mark and the exponent
     first: int  # the places of the first and the last digit before any exponent
     last: int
     mark: int | None
     exponent: slice | None
-    grouped: bool
+    grouped: bool  # it has thousands separators
 
     @property
     def decimals(self) -> int:
@@ -103,27 +105,27 @@ class CellUncertainty(NamedTuple):
 
     digits: dict[str, Digits]
     unit: tuple[int, ...]  # its places, if the uncertainty has a unit written after it
-    in_last_digits: bool
+    in_last_digits: bool  # it counts units of the value's last digit, as in 4.99(1)
 
 
 class Form(NamedTuple):
-    """A form as a number. `digits` has an entry for each decimal mark that it can be read with."""
+    """How to read the cells of one form. `digits` has an entry for each possible decimal mark."""
 
     kind: Kind
     digits: dict[str, Digits]
     unit: tuple[int, ...] = ()  # its places
     flags: int = 0
     uncertainty: CellUncertainty | None = None
-    doubtful: str = ""  # the mark that may be a decimal mark or part thousands, as in 1,234
+    doubtful: str = ""  # the mark that may be a decimal mark or separate thousands, as in 1,234
 
 
 def zeroed(text: str) -> str:
-    """The form of a text."""
+    """The form of a text: the text with every digit written as 0."""
     return text.encode(errors="replace").translate(_ZEROED).decode()  # faster than str.translate
 
 
 def form_of(cell: str) -> Form:
-    """What one cell is."""
+    """What a cell holds, and where its digits and its unit are."""
     return _parse(zeroed(cell))
 
 
@@ -141,7 +143,7 @@ def _parse(form: str) -> Form:
         return _marked_by_prefix(match)
     if match := _PLUS_MINUS.fullmatch(form) or _CONCISE.fullmatch(form):
         return _with_uncertainty(match)
-    if _BOTCHED_UNCERTAINTY.fullmatch(form):
+    if _MALFORMED_UNCERTAINTY.fullmatch(form):
         return Form(Kind.NUMBER, {})
     if match := _NUMBER.fullmatch(form):
         by_mark = _digits_by_mark(match, "digits", "exponent")
@@ -237,13 +239,16 @@ def forms(cells: Texts) -> Texts:
 
 
 def text_codes(cells: Texts, known: dict[bytes, int]) -> NDArray[np.int32]:
-    """The number of each cell's text in `known`, which gains the texts that are new."""
-    if len(cells) and (cells == cells[0]).all():
-        return np.full(len(cells), known.setdefault(bytes(cells[0]), len(known)), np.int32)
-    texts: list[bytes] = cells.tolist()
+    """The code that `known` has for each cell's text. New texts are added with the next codes."""
+    # Neighbouring cells are mostly equal, so only the first of each stretch is looked up.
+    differs = np.ones(len(cells), bool)
+    differs[1:] = cells[1:] != cells[:-1]
+    starts = np.flatnonzero(differs)
+    texts: list[bytes] = cells[starts].tolist()
     for text in dict.fromkeys(texts):
         known.setdefault(text, len(known))
-    return np.fromiter(map(known.__getitem__, texts), np.int32, len(texts))
+    codes = np.fromiter(map(known.__getitem__, texts), np.int32, len(texts))
+    return codes.repeat(np.diff(starts, append=len(cells)))
 
 
 def as_text(cell: bytes) -> str:

@@ -26,7 +26,7 @@ class AmbiguousTable(InputError):
         self.choices = tuple(choices)
 
     def to_dict(self) -> dict[str, Any]:
-        """The question as JSON has it."""
+        """The option and its choices, for JSON."""
         return {"option": self.option, "choices": [choice._asdict() for choice in self.choices]}
 
 

@@ -22,7 +22,7 @@ _PIECE = 2**16  # values converted at once, so that a long log needs no whole te
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """The arrays have one length, and are in `unit`. NaN stands for what the file does not say."""
+    """A column's values, all in `unit`. NaN stands for whatever the file does not say."""
 
     name: str
     unit: str
@@ -95,7 +95,10 @@ def convert_written(values: Floats, source: str, target: str) -> Floats:
 
 
 def times_ten_to(values: Floats, power: int) -> Floats:
-    """What the same digits give with the decimal mark moved: 4.65e-3 is not quite 4.65 / 1000."""
+    """The values with the decimal mark moved by `power` places.
+
+    Plain multiplication would add rounding noise: 4.65 / 1000 is not the float 4.65e-3.
+    """
 
     def scaled(numbers: Floats, powers: NDArray[np.int64] | int) -> Floats:
         # Powers of ten up to 1e22 are exact, so that this rounds once.

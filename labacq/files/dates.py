@@ -28,9 +28,11 @@ DOTTED_CLOCK = re.compile(r"^(00?)\.00\.00(?!0)")
 
 
 class Moments(NamedTuple):
+    """A column of dates or times."""
+
     ns: Integers  # since 1970, or since midnight if there is no date; NO_TIME for a blank
-    dated: bool
-    clocked: bool
+    dated: bool  # the cells have a date
+    clocked: bool  # they have a time of day
     zoned: bool  # `ns` is UTC, not what the clock on the wall said
 
 

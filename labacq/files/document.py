@@ -25,13 +25,15 @@ _HEAD_SIZE = 2**18  # characters; fewer lines of a very wide table are examined
 
 @dataclass(frozen=True)
 class Document:
+    """A text file or a sheet, with the format that an adapter has recognised."""
+
     name: str  # the file's, as messages call it
     reread: Reread
     format: Format
     span: tuple[int, int | None]  # the lines to read
     encoding: str | None = None
     sheet: str | None = None
-    separator: str | None = None  # the file's own, where the cells have been parted already
+    separator: str | None = None  # the file's own, where the cells have been separated already
     sideways: bool = False  # the text's lines are the file's columns
 
     def chunks(self) -> Iterator[Chunk]:
@@ -43,7 +45,7 @@ class Document:
             yield from head_rows(chunk, separator, ())
 
     def cropped(self, region: Region, separator: str) -> "Document":
-        """Only the cells of one table."""
+        """The document with only the cells of one region."""
 
         def reread() -> Iterator[Chunk]:
             for chunk in within(self.reread(), region.first, region.last or self.span[1]):

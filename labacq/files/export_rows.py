@@ -41,7 +41,7 @@ class ExportTable(NamedTuple):
 
 
 class Spelling(NamedTuple):
-    """How one file format writes cells. A row is its cells, each after a fixed text."""
+    """How one file format writes cells. `before` precedes each cell, and `after` ends the row."""
 
     before: Sequence[str]
     after: str

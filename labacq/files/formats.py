@@ -21,7 +21,7 @@ class Axis(NamedTuple):
 
 @dataclass(frozen=True)
 class Format:
-    """The defaults leave all to the general rules."""
+    """What an adapter knows of a file. A field at its default is left to the general rules."""
 
     name: str = ""
     separator: str | None = None

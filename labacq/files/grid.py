@@ -16,11 +16,11 @@ from labacq.files.source import IN_MEMORY
 from labacq.files.splitting import Rows
 from labacq.notices import option
 
-_MARKS = 3  # more kinds of unreadable cell than this are no marks for a missing reading
+_MARKS = 3  # the most distinct unreadable cells that may be marks for a missing reading
 
 
 class Grid:
-    """`sideways` says that the grid's lines are the file's columns."""
+    """The cells of a table's rows. `sideways` says that its lines are the file's columns."""
 
     def __init__(self, width: int, sideways: bool = False) -> None:
         self.sideways = sideways

@@ -23,6 +23,8 @@ _UNIT = re.compile(r"(?:.*[\s_])?(?:units?|unités?|einheit)")
 
 @dataclass(frozen=True)
 class Heading:
+    """A column's name and unit, and what its first cells show of its part in the table."""
+
     index: int
     text: str  # as written
     name: str  # without what may be its unit
@@ -49,20 +51,20 @@ class Heading:
 
     @property
     def is_value(self) -> bool:
-        """Its name says only that it holds the readings."""
+        """Whether it holds the readings under a general name, such as `value`."""
         doubtful = self.counts or (self.whole and self.unit_column is None)
         named = self.key == "value" or (self.key in _VALUE and not doubtful)
         return named and self.kind == Kind.NUMBER
 
     @property
     def is_index(self) -> bool:
-        """It numbers the rows, and its name does not make it a variable, as x would."""
+        """Whether it only numbers the rows. A column `x` of 1, 2, 3 is a variable instead."""
         counter = self.name != "I" and bool(_COUNTER.fullmatch(self.key))  # I is a current
         return self.counts and (self.key in _VALUE or counter)
 
     @property
     def is_clock(self) -> bool:
-        """Its name says that it holds the time since the start, and its cells do not deny it."""
+        """Whether its name means the time since the start, and its cells agree with that."""
         named = names_a_clock(self.name)
         return self.timebase or (named and self.kind != Kind.TEXT and not self.scatters)
 
@@ -115,14 +117,14 @@ def read_headings(layout: Layout, format: Format) -> list[Heading]:
     for heading in headings:
         if (column := _unit_column(heading, headings, layout)) is not None:
             headings[heading.index] = replace(heading, unit_column=column)
-    # A column of units that stands apart belongs to the one column that is in want of it.
-    wanting = [
+    # A column of units that stands apart belongs to the only column that lacks a unit.
+    lacking = [
         h
         for h in headings
         if h.kind == Kind.NUMBER and not (h.unit or h.unit_column or h.counts or h.is_clock)
     ]
-    if len(spare := spare_unit_columns(headings)) == len(wanting) == 1:
-        headings[wanting[0].index] = replace(wanting[0], unit_column=spare[0].index)
+    if len(spare := spare_unit_columns(headings)) == len(lacking) == 1:
+        headings[lacking[0].index] = replace(lacking[0], unit_column=spare[0].index)
     return headings
 
 
@@ -158,7 +160,7 @@ def _counts(cells: list[str]) -> bool:
 
 
 def _scatters(cells: list[str]) -> bool:
-    """A clock may run backwards, pass midnight or start again from 0, but seldom turns."""
+    """Whether the cells often change direction. A clock may count down or restart, but seldom."""
     try:  # without its colon, a stopwatch's 1:02.5 keeps its place in the order
         numbers = [float(cell.replace(":", "").replace(",", ".")) for cell in cells]
     except ValueError:

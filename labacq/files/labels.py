@@ -91,7 +91,7 @@ def read_label(text: str, name: str = "") -> Label | None:
 
 
 class Meaning(NamedTuple):
-    """The unit that a text is taken for. `doubt` is how sure that is: 0 is sure, 2 is a guess."""
+    """The unit that a text is taken for. A `doubt` of 1 earns a note, and one of 2 a warning."""
 
     text: str
     doubt: int = 0
@@ -123,18 +123,18 @@ def likely_unit(text: str, name: str, size: float) -> Meaning:
 
 
 def _from_capitals(symbol: str, name: str, in_quotient: bool) -> Meaning:
-    shouting = name.isupper() and sum(map(str.isalpha, name)) > 2
+    in_capitals = name.isupper() and sum(map(str.isalpha, name)) > 2
     if symbol in ("S", "MS", "US") and _CONDUCTANCE.match(name):
         return Meaning(symbol[:-1].lower() + "S", int(len(symbol) > 1))
     if symbol in ("MV", "MW"):
         # Megavolts are rare anywhere, but megawatts only where all is written in capitals.
-        return Meaning(f"m{symbol[1]}", 2) if shouting else Meaning(symbol, 2 * (symbol == "MV"))
+        return Meaning(f"m{symbol[1]}", 2) if in_capitals else Meaning(symbol, 2 * (symbol == "MV"))
     if symbol in _CAPITALS:
         return Meaning(_CAPITALS[symbol], int(symbol[0] in "MP" and _CAPITALS[symbol][0].islower()))
     quantity = {"S": _TIME, "H": _TIME, "G": _MASS, "M": _LENGTH}.get(symbol)
     if quantity and quantity.match(name):
         return Meaning(symbol.lower())
-    if symbol == "S" and (shouting or in_quotient or name == "T"):
+    if symbol == "S" and (in_capitals or in_quotient or name == "T"):
         return Meaning("s", 1)
     return Meaning(symbol)
 

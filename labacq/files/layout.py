@@ -44,7 +44,7 @@ class Row:
 
     @property
     def is_words(self) -> bool:
-        """It holds no reading. A column may well be called Overload."""
+        """Whether it holds no reading. Among other words, "Overload" is a column's name."""
         if Kind.NUMBER in self.kinds or Kind.TIME in self.kinds:
             return False
         return Kind.MARK not in self.kinds or self.kinds.count(Kind.TEXT) > 1
@@ -56,6 +56,8 @@ class Row:
 
 @dataclass
 class Layout:
+    """Where a table begins, and how its cells are separated."""
+
     separator: str
     start: int  # the first line below the header
     sample: list[Row]  # the table's first rows
@@ -98,8 +100,8 @@ class Layout:
     def fit_header(self, head: Chunk, commas_part_cells: bool) -> None:
         """Widen a header that has fewer names than the rows have cells.
 
-        `head` holds the first rows. A comma that may lie inside a number parts no further cell,
-        unless `commas_part_cells`.
+        `head` holds the first rows. Extra cells that may come from a comma inside a number do not
+        count, unless the user has said that `commas_part_cells`.
         """
         if not self.header:
             return
@@ -124,9 +126,9 @@ class Layout:
 
 
 def short_header(layout: Layout, head: Chunk, wanted: Sequence[str]) -> Row | None:
-    """The words above rows between blanks, if they are too few names rather than a title.
+    """The header of a space-separated table, where it has fewer names than there are columns.
 
-    They are names if one is `wanted`, or if they state units.
+    Such a line may as well be a title. It is a header if a name is `wanted`, or if it states units.
     """
     first = layout.sample[0]
     above = [row for row in head_rows(head, " ", ()) if row.line < first.line][-1:]
@@ -163,7 +165,7 @@ def adapted_layout(
     """The layout of rows whose header an adapter has read, and which begin with `head`."""
     rows = [row for row in head_rows(head, separator, missing) if not row.is_comment]
     sample = [row for row in rows if not row.is_words and not row.is_summary] or rows
-    if not _numbers(sample):
+    if not _count_numbers(sample):
         return None
     return Layout(separator, head.line, sample, width=width)
 
@@ -172,7 +174,7 @@ def find_layout(head: Chunk, separator: str, missing: Sequence[str]) -> Layout |
     """The first table of numbers in `head`; failing that, the largest with labelled rows."""
     rows = head_rows(head, separator, missing)
     layouts = _candidates(rows, head, separator)
-    layouts = [layout for layout in layouts if _numbers(layout.sample)] or [
+    layouts = [layout for layout in layouts if _count_numbers(layout.sample)] or [
         layout for layout in layouts if layout.header
     ]
     if not layouts:
@@ -186,9 +188,32 @@ def find_layout(head: Chunk, separator: str, missing: Sequence[str]) -> Layout |
             if not (layout.header.is_summary if layout.header else layout.sample[0].labelled):
                 return layout
             best.passed_over = best.passed_over or layout.sample[0]
+    _take_header_with_numbers(best)
     _pass_over_fragment(best)
     _take_numbering(best)
     return best
+
+
+def _take_header_with_numbers(layout: Layout) -> None:
+    """Take a first row such as `,1,Temp` or `,0,1` as the header, though it begins with a number.
+
+    Its whole numbers are names if pandas could have written it, with a blank above the rows'
+    index, or if they stand beside a word and above nothing but fractions.
+    """
+    first, *rest = layout.sample
+    numbers = [index for index in first.filled if first.kinds[index] != Kind.TEXT]
+    if layout.header or first.labelled or len(rest) < 2:
+        return
+    if not all(first.cells[index].isascii() and first.cells[index].isdigit() for index in numbers):
+        return
+    below = Layout(layout.separator, rest[0].line, rest)
+    kinds = dict(enumerate(below.kinds))
+    has_word = any(kinds.get(i) == Kind.NUMBER for i in first.filled if i not in numbers)
+    has_index = all(row.filled[0] < first.filled[0] for row in rest)
+    counts = [first.cells[i] for i in first.filled] == [*map(str, range(len(first.filled)))]
+    above_fractions = not any(cell.isdigit() for i in numbers for cell in below.cells(i))
+    if (has_index and (has_word or counts)) or (has_word and above_fractions):
+        layout.header, layout.sample, layout.start = first, rest, below.start
 
 
 def _take_numbering(layout: Layout) -> None:
@@ -218,16 +243,16 @@ def _pass_over_fragment(layout: Layout) -> None:
         )
 
 
-def _numbers(rows: list[Row]) -> int:
+def _count_numbers(rows: list[Row]) -> int:
     return sum(row.kinds.count(Kind.NUMBER) + row.kinds.count(Kind.MARK) for row in rows)
 
 
 def _weight(layout: Layout) -> int:
-    return _numbers(layout.sample) * (1 if layout.sample[0].labelled else 3)
+    return _count_numbers(layout.sample) * (1 if layout.sample[0].labelled else 3)
 
 
 def _candidates(rows: list[Row], head: Chunk, separator: str) -> list[Layout]:
-    """Stretches of like rows, each with the header above it."""
+    """The stretches of similar rows, each with the header above it. One of them is the table."""
     layouts: list[Layout] = []
     above: list[Row] = []
     current: Layout | None = None
@@ -251,6 +276,7 @@ def _candidates(rows: list[Row], head: Chunk, separator: str) -> list[Layout]:
 
 
 def _continues(layout: Layout, row: Row) -> bool:
+    """Whether `row` belongs to the same stretch as the rows above it."""
     first = layout.sample[0]
     if first.labelled and layout.header:
         return len(row.cells) <= len(layout.header.cells)
@@ -264,6 +290,7 @@ def _continues(layout: Layout, row: Row) -> bool:
 
 
 def _find_header(layout: Layout, above: list[Row], head: Chunk) -> None:
+    """Give the layout its header and its row of units, from the rows `above` it."""
     plain = [row for row in above if not row.is_comment]
     # A device may print its header, and then go on reporting how it starts.
     full = [row for row in plain[-20:] if len(row.filled) == len(layout.sample[0].filled) > 1]
@@ -304,7 +331,7 @@ def _uncommented(row: Row, layout: Layout) -> Row:
 
 
 def _realigned(row: Row, first: Row, head: Chunk) -> Row:
-    """A header between blanks, whose names may hold blanks themselves."""
+    """Split a space-separated header again, since its names may contain spaces."""
     line = head.text.split("\n", row.line - head.line + 1)[row.line - head.line]
     wide = re.split(r"\s{2,}|\t", line.lstrip("#%/! \t").rstrip())
     # Cells have kept their units, so those have no column of their own.
@@ -321,6 +348,7 @@ def _names_columns(row: Row, layout: Layout) -> bool:
 
 
 def _holds_units(row: Row, names: Row, first: Row) -> bool:
+    """Whether `row`, between the `names` and the `first` row of the table, is a row of units."""
     cells = [
         row.cells[i] for i in row.filled if i >= len(first.kinds) or first.kinds[i] != Kind.TIME
     ]

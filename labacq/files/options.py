@@ -1,4 +1,4 @@
-"""What a user can say about a file that does not speak for itself."""
+"""The options with which a user settles how a file is read."""
 
 import re
 from dataclasses import dataclass

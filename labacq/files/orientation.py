@@ -35,7 +35,7 @@ def runs_sideways(layout: Layout, wanted: tuple[str, ...]) -> bool:
         return not layout.header and _bare_rows_run_sideways(layout, rows, wanted)
     if not rows[0].labelled and (layout.header or rows[0].filled[0] <= rows[1].filled[0]):
         return False
-    width = max(_values(row) for row in rows)
+    width = max(_count_values(row) for row in rows)
     header = layout.header if layout.header and layout.header.is_words else None
     if layout.header and not header:
         rows = [layout.header, *rows]  # it holds numbers, as "mass, 50, 100" does
@@ -68,13 +68,13 @@ def runs_sideways(layout: Layout, wanted: tuple[str, ...]) -> bool:
     elif width > 2:
         return _numbers_run_sideways(rows, labels, width)
     if (width > 2 or not header) and _first_stands_apart(numbers):
-        raise _doubtful(rows)
+        raise _orientation_question(rows)
     return False
 
 
 def _bare_rows_run_sideways(layout: Layout, rows: list[Row], wanted: tuple[str, ...]) -> bool:
-    """Without any names, only a single row is surely one quantity."""
-    width = max(_values(row) for row in rows)
+    """Judge a table without names. Only a single row is turned; a doubtful one is an error."""
+    width = max(_count_values(row) for row in rows)
     if len(layout.sample) > _TYPED or width < 3 or any(row.labelled for row in rows):
         return False
     if len(layout.sample) == 1 and not wanted:
@@ -83,7 +83,9 @@ def _bare_rows_run_sideways(layout: Layout, rows: list[Row], wanted: tuple[str, 
     few = len(layout.sample) < 4
     # Settings in order, above readings of another size or with more digits.
     paired = few and len(rows) > 1 and width > 3 and _is_ordered(numbers[0])
-    paired = paired and _spread(_columns(numbers)) > 0.3 and (width > 4 or _is_set(numbers))
+    paired = (
+        paired and _spread(_columns(numbers)) > 0.3 and (width > 4 or _has_settings_on_top(numbers))
+    )
     # Rows that repeat each other, in columns of unlike sizes, are readings of several channels.
     channels = len(rows) > 1 and not _is_ordered(numbers[0])
     channels = channels and _spread(numbers) > max(0.3, 10 * _spread(_columns(numbers)))
@@ -92,7 +94,7 @@ def _bare_rows_run_sideways(layout: Layout, rows: list[Row], wanted: tuple[str, 
         or paired
         or _first_stands_apart(numbers)
     ):
-        raise _doubtful(rows)
+        raise _orientation_question(rows)
     return False
 
 
@@ -105,7 +107,7 @@ def _first_rows(layout: Layout) -> list[Row]:
     return [first, *(below for _, below in adjacent)]
 
 
-def _values(row: Row) -> int:
+def _count_values(row: Row) -> int:
     return row.kinds.count(Kind.NUMBER) + row.kinds.count(Kind.MARK)
 
 
@@ -152,23 +154,23 @@ def _numbers_run_sideways(rows: list[Row], labels: list[str], width: int) -> boo
     even = ordered and math.isclose(min(steps), max(steps))
     repeats = _is_series(labels[1:3]) and not _is_series(labels[:2])
     apart = _first_stands_apart(numbers)
-    if ordered and _is_set(numbers):
+    if ordered and _has_settings_on_top(numbers):
         return True
     specimens = _is_series(labels[:2]) or all(map(_SPECIMEN.match, labels))
     if (len(rows) > 2 or specimens) and across > 5 * down and not apart:
         if even and not _is_series(labels[:2]):
-            raise _doubtful(rows)
+            raise _orientation_question(rows)
         return False  # each column is one quantity
     if ordered and (repeats or apart) and not _SPECIMEN.match(labels[0]):
         return True
     if ordered and width > 3 and (wide or alike_in_rows) and (even or down > 0.1):
         return True
     if wide or alike_in_rows or not labels[0] or apart:
-        raise _doubtful(rows)
+        raise _orientation_question(rows)
     return False
 
 
-def _is_set(numbers: list[list[float]]) -> bool:
+def _has_settings_on_top(numbers: list[list[float]]) -> bool:
     """Whether the first row has whole numbers, as settings are, and no other row has."""
     first, *rest = (all(number.is_integer() for number in row) for row in numbers)
     return first and not any(rest)
@@ -207,7 +209,7 @@ def _spread(groups: list[list[float]]) -> float:
     return median([pstdev(group) for group in sizes if len(group) > 1] or [0.0])
 
 
-def _doubtful(rows: list[Row]) -> AmbiguousTable:
+def _orientation_question(rows: list[Row]) -> AmbiguousTable:
     first = rows[0]
     column = first.filled[1 if first.labelled else 0]
     down = " ".join(row.cells[column] for row in rows[:4] if column < len(row.cells))

@@ -59,7 +59,7 @@ class Preview:
     notices: tuple[Notice, ...]
 
     def to_dict(self) -> dict[str, Any]:
-        """The preview as JSON has it."""
+        """The preview for JSON."""
         columns = [asdict(column) | {"first": list(column.first)} for column in self.columns]
         return vars(self) | {"columns": columns} | as_json(self.notices)
 
@@ -112,7 +112,7 @@ def _channel(table: Table, name: str) -> ColumnPreview:
 def _column(table: Table, heading: Heading, measured: bool) -> ColumnPreview:
     key = heading.index + 1
     cells = next(table.grid.pieces(heading.index))[:_SHOWN].tolist()
-    first = tuple(_as_shown(table, cell.decode(errors="ignore")) for cell in cells)
+    first = tuple(table.origin.as_shown(cell.decode(errors="ignore")) for cell in cells)
     role = "measured" if measured else _role(heading)
     if role == "text":
         return ColumnPreview(key, heading.text, role, first)
@@ -127,11 +127,6 @@ def _column(table: Table, heading: Heading, measured: bool) -> ColumnPreview:
     if heading.axis:
         first = tuple(f"{seconds:.12g}" for seconds in column.values[:_SHOWN])
     return _numbers(key, role, first, column)
-
-
-def _as_shown(table: Table, cell: str) -> str:
-    """A cell without the exponent that a sheet's numbers are passed on with."""
-    return cell.removesuffix("e0") if table.origin.sheet else cell
 
 
 def _role(heading: Heading) -> Role:

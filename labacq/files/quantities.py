@@ -36,7 +36,7 @@ def in_one_unit(cells: Cells, heading: Heading, numbers: Numbers, notices: list[
         row = int(bad.argmax())
         problem = f'has the unknown unit "{texts[codes[row]]}". Write units like mV, kohm or m/s^2'
         raise cells.error(row, problem + cells.missing_hint(bad, present & ~bad))
-    unit, function = _agree(cells, codes, labels, units.stated)
+    unit, function = _common_unit(cells, codes, labels, units.stated)
 
     resolution = constant(len(codes))
     for code, label in labels.items():
@@ -177,10 +177,10 @@ def _convert_u(
         u[these] = convert(times_ten_to(u[these], own.power), own.unit, unit, difference=True)
 
 
-def _agree(
+def _common_unit(
     cells: Cells, codes: NDArray[np.int16], labels: dict[int, Label], stated: Label | None
 ) -> tuple[str, str]:
-    """The unit and the function of all the readings. Unlike ones have no common statistics."""
+    """The one unit and function of a column. Readings of different quantities are an error."""
     first = stated or next(iter(labels.values()), Label())
     function = first.function
     for code, label in labels.items():
@@ -206,7 +206,7 @@ def _agree(
 
 
 def _resolution(numbers: Numbers, rows: NDArray[np.bool_]) -> Floats:
-    """One step for all `rows`, or one for each.
+    """The resolution of the cells in `rows`: one for all of them, or one for each.
 
     A spreadsheet saves 5.00 as 5. Unless zeros are seen to be kept, the finest digit holds for all.
     """

@@ -16,7 +16,7 @@ from labacq.files.table import Table
 from labacq.files.workbook import Sheet, open_sheets
 from labacq.notices import note, option
 
-_LISTED = 20  # tables or sheets in a message
+_LISTED = 20  # the most tables or sheets that a message lists
 _NUMERIC_HEADER = "header-holds-numbers"
 _UNEVEN_ROWS = {"lines-left-out", "summary-read"}
 
@@ -54,8 +54,8 @@ def _names(keys: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(key for key in keys if not key.isdigit())
 
 
-def _count(table: Table, names: tuple[str, ...]) -> int:
-    """How many of `names` mean one column each."""
+def _count_known(table: Table, names: tuple[str, ...]) -> int:
+    """How many of `names` select exactly one column of the table."""
     count = 0
     for name in names:
         with suppress(InputError):
@@ -94,7 +94,7 @@ def _choose_sheet(
 
 
 def _regions(document: Document, options: TableOptions) -> tuple[list[Region], str]:
-    """The tables of a document, and what parts their cells."""
+    """The regions of a document that hold tables, and the separator of their cells."""
     with suppress(InputError):
         head = head_of(document.chunks())
         if layout := examine(head, document.format, options):
@@ -118,7 +118,7 @@ def _choose_table(document: Document, options: TableOptions, keys: tuple[str, ..
         whole = parse_table(document, options, keys)
     except InputError as error:
         whole = error
-    found = _count(whole, names) if isinstance(whole, Table) else -1
+    found = _count_known(whole, names) if isinstance(whole, Table) else -1
     if (
         isinstance(whole, Table)
         and found == len(names)
@@ -151,11 +151,11 @@ def _is_plain(table: Table) -> bool:
 
 
 def _is_one_table(whole: Table, regions: list[Region], asked: int, counts: list[int]) -> bool:
-    """Whether a document that could be read as one table is one.
+    """Whether a document that can be read as one table really is one. A text file always is.
 
-    A sheet is not if more than blank columns, or a header repeated as on each page, part its
-    regions. Nor is it if what stands beside the region with the columns `asked` for spoils its header
-    or its rows.
+    A sheet is one table if its regions stand side by side, or only repeat a header as printed pages
+    do. It is not if one region has all `asked` columns, and the cells beside that region spoil the
+    header or the rows. `counts` says how many of those columns each region has.
     """
     if whole.origin.sheet is None:
         return True

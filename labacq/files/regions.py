@@ -9,12 +9,12 @@ from labacq.files.headings import fold
 from labacq.files.labels import split_heading
 from labacq.files.layout import Row
 
-_DEEPEST = 8  # times that a part is cut again
+_DEEPEST = 8  # the most times that a part of a sheet is cut again
 
 
 @dataclass(frozen=True)
 class Region:
-    """One table's rectangle."""
+    """The rectangle of cells that one table takes up."""
 
     first: int  # lines, from 1
     last: int | None  # None if it may go on below the lines that were examined
@@ -100,7 +100,7 @@ def _is_header(row: Row, first: Row, gap: bool) -> bool:
 
 
 def _region(rows: list[Row], left: int, right: int) -> Region | None:
-    """The table in these rows. A few named settings, or a summary, are none."""
+    """The table in these rows. A few named settings, or a summary, are not a table."""
     body = [row for row in rows if not row.is_words and not row.is_summary]
     if not body:
         return None

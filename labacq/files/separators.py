@@ -1,4 +1,4 @@
-"""Telling which character parts a file's cells."""
+"""Finding the character that separates a file's cells."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,7 @@ from labacq.files.splitting import ALIGNING_TABS, Chunk
 from labacq.notices import option
 
 _NEVER_IN_NUMBERS = ("\t", ";", "|")
-_LABELLED = 0.05  # a row that begins with a word is more often a setting than a reading
+_LABELLED = 0.05  # the score of a row that begins with a word, and so is probably a setting
 
 
 def choose_layout(head: Chunk, decimal: str | None, missing: Sequence[str]) -> Layout | None:
@@ -51,7 +51,7 @@ def _lines(layout: Layout, head: Chunk) -> list[str]:
 
 
 def _score(layout: Layout, decimal: str | None) -> float:
-    """How many rows hold well-formed numbers and no botched one."""
+    """How many rows hold well-formed numbers and no malformed one."""
     rows = [row for row in layout.sample if len(row.cells) > 1 or not layout.separator]
     return sum(_LABELLED if row.labelled else 1 for row in rows if _is_clean(row, decimal))
 

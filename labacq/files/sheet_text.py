@@ -26,7 +26,7 @@ POINT = "\x1e"
 
 _HEAD_ROWS = 16  # taken by themselves, so that a header does not slow the numbers below it
 _WIDE = 256  # columns; a wider sheet is mostly blank cells beside a stray one
-_MANY = 1000
+_MANY = 1000  # cells; fewer are spelt one by one
 _CONTROL = re.compile(r"[\x00-\x1f]")
 _DURATION = re.compile(r"PT(\d+)H(\d+)M(\d+(?:\.\d+)?)S")  # as ods holds a day or more
 
@@ -35,15 +35,26 @@ class _TooLarge(Exception):
     """A sheet is beyond a limit."""
 
 
+def _is_plain(numbers: str) -> bool:
+    """Whether the text of some floats has no exponent, infinity or NaN."""
+    return not any(letter in numbers for letter in "enN")
+
+
+def _spell(numbers: str, row_end: str = "") -> str:
+    """Plain floats, listed as in JSON (`1.5,2.0],[3.25,4.0`), as the cells of a sheet's text.
+
+    A whole number loses its `.0`. Any other gains `e0`, so that 1.234 is not read as thousands.
+    """
+    cells = numbers.replace("],[", f"e0{row_end}").replace(",", f"e0{JOINT}") + "e0"
+    return cells.replace(".0e0", "").replace(".", POINT)
+
+
 def _number(cell: float) -> str:
     text = repr(cell)
-    if text.endswith(".0"):
-        return text[:-2]
-    # The exponent keeps 1.234 from being taken for thousands.
-    return (text if "e" in text or "n" in text else text + "e0").replace(".", POINT)
+    return _spell(text) if _is_plain(text) else text.replace(".", POINT)
 
 
-def _text(cell: Any) -> str:
+def _text(cell: object) -> str:
     if isinstance(cell, float):
         return _number(cell)
     if isinstance(cell, str):
@@ -61,43 +72,23 @@ def _text(cell: Any) -> str:
     return str(cell)
 
 
-def _listed(numbers: tuple[float, ...]) -> str:
-    """As `[1.5,2.0]`, each with the shortest digits that give it back."""
-    if len(numbers) < _MANY:
-        return json.dumps(numbers, separators=(",", ":"))
-    return _as_json(numbers)
-
-
-def _as_json(cells: Sequence[Any]) -> str:
+def _listed_floats(cells: Sequence[object], count: int) -> str | None:
+    """The JSON of `count` cells, without its outer brackets, if they are many plain floats."""
+    if count < _MANY:
+        return None
     from pydantic_core import to_json  # several times as fast as json, once it is imported
 
-    return to_json(cells).decode()
-
-
-def _is_plain(text: str) -> bool:
-    """Whether listed numbers have no exponent, infinity or NaN."""
-    return not any(letter in text for letter in "enN")
-
-
-def _column(cells: tuple[Any, ...]) -> Iterable[str]:
-    """What `_text` gives for each cell. Plain numbers, which most are, are spelt all at once."""
-    if set(map(type, cells)) == {float} and _is_plain(text := _listed(cells)):
-        spelt = text[1:-1].replace(",", "e0 ") + "e0 "
-        return spelt.replace(".0e0 ", " ").replace(".", POINT).split(" ")[:-1]
-    return map(_text, cells)
-
-
-def _number_lines(rows: list[list[Any]], margin: str) -> str | None:
-    """The lines of rows that hold nothing but plain numbers, spelt all at once."""
-    cells = len(rows) * len(rows[0])
-    if cells < _MANY or set(map(type, rows[0])) != {float}:
-        return None
+    text = to_json(cells).decode()
     # Texts and times are listed in quotes, and only a float has a point.
-    text = _as_json(rows)
-    if '"' in text or not _is_plain(text) or text.count(".") != cells:
-        return None
-    spelt = text[2:-2].replace("],[", f"e0\n{margin}").replace(",", f"e0{JOINT}")
-    return f"{margin}{spelt}e0\n".replace(".0e0", "").replace(".", POINT)
+    plain = '"' not in text and _is_plain(text) and text.count(".") == count
+    return text.strip("[]") if plain else None
+
+
+def _column(cells: tuple[object, ...]) -> Iterable[str]:
+    """What `_text` gives for each cell, but much faster for a column of floats."""
+    if isinstance(cells[0], float) and (listed := _listed_floats(cells, len(cells))):
+        return _spell(listed).split(JOINT)
+    return map(_text, cells)
 
 
 def _dense_lines(sheet: Any) -> Iterator[str]:
@@ -111,8 +102,10 @@ def _dense_lines(sheet: Any) -> Iterator[str]:
         if sheet.width > _WIDE:
             lines = (JOINT.join(map(_text, row)).rstrip(JOINT) for row in some)
             yield "".join(f"{margin}{line}\n" for line in lines)
-        elif numbers := _number_lines(some, margin):
-            yield numbers
+        elif {*map(type, some[0])} == {float} and (
+            listed := _listed_floats(some, len(some) * len(some[0]))
+        ):
+            yield margin + _spell(listed, f"\n{margin}") + "\n"
         else:
             columns = map(_column, zip(*some, strict=True))
             yield margin + f"\n{margin}".join(map(JOINT.join, zip(*columns, strict=True))) + "\n"
@@ -172,7 +165,7 @@ def _convert(request: dict[str, Any]) -> dict[str, Any]:
     except BaseException as error:  # a panic in Rust is no Exception
         if "cell limit" in str(error).lower():
             raise MemoryError from None
-        return {"problem": f"it is not a sound xlsx, xls or ods workbook ({error})"}
+        return {"problem": f"it is not a valid xlsx, xls or ods workbook ({error})"}
     return {"titles": titles}
 
 

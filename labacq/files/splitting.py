@@ -41,6 +41,8 @@ class Chunk(NamedTuple):
 
 @dataclass(frozen=True)
 class Rows:
+    """The cells of a chunk, by column. `lines` has the line on which each row begins."""
+
     lines: NDArray[np.int64]
     counts: NDArray[np.intp]  # how many cells each row has, blank ones included
     columns: list[Texts]
@@ -122,7 +124,7 @@ def _gather(data: NDArray[np.uint8], starts: NDArray[np.intp], lengths: NDArray[
 
 
 def _split_at_blanks(text: str) -> str:
-    """Any run of blanks parts two cells, but a unit stays with its number or its name."""
+    """Any run of blanks separates two cells, but a unit stays with its number or its name."""
     lines = text.split("\n")
     if not _WORDS.search(text):
         return "\n".join(JOINT.join(line.split()) for line in lines)

@@ -52,6 +52,10 @@ class Origin:
     left_out: int  # lines below the header that are no rows
     partial: bool  # the user chose the lines
 
+    def as_shown(self, cell: str) -> str:
+        """A cell without the `e0` that `sheet_text` adds to a sheet's numbers."""
+        return cell.removesuffix("e0") if self.sheet else cell
+
 
 class Table:
     """Columns side by side, or channels one below the other under `channel` and `value`."""
@@ -167,7 +171,7 @@ class Table:
             return [column.head(length) for column, _ in read]
 
     def texts(self, key: str) -> tuple[Column, tuple[str, ...]] | None:
-        """A column of words as their numbers in the list beside it. None if it holds numbers."""
+        """A column of words, as indices into the list of its words. None if it holds numbers."""
         with in_file(self.name):
             heading, channel = self._find(key)
             cells = self._cells(heading, self._rows([channel]))
@@ -176,9 +180,9 @@ class Table:
             if all(re.fullmatch(r"([-+−]?[\d.,]+([eE][-+]?\d+)?)?", word) for word in words):
                 return None
         values = np.array([words.index(word) if word else np.nan for word in words])[codes]
-        unknown, flags = np.full(len(codes), np.nan), np.zeros(len(codes), np.uint32)
+        blank, flags = np.full(len(codes), np.nan), np.zeros(len(codes), np.uint32)
         flags[np.isnan(values)] = Flag.NO_VALUE
-        return Column(heading.name, "", "", values, flags, unknown, unknown, cells), words
+        return Column(heading.name, "", "", values, flags, blank, blank, cells), words
 
     def times(self, column: Column, start_ns: int = 0) -> Integers | None:
         """When each value was read, in UTC nanoseconds; None if the file does not say.
@@ -230,7 +234,7 @@ class Table:
         ]
 
     def _note_function_change(self, heading: Heading) -> None:
-        """A meter's log goes on when its dial is turned, and V DC and V AC have one unit."""
+        """Warn if a meter's dial was turned during its log. The unit may not show it: DC to AC."""
         cells, first = self._cells(heading, None), b""
         for place, piece in cells.pieces():
             first = first or piece[np.argmax(piece != b"")]
@@ -244,7 +248,7 @@ class Table:
                 return
 
     def _note_unreadable_columns(self) -> None:
-        """A column is being chosen for the user, who may have meant one that cannot be read."""
+        """Warn of columns such as `<0.01`, which the user may have meant but are passed over."""
         for heading in self.headings:
             if heading.figures:
                 text = f"column {heading.title} is passed over, as its cells are not plain numbers"
@@ -297,9 +301,8 @@ class Table:
                 self._note_channel_number(text)
             return self.headings[int(text) - 1], None
         notes = "".join(f" Note that {each}." for each in warnings_in(self._notices))
-        if not "".join(self.names).isascii() and not (self.origin.encoding or "utf").startswith(
-            "utf"
-        ):
+        code_page = not (self.origin.encoding or "utf").startswith("utf")
+        if code_page and not "".join(self.names).isascii():
             example = option("encoding", "cp1250")
             notes += f" If these are garbled, name the file's code page, as in {example}."
         raise InputError(
@@ -307,7 +310,7 @@ class Table:
         )
 
     def _note_channel_number(self, position: str) -> None:
-        """An oscilloscope's channel 2 is not its second column."""
+        """Point out that column 2 was read, where the user may have meant the scope's channel 2."""
         for heading in self.headings:
             if position in heading.aliases:
                 read = self.headings[int(position) - 1]
@@ -386,6 +389,7 @@ class Table:
         return row_moments(heading, self.headings, cells, self.origin.date_order, read, relative)
 
     def _stamps(self, cells: Cells, start_ns: int) -> Integers | None:
+        """The rows' times from a column of dates or times of day, if there is one."""
         heading = next((h for h in self.headings if h.kind == Kind.TIME and not h.scatters), None)
         if not heading or heading.index == cells.column:
             return None
@@ -396,6 +400,7 @@ class Table:
         return np.where(known, moments.ns - moments.ns[known.argmax()] + start_ns, NO_TIME)
 
     def _elapsed(self, cells: Cells, start_ns: int) -> Integers | None:
+        """The rows' times from a column of elapsed time, or from the file's sampling interval."""
         if self.origin.format.start:
             start_ns = round(self.origin.format.start.timestamp() * 1e6) * 1000
         # Runs that stand side by side each have a clock of their own, on their left.

@@ -57,7 +57,7 @@ def row_moments(
 
 
 def to_nanoseconds(seconds: Floats) -> Integers:
-    """Whole seconds and fractions apart, since their sum in nanoseconds does not fit a float."""
+    """Seconds as nanoseconds. The fraction is converted apart, as a float lacks the digits."""
     whole = np.floor(seconds)
     ns: Integers = whole.astype(np.int64) * SECOND
     return ns + np.rint((seconds - whole) * SECOND).astype(np.int64)

@@ -30,11 +30,13 @@ class Style(NamedTuple):
 
 @dataclass
 class Numbers:
+    """A column's numbers as they are written, before any unit is applied."""
+
     values: NDArray[np.float64]
     flags: NDArray[np.uint32]
     places: NDArray[np.int16]  # the power of ten of each cell's last digit
     padded: bool  # trailing zeros are written, so `places` is each cell's own resolution
-    codes: NDArray[np.int16]
+    codes: NDArray[np.int16]  # which form each cell has
     units: list[str]  # for each code, the text after the number
     length: int  # without the blank cells at the end
     u: NDArray[np.float64] | None = None  # as written in the cells
@@ -81,9 +83,10 @@ def read_numbers(cells: Cells, style: Style, notices: list[Notice]) -> Numbers:
 
 
 def _row_of_the_mean(numbers: Numbers) -> int | None:
-    """A last row that is the mean of those above, in whatever language it is labelled.
+    """One of the last rows that is the mean of those above it, however it is labelled.
 
-    A reading may be that by chance, so it must also have more digits, or their s below it.
+    A reading may equal the mean by chance. So the row must also have more digits than the others,
+    or have their standard deviation below it.
     """
     if numbers.length > _LONGEST_SUMMARISED:
         return None
@@ -105,7 +108,7 @@ def _row_of_the_mean(numbers: Numbers) -> int | None:
 
 
 def _unit(cells: Cells, rows: NDArray[np.intp], written: NDArray[np.uint8], known: str) -> str:
-    """One form hides more than one unit only where they differ in a digit: m/s^2 and m/s^3."""
+    """The unit of cells of one form. They may differ in a digit, as m/s^2 and m/s^3 do."""
     unit = known or as_text(written[0].tobytes())
     unlike = _joined(written) != unit.encode()
     if unlike.any():
@@ -171,7 +174,7 @@ def _read_digits(
         values[special] = np.nan
     numbers.values[rows] = values
     numbers.places[rows] = np.clip(exponents - digits.decimals, -300, 300)
-    # Python and its like write 5.0, so one zero after the mark proves nothing.
+    # Python writes 5 as 5.0, so a single zero after the mark does not show that zeros are kept.
     numbers.padded |= digits.decimals > 1 and bool((characters[:, digits.last] == ord("0")).any())
 
 

@@ -142,5 +142,5 @@ def _unpacked_size(stream: IO[bytes]) -> int:
         return max(size, sum(part.file_size for part in zipfile.ZipFile(stream).filelist))
     except (zipfile.BadZipFile, NotImplementedError, ValueError, OSError) as error:
         raise InputError(
-            f"it is not a sound xlsx or ods workbook ({error}). Save it as xlsx or CSV"
+            f"it is not a valid xlsx or ods workbook ({error}). Save it as xlsx or CSV"
         ) from None

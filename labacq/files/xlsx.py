@@ -54,7 +54,7 @@ def write_workbook(rows: ExportTable, file: IO[bytes]) -> int:
                         sheet.write(text.replace("".join(_TEXT), "<c/>").encode())
                         count += len(batch[0])
                 sheet.write(b"</sheetData></worksheet>")
-        for name, content in _frame(sheets).items():
+        for name, content in _other_parts(sheets).items():
             archive.writestr(name, _XML + content)
     return count
 
@@ -82,8 +82,8 @@ def _by_sheet(rows: ExportTable) -> Iterator[tuple[int, Sequence[Any] | None]]:
             batch, written = part_of(batch, slice(size, None)), written + size
 
 
-def _frame(sheets: int) -> dict[str, str]:
-    """The parts that list the sheets."""
+def _other_parts(sheets: int) -> dict[str, str]:
+    """The parts of the workbook, other than its sheets, by their names in the zip file."""
     numbers = range(1, sheets + 1)
     types = "".join(
         f'<Override PartName="/xl/worksheets/sheet{n}.xml" ContentType="{_TYPE}.worksheet+xml"/>'

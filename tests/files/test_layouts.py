@@ -437,6 +437,19 @@ def test_a_cell_that_lacks_its_uncertainty_is_named():
     assert (codes(found), "line 3" in found.warnings[0]) == (["uncertainty-missing"], True)
 
 
+@pytest.mark.parametrize("header", [",1,Temp", ",0,1", ",2024,Temp"])
+def test_a_number_in_a_header_is_a_name_and_no_reading(header):
+    found = table(f"{header}\n0,1.25,20\n1,1.5,21\n2,1.75,22\n")
+    assert [found.column(key).values.tolist() for key in (2, 3)] == [U, [20, 21, 22]]
+    assert codes(found) == ["header-holds-numbers"]
+    assert read("1,Temp\n1.25,20\n1.5,21\n1.75,22\n", 1).values.tolist() == U
+
+
+@pytest.mark.parametrize("first", ["1,2,ERR", "1,2,", ",2,3", ",2.5,ERR"])
+def test_a_faulty_first_row_is_no_header(first):
+    assert len(read(f"{first}\n2,3,20\n3,4,21\n4,5,22\n", 2)) == 4
+
+
 def test_currents_of_1_2_3_are_no_row_numbers():
     assert table("I,U\n1,2.2\n2,4.4\n3,6.6\n").measured == [1, 2]
 

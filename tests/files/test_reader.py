@@ -160,7 +160,7 @@ def test_ambiguity_names_the_line_and_the_flag_that_settles_it(
         ("t,U\n0,1\n1," + "1" * 300 + "\n", "is not a number"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not text"),
         (b"\xd0\xcf\x11\xe0" + bytes(100), "Save it as xlsx or CSV"),
-        (b"PK\x03\x04 damaged", "not a sound xlsx"),
+        (b"PK\x03\x04 damaged", "not a valid xlsx"),
         ('[{"U": 1},\n{"U": 2}]', "JSON"),
         ("1," * 20_000, "the limit is 16384"),
         ("U\n4.99 ± 0.01 ± 0.02\n5.01 ± 0.01\n", 'line 2, column "U".*is not a number'),

@@ -63,7 +63,7 @@ class _Field(NamedTuple):
     name: slice
     value: slice
     unit: slice
-    gap: str  # what parts it from the field before
+    gap: str  # the text between it and the field before
     assigned: bool  # its name ends in `:` or `=`
     numeric: bool
 
@@ -125,7 +125,7 @@ def _record(line: str, mark: str) -> _Record:
 
 
 def _is_logged(record: _Record) -> bool:
-    """Whether a line names its values, or parts them by blanks and by commas after units."""
+    """Whether a line names its values, or separates them by blanks and by commas after units."""
     if not any(field.numeric for field in record.fields):
         return False
     gaps = {field.gap.strip(" -") for field in record.fields[1:]}
