@@ -49,7 +49,7 @@ class Amendment:
 
 @dataclass(frozen=True)
 class Overlay:
-    """What is laid over a channel's stored readings as they are read. Those never change."""
+    """The corrections that are applied as a channel is read. Its stored readings never change."""
 
     aside: tuple[tuple[int, int], ...] = ()
     """The start and the stop, as offsets, of each stretch that is set aside."""

@@ -30,11 +30,17 @@ _CHUNK = 2**20
 
 
 class Anchor:
-    """The file that holds one writer's last commit. For PostgreSQL it does nothing."""
+    """Keeps track of the SQLite file that holds one writer's last commit."""
 
-    def __init__(self, database: Database, link: Path) -> None:
+    @classmethod
+    def of(cls, database: Database, link: Path) -> Anchor | None:
+        """The anchor whose hard link is at `link`. A PostgreSQL database has no file, so none."""
+        path = database.address.path
+        return cls(database, path, link) if path else None
+
+    def __init__(self, database: Database, path: Path, link: Path) -> None:
         self._database = database
-        self._path = database.address.path or Path()
+        self._path = path
         self._link = link
         self._file: OpenFile | None = None
         self._folder: OpenFile | None = None
@@ -44,18 +50,16 @@ class Anchor:
 
     @property
     def file_moved(self) -> bool:
-        """Whether the database's name has stopped leading to that file."""
+        """Whether the file was renamed, replaced or deleted since the last commit."""
         return self._file is not None and self._file.id != file_id(self._path)
 
     @property
     def needs_repair(self) -> bool:
-        """Whether it is file_moved, or its link has been deleted."""
+        """Whether the file has moved, or the hard link to it has been deleted."""
         return self.file_moved or (self._linked and not self._link.exists())
 
     def hold(self, connection: sa.Connection) -> None:
         """Make sure, before a commit, that it goes to the same file as the last one."""
-        if self._database.address.path is None:
-            return
         if self._file is None:
             self._file = self._open(connection)
             self._folder = lockable_folder(self._path) if self._file.lockable else None
@@ -103,7 +107,7 @@ class Anchor:
         file_locks.wait_for(is_safe, BUSY_TIMEOUT)
 
     def release(self, *, settled: bool) -> None:
-        """Let go. Unless the run is `settled`, the link stays for whoever recovers it."""
+        """Close the file. Unless the run is `settled`, the link stays for whoever recovers it."""
         if self._folder:
             self._folder.close()
         if self._file:
@@ -114,6 +118,7 @@ class Anchor:
                 self._link.unlink()
 
     def _copy_over(self) -> int:
+        """Copy the old file's runs into the new one, and return how many of them it lacked."""
         assert self._file
         if self._file.lockable:
             file_locks.unlock(self._file.descriptor, marks_too=True)
@@ -146,7 +151,10 @@ class Anchor:
 
     @contextmanager
     def _old_database(self) -> Iterator[sa.Connection | None]:
-        """A private copy of the old file, or None if it is damaged. Its own name is not ours."""
+        """A connection to a copy of the old file, or None if that is damaged.
+
+        The old file itself may have no name, or one under which another program is using it.
+        """
         copy = self._link.with_suffix(".copy")
         engine = sa.create_engine(
             "sqlite://", creator=lambda: connect(copy, "immutable=1"), poolclass=sa.NullPool
@@ -185,7 +193,10 @@ class Anchor:
                 file_locks.unlock(file.descriptor)
 
     def _rename_if_damaged(self) -> None:
-        """A copy that was taken during a commit may be damaged. Any other kind of file stays."""
+        """Move the new file aside if it is a damaged database, as a copy made in mid-commit is.
+
+        A file that is not a SQLite database is left where it is.
+        """
         with self._database.locked_file() as connection:
             try:
                 sqlite.check_pages(connection)

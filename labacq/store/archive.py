@@ -123,7 +123,10 @@ def read_archive(database: Database, path: str | os.PathLike[str]) -> str:
 
 
 def _held(connection: sa.Connection, uid: str) -> tuple[int, int] | None:
-    """The readings and the revision of the database's own copy. A purged one makes way."""
+    """The number of readings and the revision of the database's own copy of a run, if it has one.
+
+    The row of a purged copy is given a new uid, so that the run can be imported again.
+    """
     row = connection.execute(sa.select(runs.c.id, runs.c.status).filter_by(uid=uid)).first()
     if row is None:
         return None

@@ -13,7 +13,7 @@ from labacq.store.schema import runs
 
 
 def write_backup(database: Database, path: str | os.PathLike[str]) -> int:
-    """Write the copy, in which runs that are going on count as interrupted. Returns its runs."""
+    """Write the copy, and return its number of runs. Running ones are marked as interrupted."""
     target = parse_address(path).path
     if target is None:
         raise InputError("a backup is a SQLite file. Give a file name, such as backup.db.")
@@ -45,8 +45,8 @@ def _check_replaceable(database: Database, target: Path) -> None:
         raise InputError(f'"{target}" exists, and is not a backup. {advice}') from None
     with database.reading() as connection:
         ours = progress(connection)
-    # A run that was purged here counts as furthest on, and one that was purged there as nothing.
-    if lacking := sum(not got[0] and ours.get(uid, ()) < got for uid, got in theirs.items()):
+    # A run that was purged in either file is not missed.
+    if lacking := sum(not at.purged and ours.get(uid, ()) < at for uid, at in theirs.items()):
         raise InputError(
             f'"{target}" holds {counted(lacking, "run")} that the database lacks, '
             f"wholly or in part. {advice}"

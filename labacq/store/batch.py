@@ -1,4 +1,4 @@
-"""What a writer has been told, and the numbered batches of rows that it becomes."""
+"""Collecting the changes to a run, and turning them into numbered batches of rows."""
 
 from __future__ import annotations
 
@@ -64,18 +64,18 @@ class Segment(NamedTuple):
 
 @dataclass
 class ChannelState:
-    """Where a channel has got to. Only `Draft.seal` moves the last two fields."""
+    """How far a channel has been written. Only `Draft.seal` changes the last two fields."""
 
     number: int
     latest: SeriesInfo | None = None
     ended: bool = False
-    """The latest series belongs to an earlier sitting, and takes no more readings."""
+    """The latest series is from before the run was resumed, and takes no more readings."""
     size: int = 0
     series_count: int = 0
 
 
 def block_row(channel: int, series: int, start: int, block: Block) -> Row:
-    """A row of the blocks table, but for its run."""
+    """A row of the blocks table, without its `run_id`."""
     return {
         "channel": channel,
         "start": start,
@@ -151,13 +151,9 @@ class Draft:
         """Add a channel, or replace what is known of its instrument."""
         document = to_json(vars(info), f'the instrument of channel "{name}"')
         if name not in self.channels:
-            row = {
-                "channel": len(self.channels),
-                "name": _word(name, "a channel's name"),
-                "size": 0,
-            }
-            self._batch.channels.append(row)
-            self.channels[name] = ChannelState(len(self.channels))
+            number, name = len(self.channels), _word(name, "a channel's name")
+            self._batch.channels.append({"channel": number, "name": name, "size": 0})
+            self.channels[name] = ChannelState(number)
         self._batch.documents[instrument_document(self.channels[name].number)] = document
         self._load += len(document)
 
@@ -285,7 +281,7 @@ def _as_block(fields: Fields) -> Block:
 
 
 def _word(text: str, what: str) -> str:
-    """A name is looked up later, so it is refused rather than mended."""
+    """Check a name. It is looked up later, so one that cannot be stored is not altered."""
     if storable(text, what) != text or len(text) > 1000:
         raise InputError(f"{what} must be ordinary text of at most 1000 characters.")
     return text

@@ -34,7 +34,10 @@ class OpenFile:
 
     @classmethod
     def of_database(cls, path: Path, flags: int = os.O_RDONLY) -> OpenFile:
-        """Use a descriptor again that waits to be closed: another's lock may last for weeks."""
+        """Open a database's file, with a descriptor that is waiting to be closed if there is one.
+
+        Closing may have to wait for weeks, and new descriptors would pile up meanwhile.
+        """
         wanted = file_id(path), flags
         for waiting in list(_to_close):
             file, others = waiting
@@ -52,7 +55,10 @@ class OpenFile:
         self._close()
 
     def close_harmlessly(self, *with_it: Callable[[], None]) -> None:
-        """Close a database's file now, or later if that might drop a lock of this process."""
+        """Close a database's file now, or later if that might drop a lock of this process.
+
+        The functions `with_it` close other things that must wait just as long.
+        """
         if self.lockable and self._close.alive:
             file_locks.unlock(self.descriptor, marks_too=True)
         _to_close.append((self, with_it))
@@ -150,6 +156,7 @@ class FileConnection(sqlite3.Connection):
             self.file.close_harmlessly()
 
     def _if_unhindered(self, statement: str) -> None:
+        """Execute a statement, unless it would have to wait for another program."""
         self.execute("PRAGMA busy_timeout = 0")
         with suppress(sqlite3.OperationalError):
             self.execute(statement).fetchall()

@@ -1,6 +1,6 @@
 """Copy whole runs from one database to another, row by row, whichever engines they use."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
@@ -8,6 +8,14 @@ from labacq.store import schema
 from labacq.store.schema import PURGED, blocks, runs, states
 
 _ROWS_AT_A_TIME = 32  # a block can be a megabyte
+
+
+class Progress(NamedTuple):
+    """How far a run has got. Of two copies of a run, the later one compares as greater."""
+
+    purged: bool
+    batch: int
+    revision: int
 
 
 def copy_runs(source: sa.Connection, target: sa.Connection) -> int:
@@ -34,13 +42,13 @@ def copy_runs(source: sa.Connection, target: sa.Connection) -> int:
         elif row["status"] == PURGED or ours[uid] > theirs[uid]:
             continue
         elif ours[uid] == theirs[uid] and _size(source, row["id"]) < _size(target, there.id):
-            continue  # it is the source that is torn
+            continue  # the source was copied during a commit, and lacks blocks
         else:
             run_id = there.id
             if ours[uid] < theirs[uid]:
                 target.execute(runs.update().filter_by(id=run_id), {**row, "id": run_id})
         mended += row["status"] != PURGED and (there is None or ours[uid] < theirs[uid])
-        # Also where the two look alike: a file that was copied during a commit may be torn.
+        # Copy even where the two look alike: the target may have been copied during a commit.
         for table, columns in tables.items():
             target.execute(table.delete().filter_by(run_id=run_id))
             query = sa.select(*columns).filter_by(run_id=row["id"])
@@ -50,17 +58,19 @@ def copy_runs(source: sa.Connection, target: sa.Connection) -> int:
     return mended
 
 
-def progress(connection: sa.Connection) -> dict[str, tuple[bool, int, int]]:
-    """By uid, how far each run has got: whether it is purged, its last batch and its revision."""
+def progress(connection: sa.Connection) -> dict[str, Progress]:
+    """How far each run has got, by its uid."""
     revisions: dict[int, int] = {}
     if sa.inspect(connection).has_table(states.name):
         revisions = {row.run_id: row.revision for row in connection.execute(sa.select(states))}
     rows = connection.execute(sa.select(*runs.c["id", "uid", "status", "batch"]))
-    return {row.uid: (row.status == PURGED, row.batch, revisions.get(row.id, 0)) for row in rows}
+    return {
+        row.uid: Progress(row.status == PURGED, row.batch, revisions.get(row.id, 0)) for row in rows
+    }
 
 
 def _size(connection: sa.Connection, run_id: int) -> int:
-    """The readings that are really there."""
+    """The number of readings that a run's blocks really hold."""
     return connection.scalar(sa.select(sa.func.sum(blocks.c.size)).filter_by(run_id=run_id)) or 0
 
 

@@ -41,7 +41,7 @@ class Database:
         self.address = address
         self._engine = _engine(address)
         self._process = os.getpid()
-        self._file: FileId | None = None  # the one that the next two are about
+        self._file: FileId | None = None  # the file that `_current` and `_checked` are about
         self._current = self._checked = False
         self.outdated = False
         """Whether `exists` found the first format, which lacks the tables of amendments."""
@@ -221,7 +221,7 @@ class Database:
 
 
 def file_connection(connection: sa.Connection) -> FileConnection:
-    """What lies under a connection to a SQLite file."""
+    """The `FileConnection` inside SQLAlchemy's connection to a SQLite file."""
     found = connection.connection.dbapi_connection
     assert isinstance(found, FileConnection)
     return found

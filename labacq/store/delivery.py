@@ -17,6 +17,7 @@ from labacq.store.writer_lock import WriterLock
 
 log = logging.getLogger("labacq.store")
 
+# Times are in seconds.
 HEARTBEAT = 5.0
 COMMIT_INTERVAL = 0.2
 SYNC_AFTER = 0.75
@@ -25,21 +26,21 @@ LATE = 2.0
 """A database that keeps a batch waiting this long counts as away."""
 KEPT_BYTES = 64 * 2**20
 """The spool keeps this much of what the database has, in case an older copy overwrites that."""
-_LONGEST_REST = 0.5
-_WATCH = 0.1
-_RETRY = 0.25
+_LONGEST_REST = 0.5  # between two commits
+_WATCH = 0.1  # between two looks at the writer's files
+_RETRY = 0.25  # between two tries of a database that is away
 
 
 class Delivery:
     """Talks to the database on a thread of its own, since any call to it may hang."""
 
     def __init__(self, database: Database, lock: WriterLock) -> None:
-        self._anchor = Anchor(database, lock.link_path)
+        self._anchor = Anchor.of(database, lock.link_path)
         self.saver = Saver(database, lock.uid, lock.writer, self._anchor)
         self.spool = Spool(lock.spool_path)
         self.failure: LabacqError | None = None
         self.started = False
-        """From the start of the run on, no fault of the database is a reason to end it."""
+        """Whether the run has begun. From then on, a fault of the database is waited out."""
         self._lock = lock
         self._database = database
         self._changed = threading.Condition()
@@ -110,7 +111,8 @@ class Delivery:
 
     def release(self, *, settled: bool) -> None:
         """Give up the run. Unless it is `settled`, its files stay for whoever recovers it."""
-        self._anchor.release(settled=settled)
+        if self._anchor:
+            self._anchor.release(settled=settled)
         self._lock.release(settled=settled)
 
     @property
@@ -122,6 +124,7 @@ class Delivery:
         return bool(self._changed.wait_for(lambda: self._saved > before or self.failure, timeout))
 
     def _keep_files(self) -> None:
+        """Watch the writer's files, and sync the spool while the database keeps it waiting."""
         noted, noted_at = 0, time.monotonic()  # the last batch at some moment
         while not self._stopping.wait(_WATCH):
             due = time.monotonic() - noted_at >= SYNC_AFTER
@@ -169,7 +172,7 @@ class Delivery:
                 else:
                     rest = self._rest
                 remaining = self._saved_at + rest - time.monotonic()
-                if remaining <= 0 or self._anchor.needs_repair:
+                if remaining <= 0 or (self._anchor and self._anchor.needs_repair):
                     return True
                 self._changed.wait(min(remaining, _WATCH))
         return False

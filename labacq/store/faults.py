@@ -21,15 +21,15 @@ class BatchesLost(RunMismatch):
 
 
 class DamagedDatabase(StoreError):
-    """The database is damaged, or is no database."""
+    """The database is damaged, or is not a database."""
 
 
 class Busy(Exception):
-    """A lock on the file could not be had in time. The catcher knows which file to name."""
+    """The file could not be locked in time. `explain` adds the database's name."""
 
 
 class Damaged(Exception):
-    """Stored bytes fail their check. The catcher knows which file to name."""
+    """Stored bytes fail their check. `explain` adds the database's name."""
 
 
 _DB = option("db")
@@ -64,7 +64,7 @@ _REFUSALS = (
 
 
 def failure(location: str, what: str) -> StoreError:
-    """The error whose message ends in `what`."""
+    """The error that names the database, and then says `what` is wrong with it."""
     return StoreError(f'the database "{location}" {what}')
 
 

@@ -56,7 +56,7 @@ def list_runs(
     if not database.exists():
         return RunPage((), 0)
     abandoned = _abandoned(database)
-    wanted = [*map(_matches, terms), _is_listed(database, deleted)]
+    wanted = [*map(_matches, terms), _deletion_filter(database, deleted)]
     if status is not None:
         wanted.append(_status(abandoned) == status)
     page = (
@@ -72,16 +72,16 @@ def list_runs(
     return RunPage(tuple(RunInfo(**fields) for fields in found), total or 0)
 
 
-def find_run(database: Database, reference: int | str, deleted: bool = False) -> StoredRun | None:
+def find_run(database: Database, reference: int | str) -> StoredRun | None:
     """The run with this id or uid, deleted or not, or the "last" one."""
-    found = find_info(database, reference, deleted, whole=True)
+    found = find_info(database, reference, whole=True)
     return found if isinstance(found, StoredRun) else None
 
 
 def find_info(
     database: Database, reference: int | str, deleted: bool = False, whole: bool = False
 ) -> RunInfo | None:
-    """A run as it is listed, which even a damaged one can be, or else `whole`.
+    """A run as it is listed, which works for a damaged one too. With `whole`, its `StoredRun`.
 
     With `deleted`, the "last" run is the one that was deleted last.
     """
@@ -100,7 +100,7 @@ def find_info(
             raise Damaged(f"the description of run {found[0]['id']} is incomplete") from None
 
 
-def _is_listed(database: Database, deleted: bool) -> sa.ColumnElement[bool]:
+def _deletion_filter(database: Database, deleted: bool) -> sa.ColumnElement[bool]:
     """The condition for the runs that are deleted, or for those that are not."""
     if database.outdated:
         return sa.false() if deleted else sa.true()
@@ -114,7 +114,7 @@ def _choose(database: Database, reference: int | str, deleted: bool) -> "sa.Sele
     text = str(reference).strip().lower()
     ids = sa.select(runs.c.id).where(runs.c.status != PURGED).correlate(None)
     if text == "last":
-        ids = ids.where(_is_listed(database, deleted))
+        ids = ids.where(_deletion_filter(database, deleted))
         if deleted and not database.outdated:
             ids = ids.join(states).order_by(states.c.deleted_ns.desc())
         return ids.order_by(runs.c.id.desc()).limit(1)
@@ -131,7 +131,7 @@ def _matches(term: str) -> sa.ColumnElement[bool]:
 
 
 def _abandoned(database: Database, *among: sa.ColumnElement[bool]) -> list[str]:
-    """The writers that have gone.
+    """The tokens of the writers that have gone, though their runs still say "running".
 
     Runs are read afresh afterwards, so one that ended properly meanwhile shows its true status.
     """
@@ -227,7 +227,7 @@ def _all_blocks(connection: sa.Connection, run_id: int) -> dict[int, list[Any]]:
 
 
 def _check_counts(connection: sa.Connection, run_id: int, counts: dict[str, int]) -> None:
-    """A count that is too low would hide readings without any block failing its check."""
+    """Compare each count with the last block. One that is too low would hide readings."""
     last = sa.select(blocks.c.start + blocks.c.size).order_by(blocks.c.start.desc()).limit(1)
     for number, (name, count) in enumerate(counts.items()):
         end = connection.scalar(last.where(blocks.c.run_id == run_id, blocks.c.channel == number))
@@ -238,7 +238,7 @@ def _check_counts(connection: sa.Connection, run_id: int, counts: dict[str, int]
 def _spans(
     connection: sa.Connection, run_id: int, counts: dict[str, int]
 ) -> dict[tuple[str, int], tuple[SeriesInfo, range]]:
-    """A series ends where the next one of its channel starts."""
+    """Each series with the offsets of its readings. It ends where the next one starts."""
     table, names, ends = schema.series, list(counts), dict(counts)
     query = sa.select(table).filter_by(run_id=run_id).order_by(table.c.channel, table.c.number)
     spans = []

@@ -17,11 +17,11 @@ log = logging.getLogger("labacq.store")
 
 
 def recover(database: Database) -> None:
-    """Do what can be done now. It never fails, so that reading and recording can go on."""
+    """Recover the runs of writers that have gone. It never raises: the next call tries again."""
     for lock in WriterLock.all_in(database.address.spool_folder):
         if not lock.inherit():
             continue
-        anchor, settled = Anchor(database, lock.link_path), False
+        anchor, settled = Anchor.of(database, lock.link_path), False
         try:
             _settle(database, lock, anchor)
             settled = True
@@ -31,12 +31,15 @@ def recover(database: Database) -> None:
             if isinstance(error, Unavailable):
                 return
         finally:
-            anchor.release(settled=settled)
+            if anchor:
+                anchor.release(settled=settled)
             lock.release(settled=settled)
 
 
-def _settle(database: Database, lock: WriterLock, anchor: Anchor) -> None:
-    anchor.follow()
+def _settle(database: Database, lock: WriterLock, anchor: Anchor | None) -> None:
+    """Deliver the spool of a writer that has gone, and mark its run as interrupted."""
+    if anchor:
+        anchor.follow()
     saver = Saver(database, lock.uid, lock.writer, anchor)
     with closing(Spool(lock.spool_path)) as spool:
         heard_ns = spool.path.stat().st_mtime_ns if spool.size else None
@@ -55,7 +58,8 @@ def _settle(database: Database, lock: WriterLock, anchor: Anchor) -> None:
                 .values(status="interrupted", ended_ns=heard_ns or runs.c.heartbeat_ns)
             )
         saver.tidy()
-    anchor.hand_over()
+    if anchor:
+        anchor.hand_over()
     spool.remove()
 
 

@@ -26,39 +26,47 @@ from labacq.store.schema import blocks
 
 _PAGE = 2 * codec.MAX_BLOCK  # readings fetched at a time
 _EARLIEST, _LATEST = -(2**63), 2**63 - 1
-# Not by the number, which another run may have if the database has been replaced since.
+# A run is found by its uid, since another may have its number if the database was replaced.
 _RUN_ID = sa.select(schema.runs.c.id).filter_by(uid=sa.bindparam("run")).scalar_subquery()
 
 
 @dataclass(frozen=True)
 class RunInfo:
-    """A run as a listing shows it. Times are UTC."""
+    """A run as `Store.runs` lists it, without its readings.
+
+    Attributes:
+        id: The run's number in this database.
+        uid: 32 hex digits that name the run in every database.
+        name: What the user called it.
+        note: The user's remark.
+        status: `running`, `complete`, `stopped`, `interrupted` or `failed`.
+        started_ns: When it started, in nanoseconds since 1970 (UTC).
+        ended_ns: When it ended. None while it is running.
+        version: The version of labacq that started it.
+        counts: The number of readings of each channel, valid or not.
+        deleted_ns: When it was deleted. None unless it is.
+        result: Its main result, as "R = (254.26 ± 0.24) Ω". None until a listing has worked it out.
+    """
 
     id: int
-    """The run's number in this database."""
     uid: str
-    """The same in every database."""
     name: str
     note: str
     status: Status
     started_ns: int
     ended_ns: int | None
     version: str
-    """Of the labacq that started it."""
     counts: dict[str, int]
-    """Each channel's readings, valid or not."""
     deleted_ns: int | None = field(default=None, kw_only=True)
-    """When it was deleted, if it is."""
     result: str | None = field(default=None, kw_only=True, compare=False)
-    """Its main result, as "R = (254.26 ± 0.24) Ω". None until that has been worked out."""
     revision: int = field(default=0, kw_only=True, repr=False)
-    """How often it has been changed since it was recorded."""
+    """Internal: how often the run has been changed since it was recorded."""
     edition: str = field(default="", kw_only=True, repr=False, compare=False)
-    """A text that changes with anything that the run's results depend on."""
+    """Internal: a text that changes with anything that the run's results depend on."""
 
     @property
     def count(self) -> int:
-        """The readings of all channels."""
+        """The number of readings in all channels."""
         return sum(n for name, n in self.counts.items() if not name.endswith(STATED_U))
 
     def to_dict(self) -> dict[str, Any]:
@@ -104,7 +112,7 @@ class Chunk(NamedTuple):
 
 @dataclass(frozen=True)
 class StoredRun(RunInfo):
-    """A snapshot: it never grows, even if the run is still being written."""
+    """A run with access to its readings. It never grows, even if the run is still going on."""
 
     conditions: dict[str, Any] = field(repr=False)
     experiment: str | None = field(repr=False)

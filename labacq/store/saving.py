@@ -29,7 +29,7 @@ _DISCARD = series.update().values(discarded=True, checksum=-sa.func.abs(series.c
 
 
 class Saver:
-    """Saves for one writer of one run."""
+    """Commits the batches of one writer of one run."""
 
     def __init__(
         self, database: Database, uid: str, writer: str, anchor: Anchor | None = None
@@ -44,7 +44,7 @@ class Saver:
         self._compact_from: dict[int, int] = {}  # for each channel, where compaction left off
 
     def save(self, batches: Sequence[Batch]) -> None:
-        """Commit consecutive batches, skipping those already there. None is a heartbeat."""
+        """Commit consecutive batches, except those already there. Without any, only a heartbeat."""
         if self._anchor:
             self._anchor.follow()
         if batches:
@@ -52,9 +52,8 @@ class Saver:
         if batches and batches[0].number == 1:
             self._database.prepare()
         elif not self._database.exists():
-            raise (Unavailable if self._anchor and self._anchor.file_moved else BatchesLost)(
-                self._about("is gone or was emptied")
-            )
+            error = Unavailable if self._anchor and self._anchor.file_moved else BatchesLost
+            raise error(self._about("is gone or was emptied"))
         with self._database.writing() as connection:
             if self._anchor:
                 self._anchor.hold(connection)
@@ -89,9 +88,8 @@ class Saver:
             raise BatchesLost(
                 self._about(f"has lost part of run {run_id}, perhaps to an old backup")
             )
-        if (
-            new and found.status == "interrupted"
-        ):  # its writer was taken for dead, or it is a backup
+        if new and found.status == "interrupted":
+            # Its writer was taken for dead, or the database was replaced by a backup.
             changes |= {"status": "running", "ended_ns": None}
         for batch in new:
             changes |= batch.run | {"batch": batch.number}
@@ -113,7 +111,7 @@ class Saver:
 
 
 def write_rows(connection: sa.Connection, run_id: int, batches: Sequence[Batch]) -> None:
-    """Write all that the batches hold, but for the run's own row."""
+    """Write all that the batches hold, except the run's own row."""
 
     def insert(table: sa.Table, rows: list[Row]) -> None:
         if rows:

@@ -32,9 +32,10 @@ class DeletedRun(InputError):
 
 
 class Store:
-    """A SQLite file or a PostgreSQL URL; by default LABACQ_DB, else ./labacq.db.
+    """The raw runs in a SQLite file or at a PostgreSQL URL. Any thread may call it.
 
-    Nothing is created until the first run is written. Any thread may call it.
+    The default is LABACQ_DB, else ./labacq.db. Nothing is created until the first run is written.
+    Users' scripts get `labacq.runs.store.Store`, which wraps this one and adds the results.
     """
 
     def __init__(self, path_or_url: str | os.PathLike[str] | None = None) -> None:
@@ -118,7 +119,7 @@ class Store:
         return run
 
     def info(self, reference: int | str, deleted: bool = False) -> RunInfo:
-        """A run as it is listed, deleted or not. With `deleted`, "last" was deleted last."""
+        """A run as it is listed, deleted or not. With `deleted`, "last" is the last one deleted."""
         recover(self._database)
         if run := lookup.find_info(self._database, reference, deleted):
             return run
@@ -162,14 +163,14 @@ class Store:
         return self.info(run.uid)
 
     def purge(self, reference: int | str | None = None) -> list[RunInfo]:
-        """Destroy a deleted run, or all of them, for good. Returns those that were."""
+        """Destroy a deleted run, or all of them, for good. Returns the runs destroyed."""
         if reference is None:
-            doomed = list(self.runs(deleted=True, limit=None).runs)
+            chosen = list(self.runs(deleted=True, limit=None).runs)
         else:
-            doomed = [self.info(reference, deleted=True)]
-        for run in doomed:
+            chosen = [self.info(reference, deleted=True)]
+        for run in chosen:
             editing.purge(self._database, run)
-        return doomed
+        return chosen
 
     def remember_results(self, results: Sequence[tuple[str, str, str]]) -> None:
         """Keep each (uid, edition, main result) for listings."""
@@ -278,6 +279,7 @@ class Store:
 
 
 def _continuation(run: StoredRun, batch: int, same_series: bool) -> Draft:
+    """The draft that goes on where a stored run left off."""
     draft = Draft(batch, run.event_count)
     draft.details = {key: getattr(run, key) for key in ("conditions", "experiment", "metadata")}
     for number, (name, size) in enumerate(run.counts.items()):

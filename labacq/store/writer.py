@@ -187,6 +187,7 @@ class RunWriter:
             log.error("%s", error)
 
     def _check_open(self) -> None:
+        """Wait until there is room for more, and raise if the run takes nothing more."""
         if self._process != os.getpid():
             raise StoreError("a run takes readings only in the process that started it.")
         self._pace()
@@ -201,7 +202,7 @@ class RunWriter:
             raise StoreError(f"{failure}{kept if self.spooling else ''}")
 
     def _pace(self) -> None:
-        """Hold back a caller who outruns the disk, or starves the threads of the interpreter."""
+        """Make the caller wait if it outruns the disk, or leaves the other threads no time."""
         if self._draft.load >= FULL_LOAD:
             self._hurry = True
             self._changed.notify_all()

@@ -43,7 +43,7 @@ class WriterLock:
         return [cls(folder, *stem.split("-")) for stem in sorted(stems) if stem.count("-") == 1]
 
     def is_alive(self) -> bool | None:
-        """Whether its holder lives, or None if there is no telling from this computer."""
+        """Whether its writer is still running, or None if this computer cannot tell."""
         try:
             if _descriptor_locks(self._path):
                 with closing(OpenFile(self._path)) as file:
@@ -85,7 +85,7 @@ class WriterLock:
         return True
 
     def release(self, *, settled: bool) -> None:
-        """Let go. Unless the run is `settled`, the file stays to show that its writer has gone."""
+        """Unlock. Unless the run is `settled`, the file stays to show that its writer has gone."""
         if settled:
             with suppress(OSError):  # first while it is locked, where the platform allows it
                 self._path.unlink()
@@ -122,7 +122,10 @@ class WriterLock:
 
 
 def _descriptor_locks(path: Path) -> bool:
-    """Asked of the folder, since closing the file would drop the other kind of lock."""
+    """Whether the locks of `file_locks` work at `path`.
+
+    The test opens the folder, since closing the file itself would drop a lock that SQLite holds.
+    """
     if os.name != "posix":
         return False
     with closing(OpenFile(path.parent)) as folder:
