@@ -26,9 +26,9 @@ from labacq.uncertainty.units import convert
 
 
 class RecordedCells(NamedTuple):
-    """A run that was not typed, as it was recorded. A row is a sweep's point, or else a reading.
+    """The cells that show a recorded or imported run. A row is a sweep's point, or a reading.
 
-    `numbers` are those of the `rows`, from 0. A run with more than `MOST_ROWS` has none listed.
+    `numbers` has the number of each row, from 0. A run with more than `MOST_ROWS` lists no rows.
     """
 
     columns: list[TableColumn]
@@ -140,6 +140,8 @@ def move_rows(
     count = len(table.rows) or _row_count(stored)
 
     def checked(rows: Iterable[int]) -> set[int]:
+        if isinstance(rows, str) or not isinstance(rows, Iterable):
+            raise InputError(f"give the rows as a list of numbers, such as [3, 7], not {rows!r}")
         found = set()
         for row in rows:
             if (
@@ -160,7 +162,7 @@ def move_rows(
 
 
 def with_table(stored: StoredRun, table: SavedTable) -> StoredRun:
-    """A run that was not typed, as it would be if `table` were saved with it."""
+    """A recorded or imported run, as it would be if `table` were saved with it."""
     names, imported = _names(stored), metadata_of(stored).imported is not None
     if table.rows or (table.corrections and not imported):
         raise InputError(
@@ -192,6 +194,7 @@ def with_table(stored: StoredRun, table: SavedTable) -> StoredRun:
 
 
 def _corrected(stored: StoredRun, name: str, key: str, text: str) -> tuple[int, float, float]:
+    """The row, the value and the resolution of a corrected cell."""
     row = cell_of(key)[0]
     chunk = next(stored.read(name, row, row + 1), None)
     if chunk is None or not text.strip():
@@ -221,7 +224,7 @@ def _original(stored: StoredRun, key: str) -> str:
 def _texts(
     stored: StoredRun, name: str, start: int, stop: int, unit: str | None = None
 ) -> list[str]:
-    """A reading in another unit than the column's, as after a turn of the dial, names its own."""
+    """Some readings as cells. One that is not in `unit`, after a turn of the dial, has its own."""
     return [
         cell_text(*each) + ("" if unit in (None, block.unit) else f" {block.unit}")
         for _, _, block in stored.read(name, start, stop)

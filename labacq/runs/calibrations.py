@@ -63,6 +63,7 @@ def calibration_history(store: Store, label: str) -> CalibrationHistory:
 
 
 def _meter(run: CalibrationRun) -> tuple[str, bool]:
+    """What tells two meters with one label apart."""
     return run.calibration.meter.identity, run.calibration.simulated
 
 

@@ -27,8 +27,6 @@ if TYPE_CHECKING:
 
 ARCHIVE = "labacq"
 FORMATS = (*writers.FORMATS, ARCHIVE)
-
-
 _BATCH = 2**14
 
 
@@ -130,7 +128,7 @@ def _write_archive(stored: StoredRun, path: str | os.PathLike[str]) -> None:
 
 
 def _omissions(stored: StoredRun, dataset: Dataset, wide: bool) -> Iterator[Notice]:
-    """Where the table is not the whole story."""
+    """Notices of what the run has and the exported table lacks."""
     if count := sum(len(stored.span(series)) for series in stored.series if series.discarded):
         text = f"{count} readings of discarded points are left out. An archive keeps them"
         yield note("discarded-readings", text, readings=count)

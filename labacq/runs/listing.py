@@ -35,7 +35,7 @@ def main_result(run: Run) -> str:
 def missing_results(
     store: Store, runs: Iterable[RunInfo], seconds: float, most_readings: int
 ) -> list[MainResult]:
-    """Work out those that are not known, for about so long, and not for a run that is longer."""
+    """Work out the unknown results for about `seconds`, of runs with at most `most_readings`."""
     found: list[MainResult] = []
     deadline = None
     for info in runs:
@@ -55,7 +55,7 @@ def missing_results(
 
 
 def remember_if_long(store: Store, run: Run) -> None:
-    """Keep the main result of a run that has been analysed, and is too long for a listing to do."""
+    """Keep the main result of a run that has been analysed, and is too long for a listing."""
     stored = run.stored
     if stored.count > MOST_READINGS and is_due(stored, stored.count):
         store.remember_results([(stored.uid, stored.edition, main_result(run))])

@@ -26,11 +26,11 @@ from labacq.store.writer import CLOSING_TIMEOUT
 if TYPE_CHECKING:
     from labacq.store.store import Store
 
-_ABSURD = 9e37
+_OVERLOAD = 9e37
 """SCPI meters say 9.9E37 for an overload, and a script may pass that on as a number."""
 
 
-class _Input(NamedTuple):
+class _Channel(NamedTuple):
     function: str
     unit: str
     range: float
@@ -38,10 +38,12 @@ class _Input(NamedTuple):
 
 
 class Recording:
-    """A run that is being filled by `add`, which any thread may call. Use it in a `with` block.
+    """A run that your own code fills with readings. `Store.record` gives one.
 
-    The run ends as complete, as stopped after Ctrl-C, or as failed after any other exception.
+    Use it in a `with` block. The run then ends as complete, as stopped after Ctrl-C, or as failed
+    after any other exception.
 
+    >>> import labacq as lq
     >>> with lq.Store("lab.db") as store, store.record("U", unit="V") as recording:
     ...     recording.add("U", [4.98, 5.02])
     >>> lq.Store("lab.db").run("last").status
@@ -58,7 +60,7 @@ class Recording:
     ) -> None:
         self._store = store
         self._ended = False
-        self._channels: dict[str, _Input] = {}
+        self._channels: dict[str, _Channel] = {}
         for channel, description in channels.items():
             with naming(f'channel "{channel}"'):
                 self._channels[channel] = _described(channel, description)
@@ -69,16 +71,20 @@ class Recording:
         self._clock.on_event, self._writer.end_time = self._writer.add_event, self._clock.end
 
     def add(self, channel: str, values: ArrayLike, time_ns: ArrayLike | None = None) -> None:
-        """Store `values`, one reading or an array, in a `channel`. A commit follows in 0.25 s.
+        """Store one reading or several. They are safe within 0.25 s. Any thread may call this.
 
-        `time_ns` is their UTC time as `time.time_ns()` gives it, by default now. NaN, infinity
-        and SCPI's 9.9E37 are stored as flagged readings, which statistics skip.
+        Args:
+            channel: One of the names that were given to `Store.record`.
+            values: A number or an array, in the channel's unit. NaN, infinity and SCPI's 9.9E37
+                are stored as flagged readings, which statistics skip.
+            time_ns: When they were read, as `time.time_ns()` gives it: one time for all, or one
+                for each. The default is now.
         """
         try:
             function, unit, range_, _ = self._channels[channel]
         except (KeyError, TypeError):
             raise unknown("channel", channel, self._channels) from None
-        if isinstance(values, float) and -_ABSURD < values < _ABSURD:
+        if isinstance(values, float) and -_OVERLOAD < values < _OVERLOAD:
             stamp = None
             if time_ns is None:
                 stamp = self._clock.now_ns()
@@ -131,7 +137,7 @@ class Recording:
         return f"<Recording of run {self._writer.id or self._writer.uid}>"
 
 
-def _described(name: str, description: Mapping[str, Any]) -> _Input:
+def _described(name: str, description: Mapping[str, Any]) -> _Channel:
     """A channel from what the user says of it. What cannot hold is refused before any reading."""
     meter = MeterDescription.of(description)
     offered = list(meter.definition.get("functions") or ())
@@ -148,15 +154,15 @@ def _described(name: str, description: Mapping[str, Any]) -> _Input:
     range_ = info.settings.get("range", math.nan)
     info.settings.setdefault("range", "auto")
     ErrorModel(info, strict=True).u(Block.of(0.0, function, unit, range_))
-    return _Input(function, unit, range_, info)
+    return _Channel(function, unit, range_, info)
 
 
 def _flagged(values: ArrayLike) -> tuple[NDArray[np.float64], ArrayLike]:
     numbers = _column(values, "iuf", "readings must be plain numbers").astype(float, copy=False)
-    if not len(numbers) or (numbers.min() > -_ABSURD and numbers.max() < _ABSURD):
+    if not len(numbers) or (numbers.min() > -_OVERLOAD and numbers.max() < _OVERLOAD):
         return numbers, 0
     flags = np.select(
-        [np.isnan(numbers), numbers == math.inf, numbers == -math.inf, abs(numbers) >= _ABSURD],
+        [np.isnan(numbers), numbers == math.inf, numbers == -math.inf, abs(numbers) >= _OVERLOAD],
         [Flag.NO_VALUE, Flag.OVERLOAD, Flag.OVERLOAD | Flag.NEGATIVE, Flag.SUSPECT],
     )
     return np.where(np.isfinite(numbers), numbers, math.nan), flags
@@ -175,8 +181,8 @@ def _times(time_ns: ArrayLike, count: int) -> NDArray[np.int64]:
 def _column(given: Any, kinds: str, rule: str) -> NDArray[Any]:
     try:
         # NumPy would silently drop the unit of a pint quantity, and the mask of an array.
-        dressed = hasattr(given, "units") or np.ma.is_masked(given)
-        array = np.asarray(None if dressed else given)
+        is_wrapped = hasattr(given, "units") or np.ma.is_masked(given)
+        array = np.asarray(None if is_wrapped else given)
     except (TypeError, ValueError):
         array = np.asarray(None)
     if array.ndim > 1 or (array.size and array.dtype.kind not in kinds):

@@ -43,11 +43,12 @@ _OF_ONE_FUNCTION = ("separate-series", "points-left-out", "no-reading", "no-vali
 
 
 class Run(Presentable):
-    """A run as it was when opened. Its results are worked out when first asked for.
+    """A stored run with its readings and results, as `Store.run` and `run_experiment` give it.
 
-    `accuracy` maps a channel, or `*` for all, to options that override the stored ones, and
-    `experiment` takes the place of the stored experiment file. The stored run never changes.
+    `run["U"]` is the mean of channel U, or the result called U, as an `Uncertain`. The object shows
+    the run as it was when opened, and works out its results when they are first asked for.
 
+    >>> import labacq as lq
     >>> with lq.Store("lab.db") as store, store.record("U", unit="V") as recording:
     ...     recording.add("U", [4.98, 5.02])
     >>> lq.Store("lab.db").run("last")["U"].value
@@ -60,10 +61,12 @@ class Run(Presentable):
         accuracy: Accuracy | None = None,
         experiment: Experiment | None = None,
     ) -> None:
+        # `accuracy` maps a channel, or "*" for all, to options that override the stored ones.
+        # `experiment` takes the place of the stored experiment file.
         self.stored = stored
         self.metadata = metadata_of(stored)
         self.sweep = self.metadata.sweep
-        """The name under which a sweep's set values are stored, like an instrument's readings."""
+        """The name of the quantity that a sweep sets. None in a run that is not a sweep."""
         self.experiment = experiment.text if experiment else stored.experiment
         """The text of the experiment file in use."""
         instruments = _stored_instruments(stored)
@@ -122,7 +125,7 @@ class Run(Presentable):
             return self._readings
 
     def replay(self, speed: float) -> Iterator[RunningSummaries]:
-        """Go through the readings at `speed` times their own pace, yielding as they come."""
+        """Internal: go through the readings at `speed` times their own pace, with summaries."""
         running = RunningSummaries(
             self.stored.uid, self.stored.started_ns, self.stored.channels | self.instruments
         )
@@ -151,7 +154,7 @@ class Run(Presentable):
 
     @cached_property
     def findings(self) -> Findings:
-        """Results, fits and verdicts, and why any of them is missing."""
+        """The results, fits and verdicts of the run, and the reason for any that is missing."""
         if self.analysed is None:
             return self._as_recorded
         return self.analysed.findings.after(self._as_recorded, of_experiment=bool(self.experiment))
@@ -169,7 +172,7 @@ class Run(Presentable):
 
     @cached_property
     def point_rows(self) -> PointTable | None:
-        """The rows of an imported x–y table, with x first. They are shown in place of its means."""
+        """Internal: the rows of an imported x–y table, which are shown in place of its means."""
         if self.experiment or self.analysed or not (x := stepped_column(self._readings)):
             return None
         columns = self._readings.columns(*dict.fromkeys([x, *self.channels]))
@@ -203,7 +206,10 @@ class Run(Presentable):
 
     @property
     def results(self) -> Mapping[str, Estimate]:
-        """An experiment's results that are one number; without any, fit parameters or means."""
+        """An experiment's results by name. A run without any gives its fit's parameters or means.
+
+        Results that have a value at each point of a sweep are only in `quantities`.
+        """
         return self.findings.results
 
     def __getitem__(self, name: str) -> Uncertain:
@@ -216,7 +222,11 @@ class Run(Presentable):
         return self.quantities[name]
 
     def channel(self, name: str | None = None) -> Channel:
-        """The channel of that name in any case, or the only one."""
+        """One channel, with its readings, their times and their summary.
+
+        Args:
+            name: The channel's name, in upper or lower case. A run with one channel needs none.
+        """
         if name is None and len(self.channels) == 1:
             return next(iter(self.channels.values()))
         if name is None:
@@ -226,11 +236,15 @@ class Run(Presentable):
         return self.channels[self._readings.resolve(name)]
 
     def readings(self, channel: str | None = None) -> Uncertain:
-        """A channel's valid readings, with the errors that they share."""
+        """A channel's valid readings as an uncertain array, with the errors that they share.
+
+        Args:
+            channel: The channel's name. A run with one channel needs none.
+        """
         return self.channel(channel).readings()
 
     def select(self, meters: ColumnMeters, repeats: Repeats) -> Selection:
-        """The run as data to describe or fit, with what the user now says of its meters."""
+        """Internal: the run as data to describe or fit, with the user's options for its meters."""
         self._refuse_calibration()
         if self.metadata.imported is not None and not self.experiment:
             return Selection(self.dataset, meters, repeats)
@@ -271,7 +285,8 @@ class Run(Presentable):
     def to_frame(self, wide: bool = False) -> Any:
         """The table of `labacq export` as a pandas `DataFrame`.
 
-        It has a row for each reading, or with `wide` for each point or moment.
+        Args:
+            wide: Give a row for each point of a sweep or moment of a log, not for each reading.
         """
         from labacq.files.writers import to_frame
         from labacq.runs.exporting import table_of
@@ -301,7 +316,7 @@ class Run(Presentable):
     def write(
         self, path: str | os.PathLike[str], format: str | None, decimal_comma: bool, wide: bool
     ) -> Exported:
-        """As `export`, for a front end that tells its user what was written."""
+        """Internal: as `export`, for a front end that tells its user what was written."""
         from labacq.runs.exporting import write_run
 
         dataset = self.dataset if wide else self.raw_dataset
@@ -354,7 +369,7 @@ class Run(Presentable):
         if self.metadata.procedure:
             raise InputError(
                 f"run {self.id} is a calibration, whose points are of different functions and "
-                f"ranges. To analyse some of them, export it with {option('wide')}"
+                'ranges. To analyse some of them, make a wide table with "labacq export"'
             )
 
     def __repr__(self) -> str:

@@ -42,6 +42,7 @@ def run_experiment(
 
     The command `labacq examples meter-check` gives this file:
 
+    >>> import labacq as lq
     >>> lq.run_experiment("meter-check.toml", simulate=True).status
     'complete'
     """

@@ -76,10 +76,10 @@ def describe(
     db: str | None = None,
     **options: Any,
 ) -> Any:
-    """The `Statistics` of an array, of a file's column or of a run's channel.
+    """Summarise repeated readings: their mean with its uncertainty, their scatter and their tests.
 
-    The keywords are the flags of `labacq stats`. Those of the meter, `unit`, `compare` and
-    `tolerance` may each be a dict by column.
+    The result is a `Statistics`. The keywords are the flags of `labacq stats`. Those of the meter,
+    `unit`, `compare` and `tolerance` may each be a dict by column.
 
     Args:
         source: An array, plain or `Uncertain`; a dict of arrays; a column or a frame of pandas; a
@@ -109,6 +109,7 @@ def describe(
         db: The database, where `source` is a run's id as text.
         **options: `label`, `periods`, the accuracy options, and those of reading a table.
 
+    >>> import labacq as lq
     >>> lq.describe([2.12, 1.88, 1.98, 1.95], unit="s", accuracy="0.05 s").estimate.text
     '(1.983 ± 0.058) s, standard uncertainty'
     """

@@ -24,10 +24,12 @@ if TYPE_CHECKING:
 
 
 class Store:
-    """A SQLite file or a PostgreSQL URL; by default LABACQ_DB, else ./labacq.db.
+    """The database of runs. Nothing is created until the first run is recorded.
 
-    Nothing is created until the first run is recorded.
+    Args:
+        path_or_url: A SQLite file or a PostgreSQL URL; by default LABACQ_DB, else ./labacq.db.
 
+    >>> import labacq as lq
     >>> with lq.Store("lab.db") as store, lq.connect("keysight-34401a", "sim") as meter:
     ...     store.acquire(meter, n=5, name="Reference").status
     ...     [each.name for each in store.runs()]
@@ -75,10 +77,8 @@ class Store:
                 raise InputError(f"expected a meter from connect(), not {meter!r}")
             bench, instrument = bench_of(meter)
             channel = channel or default_channel(instrument)
-            instruments[channel], places[channel] = (
-                instrument,
-                (bench, next(iter(bench.instruments))),
-            )
+            instruments[channel] = instrument
+            places[channel] = bench, next(iter(bench.instruments))
         schedule = Schedule.of(n, duration, every, burst, max_outage)
         metadata = dataclasses.replace(
             metadata_for(places), alarms=alarms or None, stop_on_alarm=stop_on_alarm or None
@@ -99,10 +99,23 @@ class Store:
     ) -> Recording:
         """Start a run for readings that you take yourself: one channel, or several by name.
 
-        A channel is described by `driver`, `function`, `unit`, `range`, `label`, accuracy options
-        and the driver's settings. Keywords describe all channels; a channel's own table wins.
-        With `together`, the channels' k-th readings belong to one moment. `name` and `note` are
-        the run's, as in `acquire`.
+        Args:
+            channels: A channel's name, or several names with a description of each, as
+                `{"U": {"unit": "V"}, "I": {"unit": "mA"}}`.
+            together: The k-th readings of all channels belong to one moment.
+            name: A name to find the run by.
+            note: A remark to keep with the run.
+            **description: The meter of every channel, unless its own description says otherwise.
+                Give `driver`, `function`, `range` and settings as for `connect`; values are then in
+                the function's unit, such as A for "dci". For a meter without a driver, give `unit`
+                and accuracy options. Channels and runs with one `label` share that meter's errors.
+
+        >>> import labacq as lq
+        >>> with lq.Store("lab.db") as store:
+        ...     with store.record("I", unit="mA", accuracy="0.5%") as recording:
+        ...         recording.add("I", [19.5, 20.5])
+        ...     recording.run["I"].value
+        20.0
         """
         tables = {channels: {}} if isinstance(channels, str) else channels
         if not (
@@ -124,18 +137,24 @@ class Store:
         limit: int | None = None,
         deleted: bool = False,
     ) -> list[RunInfo]:
-        """The runs, newest first. Each word of `search` must be in a name, note or channel.
+        """List the runs, newest first.
 
-        `status` keeps only the runs that have it, and `limit` only so many. With `deleted`, they
-        are those that can be restored.
+        Args:
+            search: Words that must each be in a run's name, note, channels or drivers.
+            status: Only runs with this status, such as "complete".
+            limit: The most runs to list.
+            deleted: List the deleted runs, which can be restored, in place of the others.
         """
         page = self._store.runs(search=search, status=status, limit=limit, deleted=deleted)
         return list(page.runs)
 
     def run(self, run: int | str, *, channel: str | None = None, **accuracy: Any) -> Run:
-        """The run with this id, or the `"last"` one.
+        """Open a stored run, to get its readings and results.
 
-        Accuracy options override the stored ones, for `channel` or for all, in this object alone.
+        Args:
+            run: Its id, its uid or "last".
+            channel: The channel that the accuracy options are for; by default all.
+            **accuracy: Accuracy options that override the stored ones. The database is not changed.
         """
         return Run(self._store.run(run), {channel or EVERY: accuracy})
 
@@ -196,22 +215,36 @@ class Store:
         return self.run(self._store.edit(stored.uid, name=name, note=note).uid)
 
     def delete(self, run: int | str) -> None:
-        """Take `run`, which must have ended, out of the list until it is restored or purged."""
+        """Take a run that has ended out of the list. `restore` brings it back.
+
+        Args:
+            run: Its id, its uid or "last".
+        """
         self._store.delete(run)
 
     def restore(self, run: int | str) -> Run:
-        """Bring the deleted `run` back, and return it. Here "last" is the one deleted last."""
+        """Bring a deleted run back, and return it.
+
+        Args:
+            run: Its id, its uid, or "last" for the one that was deleted last.
+        """
         return self.run(self._store.restore(run).uid)
 
     def purge(self, run: int | str | None = None) -> list[int]:
-        """Destroy the deleted `run` for good, or by default all deleted runs. Returns their ids."""
+        """Destroy deleted runs for good, and return their ids.
+
+        Args:
+            run: One deleted run; by default all of them.
+        """
         return [each.id for each in self._store.purge(run)]
 
     def backup(self, path: str | os.PathLike[str]) -> None:
         """Write a whole, consistent copy of the database, also while runs are being written.
 
-        `path` is a SQLite file, which `Store(path)` opens. An earlier backup there is replaced.
         A run that is going on is copied as far as it has got, as interrupted.
+
+        Args:
+            path: A SQLite file, which `Store(path)` opens. An earlier backup there is replaced.
 
         >>> import labacq as lq
         >>> with lq.Store("lab.db") as store:
@@ -224,7 +257,7 @@ class Store:
         self._store.backup(path)
 
     def close(self) -> None:
-        """Let go of the database."""
+        """Close the connections to the database. A `with` block does this for you."""
         self._store.close()
 
     def __enter__(self) -> Self:

@@ -13,14 +13,16 @@ from labacq.uncertainty.methods.calculation import Calculation
 
 
 def not_passed(result: Run | Calculation | Statistics | StatisticsByColumn) -> list[str]:
-    """All that is no pass in a result, each with its verdict. `--strict` exits with 3 on any.
+    """List everything in a result that did not pass, each with its verdict.
 
-    A conditional pass, a comparison that disagrees, a rejected fit or weighted mean, an overload,
-    and a missing point or result are no pass.
+    The list is empty if all is well, so a test can `assert not lq.not_passed(run)`. Besides a fail,
+    it has a conditional pass, a comparison that disagrees, a rejected fit or weighted mean, an
+    overload, and a missing point or result. `--strict` exits with 3 on any of these.
 
     Args:
         result: A run, or what `calc` or `describe` gave.
 
+    >>> import labacq as lq
     >>> lq.not_passed(lq.calc("x = 0.9 ± 0.1", tolerance={"x": "-1..1"}))
     ['x (conditional pass)']
     """
@@ -50,7 +52,7 @@ def not_passed(result: Run | Calculation | Statistics | StatisticsByColumn) -> l
 
 
 def _untrusted_means(notices: Iterable[Notice]) -> list[str]:
-    """Means that cannot be trusted. One without its overloads lacks just the largest readings."""
+    """Means of values that disagree, or that lack their largest readings to overloads."""
     found = []
     for each in notices:
         if each.code == "values-disagree":
@@ -61,7 +63,7 @@ def _untrusted_means(notices: Iterable[Notice]) -> list[str]:
 
 
 def _unmet(checks: Iterable[Check]) -> list[str]:
-    """An untested fit has nothing to fail, and the simulator's true values judge no measurement."""
+    """The checks that did not pass. Untested fits and a simulator's true values do not count."""
     return [
         f"{each.label} ({each.verdict})"
         for each in checks

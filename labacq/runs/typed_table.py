@@ -79,7 +79,7 @@ def _texts(table: Table, found: ColumnPreview) -> list[str]:
     except InputError:
         raw = (cell for piece in table.grid.pieces(int(found.key) - 1) for cell in piece.tolist())
         texts = (re.sub(r"[\x00-\x1f\x7f]", " ", cell.decode(errors="replace")) for cell in raw)
-        return [(t.removesuffix("e0") if table.origin.sheet else t).strip()[:200] for t in texts]
+        return [table.origin.as_shown(text).strip()[:200] for text in texts]
     u = np.full(len(column), np.nan) if column.u is None else column.u
     fields = np.where(column.valid, column.values, np.nan), column.resolution, column.flags, u
     return [cell_text(*each) for each in zip(*(field.tolist() for field in fields), strict=True)]
@@ -134,7 +134,7 @@ def _heading(number: int, column: TableColumn) -> str:
 
 
 def _with_points(rows: Sequence[Sequence[str]]) -> list[list[str]]:
-    """A typed cell may have either decimal mark. 1,234 needs another comma to vouch for it."""
+    """The cells with decimal points. 1,234 is refused unless another cell has a decimal comma."""
     commas = [(n, cell) for n, row in enumerate(rows, 1) for cell in row if _COMMA.search(cell)]
     if commas and not any(_COMMA.search(_THOUSANDS_OR_DECIMAL.sub("", cell)) for _, cell in commas):
         number, cell = commas[0]
@@ -214,6 +214,8 @@ def _repeats(columns: Sequence[TableColumn]) -> Repeats:
 
 
 def _marked(table: SavedTable, column: int, block: Block) -> Block:
+    """The block with flags on the cells that were corrected or set aside."""
+
     def rows_of(cells: Sequence[str]) -> list[int]:
         return [row for row, place in map(cell_of, cells) if place == column]
 
@@ -254,7 +256,7 @@ def _with_stated_u(
 
 
 def remarks_on(stored: Mapping[str, Any] | None) -> tuple[Notice, ...]:
-    """What was assumed in giving a stored table's cells their meters. Its readings do not say."""
+    """The notes on the meters of a stored table. They are not stored, and so are made again."""
     try:
         return dataset_of(SavedTable.from_json(stored)).remarks
     except InputError:  # such as a driver that has gone since: the run has its own copy

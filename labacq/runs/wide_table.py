@@ -87,7 +87,7 @@ def _ratio(check: Check) -> float | None:
 
 
 def _headings(name: str, unit: str) -> list[Heading]:
-    """The reader takes the unit in brackets, and a fit suggests `u_NAME` as the uncertainty."""
+    """The headings of a value and its u, spelt as the table reader and `fit` expect them."""
     suffix = f" ({unit})" if unit else ""
     return [(f"{name}{suffix}", "number"), (f"u_{name}{suffix}", "number")]
 

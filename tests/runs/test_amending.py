@@ -279,3 +279,12 @@ def test_a_listing_gives_results_as_json_and_does_not_wait_to_keep_them(cli, mon
     cli("runs", "--db", "lab.db")
     with Store("lab.db") as store:
         assert store.info(1).result == listed["result"]
+
+
+@pytest.mark.parametrize("rows", [2, "2"])
+def test_rows_to_set_aside_must_be_a_list(rows):
+    with lq.Store("rows.db") as store:
+        with store.record("U", unit="V") as recording:
+            recording.add("U", [4.98, 50.1, 5.02])
+        with pytest.raises(InputError, match="as a list of numbers"):
+            store.edit("last", set_aside=rows)
