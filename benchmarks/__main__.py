@@ -1,6 +1,7 @@
 """Measure labacq beside its peers, and print a Markdown table.
 
-Exit status: 1 if a benchmark failed or its sides disagreed. A missed target is only reported.
+Without a name, it runs the groups speed and scale. Exit status: 1 if a benchmark failed or its
+sides disagreed. A missed target is only reported.
 """
 
 import argparse
@@ -23,7 +24,7 @@ def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     choices = [*GROUPS, *BENCHMARKS]
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of: {', '.join(choices)}")
-    given = parser.parse_args().names or list(GROUPS)
+    given = parser.parse_args().names or ["speed", "scale"]
     if unknown := [name for name in given if name not in choices]:
         parser.error(f'unknown benchmark "{unknown[0]}". Choose from: {", ".join(choices)}')
     rows, failed = [], False

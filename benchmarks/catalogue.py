@@ -1,10 +1,15 @@
-"""The benchmarks, by the names that select them."""
+"""The benchmarks, by the names that select them.
+
+To add one, write a function that yields `Row`s and list it here. `race` times two functions in
+turn, and `agree` compares their answers. Import the peer inside the function, and add it to
+requirements.txt.
+"""
 
 from importlib import import_module
 
 from benchmarks.rows import Row
 
-# Each is a function that yields rows. It gets a new process, and imports its own peer.
+# Each benchmark runs in a process of its own.
 GROUPS = {
     "speed": {
         "mean": "propagation.mean_power",

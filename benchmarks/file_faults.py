@@ -1,5 +1,6 @@
 """Mistreat a database's files at seeded moments while two programs write and one reads.
 
+After a last such act all three are killed. Every reading reported as stored must then be there.
 Run `python -m benchmarks.file_faults [COUNT]`. The test suite runs a few of the same seeds. It
 needs a system that can fork, and lets open files be renamed.
 """
@@ -27,7 +28,7 @@ from labacq.store.runs import StoredRun
 from labacq.store.store import Store
 
 ACTS = 8
-"""In each trial."""
+"""How often the files are mistreated in each trial, before the last time."""
 _CHANNELS = {"V": InstrumentInfo("", "", "")}
 
 
@@ -146,7 +147,7 @@ def _values(run: StoredRun) -> list[float]:
 
 
 class Outcome(NamedTuple):
-    """What one trial promised, and what it broke."""
+    """How much one trial was told is stored, and what was wrong with it afterwards."""
 
     runs: int
     readings: int

@@ -1,6 +1,7 @@
-"""The service while two calculations of the greatest weight run: readings, recording and Ctrl-C.
+"""The service while it works on two Monte Carlo requests of the greatest allowed size.
 
-Usage: python -m benchmarks.heavy_work. POSIX only.
+It records a meter that sends 100 readings a second, is asked for readings for 10 s, and then gets
+Ctrl-C. POSIX only.
 """
 
 import os
@@ -15,7 +16,7 @@ from pathlib import Path
 
 import labacq as lq
 from benchmarks.commands import LABACQ
-from benchmarks.rows import Row, duration, markdown
+from benchmarks.rows import Row, duration
 from benchmarks.streaming import ask
 from labacq.web import limits
 
@@ -92,7 +93,3 @@ def heavy_work() -> Iterator[Row]:
         target=f"{duration(END_WITHIN)}, no traceback",
         met=ending <= END_WITHIN and not told and not serve.returncode,
     )
-
-
-if __name__ == "__main__":
-    print(markdown(heavy_work()))

@@ -18,7 +18,7 @@ METER = "keysight-34401a"
 MOST_LOST_SECONDS = 0.25
 
 
-class Aftermath(NamedTuple):
+class Outcome(NamedTuple):
     """What one kill left behind."""
 
     status: str
@@ -33,7 +33,7 @@ class Aftermath(NamedTuple):
         return self.status == "interrupted" and prefix and self.lost_seconds <= MOST_LOST_SECONDS
 
 
-def kill_once(seed: int, database: Path) -> Aftermath:
+def kill_once(seed: int, database: Path) -> Outcome:
     """One acquisition, at a seeded rate, killed up to a second after its first reading."""
     chance = random.Random(seed)
     moments: list[float] = []
@@ -61,7 +61,7 @@ def kill_once(seed: int, database: Path) -> Aftermath:
         run = store.run("last")
         stored = [value for chunk in run.read("dcv") for value in chunk.block.value.tolist()]
     missing = moments[len(moments) - len(sent) :][len(stored) :]
-    return Aftermath(run.status, sent, stored, max(killed - missing[0], 0) if missing else 0.0)
+    return Outcome(run.status, sent, stored, max(killed - missing[0], 0) if missing else 0.0)
 
 
 def main() -> None:
@@ -69,9 +69,9 @@ def main() -> None:
     sound, worst = 0, 0.0
     with tempfile.TemporaryDirectory() as folder:
         for seed in range(count):
-            aftermath = kill_once(seed, Path(folder, "killed.db"))
-            sound += aftermath.sound
-            worst = max(worst, aftermath.lost_seconds)
+            outcome = kill_once(seed, Path(folder, "killed.db"))
+            sound += outcome.sound
+            worst = max(worst, outcome.lost_seconds)
     print(f"{sound} of {count} kills left an exact prefix in time; the worst lost {worst:.3f} s")
     sys.exit(sound != count)
 

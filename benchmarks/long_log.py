@@ -3,7 +3,6 @@
 import re
 import shutil
 import signal
-import statistics
 import subprocess
 import tempfile
 import time
@@ -51,7 +50,11 @@ _HURRY = """{
 
 
 def long_log() -> Iterator[Row]:
-    with _running_week() as (port, add_reading), _page() as page:
+    """The time until a new browser has drawn the trace, the histogram and the Allan deviation.
+
+    The service has just started, and another program holds the run of 604 800 readings open.
+    """
+    with _running_week() as (port, _), _page() as page:
         page.goto(f"http://127.0.0.1:{port}/#/runs/1", wait_until="commit")
         first = page.evaluate(_DRAWN)
         counts = page.locator(".spread-plot").first.evaluate("plot => plot.data[0].y")
@@ -61,18 +64,9 @@ def long_log() -> Iterator[Row]:
         work = "Opening a running log of a week, at one reading a second, until it is drawn"
         yield Row(work, duration(first), beside, "", duration(OPEN_WITHIN), first <= OPEN_WITHIN)
 
-        page.goto("about:blank")
-        seconds = []
-        for added in range(1, 21):
-            add_reading()
-            start = time.monotonic()
-            (plot,) = ask(port, "/page/runs/1/trace?channel=v")["plots"]
-            seconds.append(time.monotonic() - start)
-            agree("readings in the trace", plot["n"], WEEK + added)
-        yield Row("The request that refreshes its trace", duration(statistics.median(seconds)))
-
 
 def page_memory() -> Iterator[Row]:
+    """The larger growth, of the script's heap or of the DOM nodes, while the log gets longer."""
     views = [("its own page", "runs/1", ".trace-plot"), ("Live", "live", ".live-plot")]
     with _running_week() as (port, add_reading):
         for name, view, plot in views:

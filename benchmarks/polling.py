@@ -21,6 +21,11 @@ _VALUES = np.random.default_rng(1).normal(5, 0.001, 1000).round(6)
 
 
 def polling() -> Iterator[Row]:
+    """20 000 `READ?` queries to a meter in another process. labacq also stores the readings.
+
+    labacq gains from not sleeping while its peer answers within 150 µs. A real meter is slower
+    than that, and sets the pace itself.
+    """
     import pyvisa
 
     n = 20 * len(_VALUES)

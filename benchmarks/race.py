@@ -1,4 +1,8 @@
-"""Timing labacq and a peer on the same work, and checking that they agree."""
+"""Timing labacq and a peer on the same work, and checking that they agree.
+
+A side's figure is the wall time of its best turn. Quick work is repeated for 0.1 s a turn, and its
+median is taken. labacq works out uncertainties and χ² only when asked, so each turn must ask.
+"""
 
 import gc
 import math

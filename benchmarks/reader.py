@@ -18,7 +18,7 @@ from benchmarks.tables import write_log
 RELEASE = "f003012"
 WORKBOOK_ROWS = 200_000
 _ROOT = Path(__file__).parent.parent
-_TURNS = 3
+_TURNS = 5
 _PROGRAM = """
 import sys, time
 sys.path.insert(0, sys.argv[1])
@@ -30,6 +30,7 @@ print(time.perf_counter() - start, mean)
 
 
 def reader() -> Iterator[Row]:
+    """Each turn reads one column and takes its mean, in a new process. Imports are not timed."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         sources = subprocess.check_output(["git", "archive", RELEASE, "labacq"], cwd=_ROOT)

@@ -32,6 +32,10 @@ simulation = {{ bench = "resistor" }}
 
 
 def long_runs() -> Iterator[Row]:
+    """A burst from `labacq sim`, then each command that reads it, with Python's start included.
+
+    `show` and `replay` must repeat the mean and u of `acquire` exactly.
+    """
     with tempfile.TemporaryDirectory() as folder:
         small, large = (_life_of_a_run(n, Path(folder)) for n in (10**6, 10**7))
     for name, cost in large.items():
@@ -46,6 +50,10 @@ def long_runs() -> Iterator[Row]:
 
 
 def long_sweeps() -> Iterator[Row]:
+    """A simulated sweep with three readings of two meters a point, a fit and a result by point.
+
+    `--json`, and a check at every point, are not measured: they take longer as the points grow.
+    """
     with tempfile.TemporaryDirectory() as folder:
         recorded = {points: _sweep(points, Path(folder)) for points in (10, 1000, 10_000)}
         databases = {points: Path(folder, f"{points}.db") for points in recorded}
@@ -72,6 +80,7 @@ def long_sweeps() -> Iterator[Row]:
 
 
 def long_polling() -> Iterator[Row]:
+    """`acquire` with one query for each reading."""
     costs = []
     for n in (50_000, 500_000):
         with tempfile.TemporaryDirectory() as folder, instant_meter() as resource:
@@ -80,6 +89,7 @@ def long_polling() -> Iterator[Row]:
 
 
 def many_runs() -> Iterator[Row]:
+    """`labacq runs` lists the newest 50 runs, or all with `--json`. The best of five turns."""
     count = 10_000
     with tempfile.TemporaryDirectory() as folder:
         few, many = Path(folder, "few.db"), Path(folder, "many.db")

@@ -18,6 +18,7 @@ METER: dict[str, Any] = {"driver": "keysight-34401a", "function": "dcv", "range"
 
 
 def single_readings() -> Iterator[Row]:
+    """50 000 values with their times, one call for each."""
     times, values = _readings(50_000, 1e-3)
     pieces = list(zip(times.tolist(), values.tolist(), strict=True))
     outcome, _ = _race(pieces, "numeric", 3)
@@ -25,12 +26,15 @@ def single_readings() -> Iterator[Row]:
 
 
 def blocks() -> Iterator[Row]:
+    """200 arrays of 10 000 values, with uneven times."""
     times, values = _readings(2_000_000, 1e-3)
     pieces = list(zip(np.split(times, 200), np.split(values, 200), strict=True))
     outcome, (ours, theirs) = _race(pieces, "array", 5)
     yield outcome.row("Storing blocks of 10 000", "QCoDeS", 2, len(values))
     beside = f"QCoDeS: {figure(theirs)} bytes"
-    yield Row("A reading stored so", f"{figure(ours)} bytes", beside, "", "20 bytes", ours <= 20)
+    yield Row(
+        "The size of such a reading", f"{figure(ours)} bytes", beside, "", "20 bytes", ours <= 20
+    )
 
 
 def slow_log() -> Iterator[Row]:
@@ -44,7 +48,7 @@ def slow_log() -> Iterator[Row]:
                     agree("readings committed", recording.run.stored.count, count)
             agree("readings", recording.run.channel().raw()[0].value, values)
         size = _size(folder, "labacq") / len(values)
-    work = "A reading of an hour's log at two a second (the whole file)"
+    work = "The size of a reading in a slow log"
     yield Row(work, f"{figure(size)} bytes", target="40 bytes", met=size <= 40)
 
 
@@ -56,7 +60,10 @@ def _readings(n: int, step: float) -> tuple[Any, Any]:
 
 
 def _race(pieces: Sequence[tuple[Any, Any]], kind: str, rounds: int) -> tuple[Race, list[float]]:
-    """The outcome, and each side's bytes a reading. QCoDeS commits every 5 s, its default."""
+    """The outcome, and each side's bytes a reading.
+
+    labacq spools every 0.05 s and syncs a commit every 0.2 s. QCoDeS by default commits every 5 s.
+    """
     from qcodes import dataset
 
     with tempfile.TemporaryDirectory() as folder, lq.Store(Path(folder, "labacq.db")) as store:

@@ -1,7 +1,7 @@
 """Acquisition's rate with 20 stream clients, one of them stalled, beside its rate without them.
 
 The meter, the service and the clients each have a process. Turns with and without clients
-alternate, and the medians are compared. Usage: python -m benchmarks.streaming
+alternate, and the medians are compared.
 """
 
 import json
@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.commands import started
-from benchmarks.rows import Row, figure, markdown
+from benchmarks.rows import Row, figure
 
 RATE = 1000
 READINGS = 5000
@@ -92,7 +92,3 @@ def streaming() -> Iterator[Row]:
             f"{100 * TARGET:.0f} %",
             watched >= TARGET * alone,
         )
-
-
-if __name__ == "__main__":
-    print(markdown(streaming()))

@@ -1,6 +1,7 @@
-"""Tables of 1 and 10 million rows beside pandas, and a workbook beside openpyxl.
+"""The table writers and the reader on 1 and 10 million rows, without start-up or a database.
 
-Each measurement has a process of its own, so that its peak memory is its own.
+pandas is told each file's separator and decimal mark. labacq detects those, and also keeps each
+value's resolution. Each measurement has a process of its own, so that its peak memory is its own.
 """
 
 import sys
@@ -13,7 +14,7 @@ import numpy as np
 
 from benchmarks.commands import Cost, run
 from benchmarks.race import agree
-from benchmarks.rows import Row, figure, speed
+from benchmarks.rows import Row, speed
 from labacq.files.export_rows import Piece, reading_rows
 from labacq.files.reader import read_table
 from labacq.files.writers import to_frame, write_table
@@ -30,14 +31,13 @@ def readings(rows: int) -> Iterator[Piece]:
         yield Piece("U", Block.of(values, "dcv", "V", 10, time_ns=times), values * 2e-5 + 3e-5)
 
 
-def write_log(path: Path, rows: int) -> float:
+def write_log(path: Path, rows: int) -> None:
     """A log as a meter's software saves it, with decimal commas."""
     with path.open("w") as file:
         file.write("t (s);U (V)\n")
         for _, block, _, _ in readings(rows):
             pairs = zip((block.time_ns % 10**14 / 1e9).tolist(), block.value.tolist(), strict=True)
             file.write("".join(f"{t:.3f};{u:.6f}\n" for t, u in pairs).replace(".", ","))
-    return rows
 
 
 def write_with_pandas(path: Path, rows: int) -> float:
@@ -56,17 +56,15 @@ def read(path: Path) -> float:
     return float(read_table(path).column("U").values.mean())
 
 
+def write(path: Path, rows: int) -> float:
+    return write_table(reading_rows(readings(rows)), path)
+
+
 WORK: dict[str, Callable[[Path, int], float]] = {
-    "export csv": lambda folder, rows: write_table(
-        reading_rows(readings(rows)), folder / "run.csv"
-    ),
+    "export csv": lambda folder, rows: write(folder / "run.csv", rows),
     "pandas export csv": lambda folder, rows: write_with_pandas(folder / "pandas.csv", rows),
-    "export json": lambda folder, rows: write_table(
-        reading_rows(readings(rows)), folder / "run.json"
-    ),
-    "export xlsx": lambda folder, rows: write_table(
-        reading_rows(readings(rows)), folder / "run.xlsx"
-    ),
+    "export json": lambda folder, rows: write(folder / "run.json", rows),
+    "export xlsx": lambda folder, rows: write(folder / "run.xlsx", rows),
     "read export": lambda folder, _: read(folder / "run.csv"),
     "pandas read export": lambda folder, _: read_with_pandas(folder / "run.csv", "value"),
     "read log": lambda folder, _: read(folder / "log.csv"),
@@ -78,22 +76,21 @@ TITLES = {
     "export csv": "Writing CSV",
     "export json": "Writing JSON",
     "export xlsx": "Writing xlsx",
-    "read log": "Reading one column of two, with decimal commas",
-    "read export": "Reading a channel of an exported CSV",
+    "read log": "Reading CSV with decimal commas",
+    "read export": "Reading an exported CSV",
 }
 
 
 def tables() -> Iterator[Row]:
+    """One row for each kind of work. pandas does only the 1 million rows."""
     small, large = _all_work(10**6, with_pandas=True), _all_work(10**7, with_pandas=False)
     for name, title in TITLES.items():
-        cost, growth = small[name], large[name].seconds / small[name].seconds
-        beside = ratio = ""
+        cost, beside, ratio = small[name], "", ""
         if peer := small.get(f"pandas {name}"):
             answer = float(peer.output)
             agree(name, float(cost.output), answer, 1e-12 * answer)
             beside, ratio = f"pandas: {peer}", speed(peer.seconds / cost.seconds)
-        yield Row(f"{title}, 1 million rows", str(cost), beside, ratio)
-        yield Row("The same, 10 million rows", str(large[name]), "", f"{figure(growth)}× the time")
+        yield Row(f"{title}, 1 (10) million rows", f"{cost} ({large[name]})", beside, ratio)
 
 
 def _cost(name: str, folder: str, rows: int) -> Cost:
