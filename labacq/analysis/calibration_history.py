@@ -119,7 +119,15 @@ class PointHistory:
 
 @dataclass(frozen=True, repr=False)
 class CalibrationHistory(Presentable):
-    """The `calibrations` of the meter with one `label`, oldest first, and its `points`."""
+    """One meter's calibrations, and the drift that they show.
+
+    Attributes:
+        label: The meter's label.
+        meter: Its model and identity, as of the last calibration.
+        calibrations: The calibrations, oldest first, each with the number of its `run`.
+        points: For each point its `errors` over time, and their `drift` in a year.
+        notices: The warnings and notes on the history.
+    """
 
     label: str
     meter: Equipment

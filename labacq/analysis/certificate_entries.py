@@ -38,9 +38,14 @@ from labacq.uncertainty.units import parse_unit
 
 @dataclass(frozen=True, repr=False)
 class CertificateEntries:
-    """The entries that the calibration in `run` gives, with what became of each of its `ranges`.
+    """The corrections that a calibration gives for a meter's later readings.
 
-    `table` has the meter's other keys in a bench file, such as its driver.
+    Attributes:
+        run: The number of the calibration's run.
+        calibration: All that its certificate states.
+        ranges: For each calibrated range its `entry`, or None if it keeps its datasheet.
+        notices: The warnings and notes on the entries.
+        table: The meter's other keys in a bench file, such as its driver.
     """
 
     run: int

@@ -216,9 +216,13 @@ def _of_series(whole: Dataset, name: str, request: StatisticsRequest) -> Statist
         return _weighted(found, x, u, request, unit)
     if request.fit is None:
         return _with_result(found, dataset.means[name], request, unit)
-    x = _plain(channel) if request.fit == "poisson" else _readings(channel, summary)
+    # A normal fit takes its mean from the series, so it can do without each reading's errors,
+    # which take much memory. It needs the meter only for a correction.
+    mean = dataset.means[name]
+    as_read = request.fit == "poisson" or (request.fit == "normal" and mean.value == summary.mean)
+    x = _plain(channel) if as_read else _readings(channel, summary)
     fit = fit_distribution(x, request.fit, window=request.window)
-    return _fitted(found, summary, dataset.means[name], fit, request, unit)
+    return _fitted(found, summary, mean, fit, request, unit)
 
 
 def _point_of(dataset: Dataset, channel: Channel, number: int | None) -> int | None:

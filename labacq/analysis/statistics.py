@@ -62,7 +62,13 @@ class Point(NamedTuple):
 
 
 class Outlier(NamedTuple):
-    """An outlier's `value`, the number of that `reading` from 1, and its `line` in any file."""
+    """A reading that normal scatter does not explain.
+
+    Attributes:
+        reading: Its number in the series, from 1.
+        line: Its line, if it is from a file.
+        value: The reading itself.
+    """
 
     reading: int
     line: int | None

@@ -68,28 +68,31 @@ class Spans(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Channel:
-    """Readings with the error model of their meter.
+    """The readings of one quantity, with the errors of their meter.
 
-    There is one series, unless the readings are a sweep's or the meter's dial was turned.
-    `read(start, stop)` gives the readings between two offsets.
+    They are one series, unless they belong to a sweep or the meter's dial was turned.
+
+    Attributes:
+        name: The name of the channel or column.
     """
 
     name: str
     model: ErrorModel
     spans: Spans
     read: Callable[[int, int], Iterable[Block]]
+    """Internal: gives the readings from one offset until another."""
     lines: Index | None = None
-    """The line of a file that each reading is from."""
+    """Internal: the line of a file that each reading is from."""
     own_u: Floats | None = None
-    """Each reading's independent standard uncertainty, as a table's cells or a sweep state it."""
+    """Internal: each reading's independent u, as a table's cells or a sweep state it."""
     exported_u: Callable[[], Floats] | None = None
-    """Reads the u column of a table that labacq wrote, which is mostly shared error."""
+    """Internal: reads the u column of a table that labacq wrote, which is mostly shared error."""
     given: Uncertain | None = None
-    """The valid readings, if they came with errors of their own in place of a meter's."""
+    """Internal: the valid readings, if they came with their own errors in place of a meter's."""
     written_unit: str = ""
-    """The unit that a table gives, if the readings were converted from it to their function's."""
+    """Internal: a table's own unit, if the readings were converted to their function's."""
     untimed: str = ""
-    """Why a file's column of times could not be read, if it could not."""
+    """Internal: why a file's column of times could not be read, if it could not."""
     point_models: Mapping[int, ErrorModel] = field(default_factory=dict)
     """In a calibration, the model of the meter as it was set up for each point."""
 
@@ -97,7 +100,7 @@ class Channel:
     def of_block(
         cls, name: str, model: ErrorModel, block: Block, point: Index | None = None, **more: Any
     ) -> Channel:
-        """Readings in memory: one series, or with `point`, which ascends, one for each point."""
+        """Internal: readings in memory, as one series or as one for each ascending `point`."""
         points, starts = np.array([NO_POINT]), np.zeros(1, np.int64)
         if point is not None:
             points, starts = np.unique(point, return_index=True)
@@ -132,7 +135,7 @@ class Channel:
 
     @property
     def in_one_pass(self) -> bool:
-        """Whether its points are summed up as arrays, and not by a summary of each."""
+        """Internal: whether its points are summed up as arrays, and not by a summary of each."""
         return self.swept and self.total <= MOST_IN_MEMORY and not self.point_models
 
     @cached_property
@@ -219,7 +222,7 @@ class Channel:
         return values
 
     def pieces(self) -> Iterator[Floats]:
-        """`values`, a piece at a time and so in constant memory."""
+        """Internal: `values`, a piece at a time and so in constant memory."""
         start, stop, kind = (
             int(column[0]) for column in (self.used.start, self.used.stop, self.used.kind)
         )
@@ -228,7 +231,7 @@ class Channel:
             yield np.concatenate([_valid_only(block) for block in blocks])
 
     def times(self) -> Index | None:
-        """When each of a log's readings was taken. None if they all have one time, or none."""
+        """When each of a log's readings was taken, in nanoseconds since 1970; None if unknown."""
         times: Index = self._column(lambda block: block.time_ns)
         return None if (len(times) > 1 and (times == times[0]).all()) or not times.any() else times
 
@@ -241,7 +244,7 @@ class Channel:
         return self.model.readings(block[valid], series[valid])
 
     def u(self, block: Block, offset: int) -> Floats:
-        """The standard uncertainty of each of some readings, the first of which is at `offset`."""
+        """Internal: the standard uncertainty of each reading of a block that starts at `offset`."""
         return self._u_at(block, offset + np.arange(len(block)))
 
     def with_full_u(self, trace: Trace) -> Trace:
@@ -266,7 +269,7 @@ class Channel:
         return np.where(np.isnan(own), u, np.hypot(u if self.described else 0.0, own))
 
     def at(self, point: int) -> Channel:
-        """The readings of one point, as a channel that is no sweep."""
+        """Internal: the readings of one point, as a channel that is no sweep."""
         spans = self.used.take(self.used.point == point)
         rows = slice(spans.start[0], spans.stop[0])
         return replace(
@@ -289,7 +292,7 @@ class Channel:
         return self.limits_under(self.model)
 
     def limits_under(self, model: ErrorModel) -> tuple[str, ...]:
-        """The limits that another model gives, such as the datasheet of a meter under test."""
+        """Internal: the limits that another model gives, such as that of a meter under test."""
         limits = []
         for means in (points.means for points in self._by_kind):
             uses = means.ranges
@@ -316,7 +319,7 @@ class Channel:
         return warnings_in(self.notices)
 
     def omissions(self) -> Iterator[Notice]:
-        """The notices that bear on any use of the readings, and not only on their mean."""
+        """Internal: the notices on any use of the readings, and not only on their mean."""
         name = self.name
         if not self.total:
             yield warning("no-reading", f"{name}: there is no reading", name)

@@ -19,9 +19,12 @@ _MOST_BINS = 10_000
 
 @dataclass(frozen=True, eq=False)
 class Histogram:
-    """A histogram: `counts[i]` readings lie from `edges[i]` to below `edges[i + 1]`.
+    """A histogram of readings.
 
-    The last bin includes its upper edge.
+    Attributes:
+        edges: The edges of the bins, from the lowest.
+        counts: The number of readings in each bin. A reading on an edge counts in the bin above
+            it, unless that edge is the last.
     """
 
     edges: Floats
