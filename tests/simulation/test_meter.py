@@ -3,8 +3,8 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
-from labacq.accuracy.datasheet import Datasheet
 
+from labacq.accuracy.datasheet import Datasheet
 from labacq.errors import InputError
 from labacq.instruments.catalogue import load_definition
 from labacq.simulation.imperfection import Imperfection
