@@ -51,6 +51,12 @@ def test_series_read_together(cli):
     assert cli(*arguments, "--json").json["results"]["d"]["u"] == approx(1 / 3)
 
 
+def test_an_input_may_be_called_on_or_off(cli):
+    inputs = ("V = 5 ± 0.1", "off = 1 ± 0.1", "on = 4 ± 0.1")
+    found = cli("calc", "y = V", *inputs, "--correct=V.offset=off", "--compare=y=on", "--json").json
+    assert (found["results"]["y"]["value"], found["comparisons"]["y"]["z"]) == approx((4, 0))
+
+
 def test_decisions(cli):
     arguments = (
         *("calc", "R = V/I", "V = 10.5 ± 0.1 V", "I = 100 mA", "Ra = 5 ohm", "nominal = 98 ohm"),

@@ -29,7 +29,7 @@ from labacq.cli.output import (
     say_table,
     use_decimal_commas,
 )
-from labacq.cli.pairs import parse_pairs
+from labacq.cli.pairs import parse_amounts
 from labacq.cli.report_options import ReportOptions, say_written, with_report_options
 from labacq.errors import InputError
 from labacq.uncertainty.core import Uncertain
@@ -46,42 +46,73 @@ _BARS = " ▁▂▃▄▅▆▇█"
 @with_report_options
 def command(
     definitions: Annotated[
-        Texts, Argument(metavar="DEFINITION...", help="Formulas and inputs, in any order.")
+        Texts, Argument(metavar="DEFINITION", help="Formulas and inputs, in any order.")
     ] = None,
     method: Annotated[
         Texts,
         Option(
             metavar="gum|mc|worst-case|interval|all",
-            help="Repeat it to see methods side by side [default: gum].",
+            help="How to propagate: to first order (gum), by Monte Carlo (mc), as worst-case "
+            "limits, or as a strict interval. Repeat it to compare methods [default: gum].",
         ),
     ] = None,
-    unit: Annotated[Texts, Option(metavar="NAME=UNIT", help="The unit of a result.")] = None,
+    unit: Annotated[
+        Texts, Option(metavar="NAME=UNIT", help="The unit to give a result in. May be repeated.")
+    ] = None,
     correlation: Annotated[
-        Texts, Option(metavar="A,B=R", help="A correlation coefficient, or a matrix [[…], […]].")
+        Texts,
+        Option(
+            metavar="A,B=R",
+            help="The correlation coefficient of two inputs, or a matrix [[…], […]] for several.",
+        ),
     ] = None,
     covariance: Annotated[
-        Texts, Option(metavar="A,B=C", help="A covariance, or a matrix, in the inputs' units.")
+        Texts,
+        Option(
+            metavar="A,B=C",
+            help="The covariance of two inputs in their units, or a matrix for several.",
+        ),
     ] = None,
     together: Annotated[
-        Texts, Option(metavar="A,B", help="Series whose readings were taken together.")
+        Texts,
+        Option(
+            metavar="A,B",
+            help="Inputs that are series of readings taken together, and so are correlated.",
+        ),
     ] = None,
     correct: Annotated[
         Texts,
         Option(
-            metavar="NAME.KIND=VALUE", help="Remove a bias: offset, gain, voltmeter or ammeter."
+            metavar="NAME.KIND=VALUE",
+            help="Correct a known bias. KIND is offset, gain, voltmeter or ammeter; for the last "
+            "two, VALUE is the meter's resistance.",
         ),
     ] = None,
     compare: Annotated[
-        Texts, Option(metavar="NAME=REFERENCE", help="Compare with a value or another name.")
+        Texts,
+        Option(
+            metavar="NAME=REFERENCE",
+            help="Test whether a result agrees with a value, or with another quantity.",
+        ),
     ] = None,
     tolerance: Annotated[
-        Texts, Option(metavar="NAME=LOW..HIGH", help="Judge conformity, with a guard band.")
+        Texts,
+        Option(
+            metavar="NAME=LOW..HIGH",
+            help="Judge whether the result lies within these limits, by --rule.",
+        ),
     ] = None,
     target: Annotated[
-        Texts, Option(metavar="NAME=U", help="What each input needs for this standard uncertainty.")
+        Texts,
+        Option(
+            metavar="NAME=U",
+            help="Show how good each input must be for the result to reach this standard "
+            "uncertainty.",
+        ),
     ] = None,
     run: Annotated[
-        str | None, Option("--run", metavar="RUN", help="Take inputs from a stored run.")
+        str | None,
+        Option("--run", metavar="RUN", help="Use a stored run's channels and results as inputs."),
     ] = None,
     rule: Rule = "guarded",
     in_tolerance: InTolerance = None,
@@ -89,11 +120,13 @@ def command(
     coverage: Coverage = 0.95,
     k: CoverageFactor = None,
     trials: Annotated[
-        float | None, Option(metavar="N", help="Monte Carlo trials [default: until stable].")
+        float | None,
+        Option(metavar="N", help="The number of trials [default: until the result is stable]."),
     ] = None,
-    seed: Annotated[int, Option(help="Monte Carlo's seed.")] = 0,
+    seed: Annotated[int, Option(help="The seed of the random numbers.")] = 0,
     shortest: Annotated[
-        bool, Option("--shortest", help="Monte Carlo's shortest interval, not the symmetric one.")
+        bool,
+        Option("--shortest", help="Give the shortest coverage interval, not the symmetric one."),
     ] = False,
     digits: Digits = 2,
     style: Style = "plus-minus",
@@ -175,7 +208,7 @@ def _stored(run: str | None, db: str | None) -> tuple[dict[str, Uncertain], tupl
 
 
 def _by_name(flag: str, texts: Texts) -> dict[str, str]:
-    return {name: str(value) for name, value in parse_pairs(flag, texts).items()}
+    return {name: str(value) for name, value in parse_amounts(flag, texts).items()}
 
 
 def _names(text: str) -> tuple[str, ...]:

@@ -27,7 +27,7 @@ from labacq.cli.options import (
     option,
 )
 from labacq.cli.output import say_json, say_notices, use_decimal_commas
-from labacq.cli.pairs import parse_pairs
+from labacq.cli.pairs import parse_amounts
 from labacq.cli.report_options import ReportOptions, say_written, with_report_options
 from labacq.cli.table_options import with_table_options
 from labacq.dataset.column_meters import EVERY
@@ -42,75 +42,198 @@ from labacq.uncertainty.notation import DEFAULT, Notation
 @with_table_options
 @with_meter_options
 def command(
-    source: Annotated[str, Argument(metavar="FILE_OR_RUN", help="A table, -, or a run's id.")],
+    source: Annotated[
+        str,
+        Argument(
+            metavar="FILE_OR_RUN",
+            help="A table's file, - for standard input, a run's id, or \"last\".",
+        ),
+    ],
     x: Annotated[
-        Texts, option("--x", "X", "A column or an expression, as 1/d. Repeat for more predictors.")
+        Texts,
+        option(
+            "--x",
+            "X",
+            "x: a column's name or position, or an expression such as 1/d. Repeat it for "
+            "several predictors.",
+        ),
     ] = None,
     y: Annotated[
-        Texts, option("--y", "Y", "A column or an expression, as ln(A). Repeat for more data sets.")
+        Texts,
+        option(
+            "--y",
+            "Y",
+            "y: a column's name or position, or an expression such as ln(A). Repeat it for "
+            "several data sets.",
+        ),
     ] = None,
-    ux: Annotated[Text, option("--ux", "U", "The uncertainty of x, written as for --uy.")] = None,
+    ux: Annotated[
+        Text, option("--ux", "U", "The standard uncertainty of x, written as for --uy.")
+    ] = None,
     uy: Annotated[
         Text,
         option(
             "--uy",
             "U",
-            "The uncertainty of y: a column, a number, a percentage, an expression, or "
-            "poisson for counts. "
-            "If Y is an expression of one column, it is that column's.",
+            "The standard uncertainty of y: a column, a number, a percentage, an "
+            "expression, or poisson for counts. If Y is an expression of one column, U is "
+            "that column's uncertainty.",
         ),
     ] = None,
-    u: Annotated[Texts, option("--u", "COLUMN=U", "The uncertainty of any column used.")] = None,
+    u: Annotated[
+        Texts,
+        option(
+            "--u",
+            "COLUMN=U",
+            "The standard uncertainty of a column in an expression. May be repeated.",
+        ),
+    ] = None,
     correlation: Annotated[
-        Text, option("--correlation", "R", "Of each point's ux and uy: a number or a column.")
+        Text,
+        option(
+            "--correlation",
+            "R",
+            "The correlation coefficient of each point's --ux and --uy: a number or a column.",
+        ),
     ] = None,
     limits: Annotated[
-        bool, Option("--limits", help="The uncertainties given are worst-case half-widths.")
+        bool,
+        Option(
+            "--limits",
+            help="Take the uncertainties given as worst-case half-widths. For a line, also give "
+            "the extreme slopes.",
+        ),
     ] = False,
     model: Annotated[
-        Texts, option("--model", "M", "A name or a formula [default: line]. Repeat to compare.")
+        Texts,
+        option(
+            "--model",
+            "M",
+            "A model's name, or a formula. Repeat it to rank several models [default: line].",
+        ),
     ] = None,
-    start: Annotated[Texts, option("--start", "NAME=VALUE", "A starting value.")] = None,
-    fix: Annotated[Texts, option("--fix", "NAME=VALUE", 'A known value, as "g=9.81±0.01".')] = None,
+    start: Annotated[
+        Texts,
+        option(
+            "--start",
+            "NAME=VALUE",
+            "A parameter's starting value. May be repeated [default: searched for].",
+        ),
+    ] = None,
+    fix: Annotated[
+        Texts,
+        option(
+            "--fix",
+            "NAME=VALUE",
+            'A parameter that is known, and not fitted: "g=9.81±0.01". May be repeated.',
+        ),
+    ] = None,
     bounds: Annotated[
-        Texts, option("--bounds", "NAME=LOW..HIGH", "Keep a parameter within these.")
+        Texts,
+        option(
+            "--bounds",
+            "NAME=LOW..HIGH",
+            "Keep a parameter within these limits. Either end may be left out.",
+        ),
     ] = None,
     x_range: Annotated[
-        Text, option("--x-range", "LOW..HIGH", "Fit only these x. Either end may be left out.")
+        Text,
+        option(
+            "--x-range",
+            "LOW..HIGH",
+            "Fit only the points with x in this range. Either end may be left out.",
+        ),
     ] = None,
     distance: Annotated[
-        str, option("--distance", "|".join(DISTANCES), "What is minimised.")
+        str,
+        option(
+            "--distance",
+            "|".join(DISTANCES),
+            "Which distances from the curve are minimised. absolute resists outliers.",
+        ),
     ] = DISTANCES[0],
-    method: Annotated[str, option("--method", "|".join(METHODS), "For errors in x.")] = METHODS[0],
+    method: Annotated[
+        str,
+        option(
+            "--method",
+            "|".join(METHODS),
+            "How uncertainties in x are treated. odr minimises orthogonal distances.",
+        ),
+    ] = METHODS[0],
     weighted: Annotated[
-        bool, Option("--weighted/--no-weighted", help="Weight the points by their uncertainties.")
+        bool,
+        Option(
+            "--weighted/--no-weighted",
+            help="Whether points with smaller uncertainties count for more.",
+        ),
     ] = True,
     rescale: Annotated[
-        bool, Option("--rescale", help="Scale the points' own uncertainties to a reduced χ² of 1.")
+        bool,
+        Option(
+            "--rescale", help="Scale the points' own uncertainties so that the reduced χ² is 1."
+        ),
     ] = False,
     profile: Annotated[
-        bool, Option("--profile", help="Give each parameter its asymmetric interval.")
+        bool,
+        Option(
+            "--profile", help="Give each parameter's profile interval, which may be asymmetric."
+        ),
     ] = False,
     by: Annotated[
-        Text, option("--by", "COLUMN", "Its values tell several data sets apart.")
+        Text,
+        option("--by", "COLUMN", "Split the rows into data sets by their values in this column."),
     ] = None,
     shared: Annotated[
-        Texts, option("--shared", "NAME", "A parameter that all data sets have in common.")
+        Texts,
+        option(
+            "--shared", "NAME", "A parameter that all data sets have in common. May be repeated."
+        ),
     ] = None,
-    predict: Annotated[Texts, option("--predict", "X", "Give the curve at this x.")] = None,
+    predict: Annotated[
+        Texts,
+        option(
+            "--predict",
+            "X",
+            'Give the curve\'s y at this x; for several predictors, write "p=1, q=2". May be '
+            "repeated.",
+        ),
+    ] = None,
     invert: Annotated[
-        Texts, option("--invert", "Y", "Give the x for a reading, or for repeats: [y1, y2].")
+        Texts,
+        option(
+            "--invert",
+            "Y",
+            'Give the x at which the curve has this y. Write repeats of y as "[y1, y2]". '
+            "May be repeated.",
+        ),
     ] = None,
-    near: Annotated[Text, option("--near", "X", "Which x, where --invert finds several.")] = None,
+    near: Annotated[
+        Text, option("--near", "X", "If --invert finds several x, take the one nearest to this.")
+    ] = None,
     derive: Annotated[
-        Texts, option("--derive", "NAME=FORMULA", 'A result of the parameters: "g = 4*pi^2/slope".')
+        Texts,
+        option(
+            "--derive",
+            "NAME=FORMULA",
+            'Work out a result from the parameters: "g = 4*pi^2/slope". May be repeated.',
+        ),
     ] = None,
     compare: Annotated[
-        Texts, option("--compare", "NAME=REFERENCE", 'For a parameter or a result: "g=9.81 m/s^2".')
+        Texts,
+        option(
+            "--compare",
+            "NAME=REFERENCE",
+            'Test whether a parameter or a derived result agrees with a reference: "g=9.81 m/s^2".',
+        ),
     ] = None,
     unit: Units = None,
     plot: Annotated[
-        Path | None, option("--plot", "FILE", "Save a figure as .png, .svg or .pdf.")
+        Path | None,
+        option(
+            "--plot",
+            "FILE",
+            "Save a plot of the fit and its residuals as a .png, .svg or .pdf file.",
+        ),
     ] = None,
     coverage: Coverage = 0.95,
     k: CoverageFactor = None,
@@ -129,9 +252,11 @@ def command(
 ) -> None:
     """Fit a model to a file or a run, and say whether the law agrees with the data.
 
-    Models: line, proportional, constant, "polynomial N", exponential, power, gaussian,
-    lorentzian, logistic, sine, damped-oscillation (from exponential on, also with +offset),
-    or a formula such as "a*x^2 + b".
+    A model is line, proportional, constant, "polynomial N", a curve, or a formula such as
+    "a*x^2 + b". The curves are exponential, power, gaussian, lorentzian, logistic, sine and
+    damped-oscillation, and each may end in +offset.
+
+    Without --x and --y, a log is fitted against its time, and a table of two columns in order.
 
     \b
     labacq fit spring.csv --x F --y L --uy 0.5 --plot spring.png
@@ -162,11 +287,11 @@ def command(
         model=model or "line",
         ux=without_sign(ux),
         uy=without_sign(uy),
-        u=_amounts("--u", u),
+        u=parse_amounts("--u", u),
         correlation=correlation,
-        start=_amounts("--start", start),
-        fix=_amounts("--fix", fix),
-        bounds={name: str(ends) for name, ends in parse_pairs("--bounds", bounds).items()},
+        start=parse_amounts("--start", start),
+        fix=parse_amounts("--fix", fix),
+        bounds={name: str(ends) for name, ends in parse_amounts("--bounds", bounds).items()},
         x_range=x_range,
         distance=distance,
         method=method,
@@ -183,7 +308,7 @@ def command(
         near=near,
         derive=derive or [],
         unit=of_results,
-        compare={name: str(text) for name, text in parse_pairs("--compare", compare).items()},
+        compare={name: str(text) for name, text in parse_amounts("--compare", compare).items()},
     )
     result = answer(fit_selection(selection, request), questions, coverage, k, notation)
     files = report_options.write(result, decimal_comma, plot)
@@ -197,11 +322,3 @@ def command(
         say_fit(result, details)
     say_notices(result.notices, details, json)
     say_written(files, plot=plot, as_json=json)
-
-
-def _amounts(flag: str, pairs: Texts) -> dict[str, str | float]:
-    """Numbers as floats, and all else as text: "true" is no amount, though it may name a column."""
-    return {
-        name: str(value) if isinstance(value, str | bool) else float(value)
-        for name, value in parse_pairs(flag, pairs).items()
-    }
