@@ -7,28 +7,35 @@ from labacq.cli.options import Command, flag, with_flags
 ACCURACY_FLAGS = {
     "accuracy": (
         "LIMIT",
-        'A limit, in place of the driver\'s table: "0.5% + 3d", "30 ppm + 5 ppm range", '
-        '"0.4% + 400 fA", "class 1.5" or "resolution".',
+        'The limit of error from the meter\'s manual: "0.5% + 3d", "30 ppm + 5 ppm range", '
+        '"0.4% + 400 fA", "class 1.5" or "resolution". It replaces a driver\'s table.',
     ),
     "distribution": (
         "NAME",
-        "Of the error within its limit: rectangular, triangular, arcsine or k=2 "
-        "[default: the maker's k, else rectangular].",
+        "How the error is distributed within its limit: rectangular, triangular, arcsine or "
+        "k=2 [default: the maker's k, else rectangular].",
     ),
-    "resolution": ("Q", "The size of the last digit."),
-    "interval": ("TIME", "Time since calibration: 24h, 90d, 1y or 2y [default: 1y]."),
-    "temperature": ("CELSIUS", "Of the room [default: within the maker's band]."),
-    "frequency": ("HZ", "Of an AC signal."),
-    "crest_factor": ("RATIO", "Of an AC signal that is not a sine."),
-    "calibrated": ("DATE", "Of the last calibration, as 2026-03-31."),
-    "correction": ("TERMS", 'To add to each reading, as from a certificate: "-12 ppm + 3 uV".'),
-    "division": ("SIZE", "One division of a scale that is read by eye."),
-    "divisions": ("N", "The number of divisions in the range of such a scale."),
+    "resolution": ("Q", "The size of the display's last digit, such as 0.01."),
+    "interval": (
+        "TIME",
+        "The time since the meter was calibrated: 24h, 90d, 1y or 2y [default: 1y].",
+    ),
+    "temperature": ("CELSIUS", "The room's temperature [default: within the maker's band]."),
+    "frequency": ("HZ", "The frequency of an AC signal, on which its accuracy depends."),
+    "crest_factor": ("RATIO", "The peak over the RMS value, for an AC signal that is not a sine."),
+    "calibrated": ("DATE", "The date of the meter's last calibration, such as 2026-03-31."),
+    "correction": (
+        "TERMS",
+        'A correction to add to each reading, as from a certificate: "-12 ppm + 3 uV".',
+    ),
+    "division": ("SIZE", "The size of one division of a scale that is read by eye."),
+    "divisions": ("N", "The number of divisions in the range of a scale that is read by eye."),
     "by_eye": (
         "RULE",
-        "half: a limit of half a division; quarter: u of a quarter division [default: half].",
+        "The error of reading a scale by eye. half is a limit of half a division, and "
+        "quarter a standard uncertainty of a quarter of one [default: half].",
     ),
-    "time_base": ("LIMIT", "A counter's time base or a stopwatch's rate tolerance: \"2 ppm\"."),
+    "time_base": ("LIMIT", "The limit of error of a counter's or a stopwatch's clock: \"2 ppm\"."),
     "reaction_time": ("SECONDS", "The standard deviation of one timing made by hand."),
     "linearity": (
         "LIMIT",
@@ -37,9 +44,13 @@ ACCURACY_FLAGS = {
     ),
     "floor_correlation": (
         "RHO",
-        "The share of the floor's variance that is a constant offset [default: 0.5].",
+        "The floor is the part of a limit that does not grow with the reading. This share of "
+        "its variance is a constant offset [default: 0.5].",
     ),
-    "floor_is_noise": ("", "Take the rest of the floor as independent for each reading."),
+    "floor_is_noise": (
+        "",
+        "Take the rest of the floor as noise, which differs from reading to reading.",
+    ),
 }
 
 

@@ -86,7 +86,7 @@ def _dispatch(arguments: list[str], own_process: bool) -> None:
 
 @contextmanager
 def _uncollected() -> Iterator[None]:
-    """Keep the garbage collector off what imports make, now and at exit: a fifth of start-up."""
+    """Keep the garbage collector away from imported objects, which saves a fifth of start-up."""
     gc.disable()
     try:
         yield
@@ -135,7 +135,7 @@ def _run(command: Any, name: str, arguments: list[str]) -> None:
 
 
 def _warn_of_repeats(command: Any, arguments: list[str]) -> None:
-    """Of a flag that takes one value and is given two, the parser silently keeps the last."""
+    """Warn of a flag that takes one value and is given two, as the parser keeps only the last."""
     from labacq.cli.output import warn
     from labacq.notices import warning
 

@@ -18,7 +18,7 @@ from labacq.readings import Event
 from labacq.runs.run import Run
 from labacq.store.store import Store
 
-_QUIET = 1.0  # seconds
+_QUIET = 1.0  # seconds without a message, after which the readings are shown
 
 
 def carry_out(

@@ -17,18 +17,40 @@ if TYPE_CHECKING:
 
 Drivers = Annotated[
     Texts,
-    option("--driver", "D", 'The model, as "labacq drivers" lists it. Repeat it for several.'),
+    option(
+        "--driver",
+        "D",
+        'The instrument\'s model, as "labacq drivers" lists it. For several instruments, '
+        "repeat this and the flags that describe each, in the same order.",
+    ),
 ]
 Resources = Annotated[
-    Texts, option("--resource", "R", 'A VISA address, a serial port or "sim", for each driver.')
+    Texts,
+    option(
+        "--resource",
+        "R",
+        'Where the instrument is: a serial port, a VISA address, or "sim" for a simulated '
+        'one. "labacq scan" lists them.',
+    ),
 ]
-Functions = Annotated[Texts, option("--function", "F", "dcv, acv, dci, aci, res, fres, freq, ...")]
-Ranges = Annotated[Texts, option("--range", "R", 'As 10 or "100 mV" [default: auto].')]
+Functions = Annotated[
+    Texts, option("--function", "F", "What to measure: dcv, acv, dci, aci, res, fres, freq, …")
+]
+Ranges = Annotated[
+    Texts, option("--range", "R", 'The range, such as 10 or "100 mV" [default: auto].')
+]
 Labels = Annotated[
     Texts,
     option("--label", "TEXT", "The instrument's name. Runs with one label share its errors."),
 ]
-Channels = Annotated[Texts, option("--channel", "NAME", "[default: the function]")]
+Channels = Annotated[
+    Texts,
+    option(
+        "--channel",
+        "NAME",
+        "The name of the instrument's readings in the run [default: the function].",
+    ),
+]
 
 _EACH_ITS_OWN = ("label", "channel")
 
@@ -58,7 +80,7 @@ def bench_from_flags(
     """The instruments, under the names of their channels. `common` has keys for all of them."""
     from labacq.bench.bench_file import located, single_bench
 
-    flags["resource"] = _past_typed_ones(drivers, flags.get("resource") or ())
+    flags["resource"] = _resource_of_each(drivers, flags.get("resource") or ())
     named = flags.pop("channel", None)
     tables = in_order(len(drivers), driver=drivers, **flags)
     benches = [single_bench("", **{**common, **table}) for table in tables]
@@ -68,8 +90,8 @@ def bench_from_flags(
     return located(bench, Path()) if len(entries) > 1 else bench
 
 
-def _past_typed_ones(drivers: Sequence[str], resources: Sequence[str]) -> Sequence[str]:
-    """An instrument whose readings are typed needs no resource, and may be passed over."""
+def _resource_of_each(drivers: Sequence[str], resources: Sequence[str]) -> Sequence[str]:
+    """A resource for each driver. Instruments whose readings are typed need none to be given."""
     from labacq.bench.bench_file import SIMULATED, InstrumentEntry
 
     if not 0 < len(resources) < len(drivers):
@@ -87,7 +109,7 @@ def _past_typed_ones(drivers: Sequence[str], resources: Sequence[str]) -> Sequen
 
 
 def channel_names(named: Sequence[str] | None, functions: Sequence[str | None]) -> list[str]:
-    """Those of --channel, or else the functions, numbered where several have the same."""
+    """The names given with --channel, or else the functions, numbered where they repeat."""
     usual = ["reading" if each in (None, "other") else str(each) for each in functions]
     counts, seen = Counter(usual), Counter[str]()
     names = []

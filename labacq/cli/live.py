@@ -20,16 +20,19 @@ if TYPE_CHECKING:
     from labacq.instruments.families.keyboard import LineSource
     from labacq.readings import Event
 
-_REDRAW = 0.2
-_PLAIN_LINE = 1.0
+_REDRAW = 0.2  # seconds between redraws on a terminal
+_PLAIN_LINE = 1.0  # seconds between lines in a pipe
 _MOST_GAPS_TOLD = 10
 
 
 class LiveView:
-    """On a terminal it redraws a line for each channel; in a pipe it adds lines now and then.
+    """On a terminal it redraws a line for each channel. In a pipe it adds lines now and then.
 
-    `prompts` says that readings are typed. A prompt must not be drawn over, so `before` shows them.
-    `elapsed` gives the seconds since the run began.
+    Args:
+        total: The number of readings that are planned, if that is known.
+        prompts: Whether readings are typed. A prompt must not be drawn over, so the channels are
+            then shown only by `before`.
+        elapsed: Gives the seconds since the run began.
     """
 
     def __init__(
@@ -73,7 +76,7 @@ class LiveView:
             self._show(progress())
 
     def before(self, source: LineSource, progress: Callable[[], Sequence[Progress]]) -> LineSource:
-        """`source`, showing what the last line gave before it prompts for the next."""
+        """The source of typed lines, wrapped to show the channels before each new prompt."""
         answered = False
 
         def showing(prompt: str) -> str | None:
@@ -106,7 +109,8 @@ class LiveView:
 
     def event(self, event: Event) -> None:
         """Tell of an event. A noisy link's gaps are told only at first."""
-        self._gaps += event.kind == "gap"
+        if event.kind == "gap":
+            self._gaps += 1
         if event.kind == "alarm":
             ring()
         if event.kind != "gap" or self._gaps <= _MOST_GAPS_TOLD:
@@ -116,7 +120,7 @@ class LiveView:
 
     @property
     def _break(self) -> str:
-        """A terminal has room for two short lines, and a log file wants one for each channel."""
+        """What parts a channel's figures: a new line on a terminal, and spaces in a log file."""
         return "\n    " if self._live else "  "
 
     def _line(self, row: Progress) -> str:

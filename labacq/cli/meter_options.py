@@ -19,20 +19,27 @@ from labacq.notices import warning
 _METER_FLAGS = {
     "driver": (
         "D",
-        'The meter that was read; see "labacq drivers". '
-        "Each meter flag is for all columns, or as COLUMN=VALUE for one.",
+        'The meter\'s model, as "labacq drivers" lists it. This and every other flag about '
+        "meters applies to all columns, or to one if written as COLUMN=VALUE.",
     ),
-    "function": ("F", "dcv, acv, dci, res, … [default: as the file says, else DC]."),
-    "range": ("R", "[default: the lowest that holds each reading]"),
+    "function": (
+        "F",
+        "What the meter measured: dcv, acv, dci, res, … [default: as the file says, else DC].",
+    ),
+    "range": ("R", "The meter's range [default: the lowest that holds each reading]."),
     "label": ("NAME", "The meter's name. Readings with one label share its errors."),
-    "periods": ("N", "Each timing is of N periods, and is divided by N."),
-    "setting": ("NAME=VALUE", "A setting of the driver, as nplc=1."),
-    "repeats": ("NAME=COLUMNS", 'Columns that are repeats of one quantity: "t=t1,t2,t3".'),
+    "periods": ("N", "Each timing covers N periods, and is divided by N."),
+    "setting": ("NAME=VALUE", "A setting that the meter had, such as nplc=1. May be repeated."),
+    "repeats": ("NAME=COLUMNS", 'Average columns that are repeats of one quantity: "t=t1,t2,t3".'),
 }
 _K = re.compile(r"k\s*=\s*[\d.,]+")
 Units = Annotated[
     list[str] | None,
-    option("--unit", "[NAME=]UNIT", "Of a column that names none, or to give a result in."),
+    option(
+        "--unit",
+        "[NAME=]UNIT",
+        "The unit of a column that names none, or the unit to give a result in. May be repeated.",
+    ),
 ]
 
 
@@ -119,7 +126,12 @@ def with_meter_options(command: Command) -> Command:
         for name, (metavar, text) in (_METER_FLAGS | ACCURACY_FLAGS).items()
     ]
     flags.insert(
-        len(_METER_FLAGS), flag("repeats_by", "COLUMN", "Rows with one value of it are repeats.")
+        len(_METER_FLAGS),
+        flag(
+            "repeats_by",
+            "COLUMN",
+            "Average the rows that have the same value in this column, as repeats.",
+        ),
     )
     return with_flags(command, "meter_flags", flags, MeterFlags)
 
@@ -129,7 +141,7 @@ def _spelt(name: str) -> str:
 
 
 def _keep(values: dict[str, Any], column: str, value: Any, flag_name: str) -> None:
-    """The last value holds, as for any flag, but not silently."""
+    """Store a flag's value for a column. A second value replaces the first, with a warning."""
     if (earlier := values.get(column, value)) != value:
         whose = "" if column == EVERY else f" for {column}"
         text = f'{flag_name} is given twice{whose}: "{value}" takes the place of "{earlier}"'

@@ -17,29 +17,54 @@ Json = Annotated[bool, Option("--json", help="Print one JSON document instead of
 Db = Annotated[
     str | None,
     Option(
-        "--db", metavar="PATH_OR_URL", help="The database [default: LABACQ_DB, else ./labacq.db]."
+        "--db",
+        metavar="PATH_OR_URL",
+        help="The database: a file or a PostgreSQL URL [default: LABACQ_DB, else ./labacq.db].",
     ),
 ]
 Coverage = Annotated[
-    float, Option("--coverage", help="Coverage probability of the expanded uncertainty U.")
+    float,
+    Option(
+        "--coverage",
+        help="The coverage probability of the expanded uncertainty U, between 0 and 1.",
+    ),
 ]
 CoverageFactor = Annotated[
-    float | None, Option("--k", "-k", help="A coverage factor, in place of --coverage.")
+    float | None, Option("--k", "-k", help="A coverage factor such as 2, in place of --coverage.")
 ]
 Details = Annotated[
-    bool, Option("--details", help="Also the whole budgets, every point and the finer figures.")
+    bool,
+    Option("--details", help="Show everything: whole budgets, every point and further figures."),
 ]
 RunReference = Annotated[str, Argument(metavar="RUN", help='The id of a stored run, or "last".')]
 RunName = Annotated[str, Option("--name", metavar="TEXT", help="A name to find the run by.")]
 RunNote = Annotated[str, Option("--note", metavar="TEXT", help="A remark to keep with the run.")]
 
-Digits = Annotated[int, Option("--digits", help="Significant digits of the uncertainty.")]
-Style = Annotated[str, Option("--style", metavar="|".join(STYLES), help="How ± is written.")]
-Scale = Annotated[
-    str, Option("--scale", metavar="|".join(SCALES), help="SI prefixes or powers of ten.")
+Digits = Annotated[
+    int, Option("--digits", help="How many significant digits the uncertainty gets.")
 ]
-DecimalComma = Annotated[bool, Option("--decimal-comma", help="Write a comma for the point.")]
-RoundUp = Annotated[bool, Option("--round-up", help="Round the uncertainty upward.")]
+Style = Annotated[
+    str,
+    Option(
+        "--style",
+        metavar="|".join(STYLES),
+        help="How a value and its uncertainty are written: concise is 1.234(5).",
+    ),
+]
+Scale = Annotated[
+    str,
+    Option(
+        "--scale",
+        metavar="|".join(SCALES),
+        help="Write results as plain numbers, with SI prefixes, or with powers of ten.",
+    ),
+]
+DecimalComma = Annotated[
+    bool, Option("--decimal-comma", help="Write numbers with a decimal comma.")
+]
+RoundUp = Annotated[
+    bool, Option("--round-up", help="Round the uncertainty up, not to the nearest digit.")
+]
 
 
 def option(name: str, metavar: str, help_text: str) -> Any:

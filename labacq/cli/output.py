@@ -16,11 +16,12 @@ from labacq.uncertainty.tables import text_table
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _PLAIN_WORD = re.compile(r"[\w.,:/+-]+")
-_GIVEN: set[str] = set()
-_FLAGS: set[str] = set()
-_ELSEWHERE: dict[str, str] = {}
-_REWRITES: list[Callable[[str], str]] = []
 _MOST_NOTES = 4
+# What the running command has set:
+_GIVEN: set[str] = set()  # the notices that it has written
+_FLAGS: set[str] = set()  # its flags
+_ELSEWHERE: dict[str, str] = {}  # for an option that it lacks, the command that has it
+_REWRITES: list[Callable[[str], str]] = []  # changes of notation to its results
 
 
 def printable(text: str) -> str:
@@ -34,7 +35,7 @@ def say(text: str = "") -> None:
 
 
 def say_as_it_is(text: str) -> None:
-    """A line on standard output that has no figure in it, but perhaps a file's name."""
+    """A line on standard output that keeps its decimal points, as a file's name must."""
     print(with_whole_powers(printable(text), sys.stdout.encoding))
 
 
@@ -45,7 +46,7 @@ def say_paragraph(lines: Sequence[str]) -> None:
 
 
 def details_flag() -> str:
-    """What gives the rest of an output that is cut short."""
+    """The flag, or the command, that shows the rest of an output that is cut short."""
     return "--details" if "--details" in _FLAGS else '"labacq show --details"'
 
 
@@ -89,7 +90,7 @@ def spelt_as_flags(message: str) -> str:
 
 
 def warn(notices: Iterable[str]) -> None:
-    """Each notice that this command has not yet given, on standard error."""
+    """Write each notice that this command has not yet given to standard error."""
     sys.stdout.flush()
     for notice in distinct(notices):
         if notice not in _GIVEN:
@@ -98,7 +99,7 @@ def warn(notices: Iterable[str]) -> None:
 
 
 def say_notices(notices: Iterable[str], details: bool = False, as_json: bool = False) -> None:
-    """A result's notices. Its notes are part of it, and only its warnings go to standard error."""
+    """Write a result's notes to standard output, and its warnings to standard error."""
     found = [notice for notice in distinct(notices) if notice not in _GIVEN]
     notes = [] if as_json else [notice for notice in found if notice.level == "note"]
     shown = notes if details or len(notes) <= _MOST_NOTES else notes[: _MOST_NOTES - 1]
@@ -122,7 +123,7 @@ class _AsWarning(logging.Handler):
 
 @contextmanager
 def warnings_of_a_command(flags: Iterable[str]) -> Iterator[None]:
-    """Start a command that has these flags, and show what the library logs as warnings too."""
+    """Reset the output for a command with these flags, and show the library's logged warnings."""
     _GIVEN.clear()
     _FLAGS.clear()
     _REWRITES.clear()

@@ -1,12 +1,13 @@
 """How Typer reads a command's flags, and how `--help` groups them."""
 
+import re
 from functools import partial
 from typing import Any, get_type_hints
 
 from typer.core import TyperCommand
 
 # A flag that no group lists is one of its command's main flags, and comes first.
-_METERS = {"The meters": "accuracy driver function range resolution label periods"}
+_METERS = {"The meters": "driver accuracy function range resolution label periods"}
 _OUTPUT = {"Output": "report title author plot details decimal-comma json db help"}
 _RARE = {
     "More about the meters' accuracy": (
@@ -15,7 +16,7 @@ _RARE = {
         "floor-is-noise"
     ),
     "Coverage and notation": "coverage k digits style scale round-up",
-    "Reading an unusual file": (
+    "Reading a file whose layout is not detected": (
         "separator decimal encoding date-order sheet table orientation lines missing"
     ),
 }
@@ -46,6 +47,8 @@ _BY_COMMAND = {
     "import": {**_METERS, **_OUTPUT},
 }
 _FEW = 10  # a command with no more flags than this needs no groups
+# Where a flag does not name its value, Typer shows the Python type.
+_VALUE_NAMES = ((r" <int.*>", " N"), (r" <float.*>", " NUMBER"), (r" <.*>", " TEXT"))
 _TEXTS = (str, str | None, list[str] | None)
 
 
@@ -89,7 +92,10 @@ class ParsedCommand(TyperCommand):
             main = "Arguments" if each.param_type_name == "argument" else "Options"
             title, place = next((places[flag] for flag in each.opts if flag in places), (main, 0))
             if record := each.get_help_record(ctx):
-                listed[title].append((place, record))
+                names, text = record
+                for typers, ours in _VALUE_NAMES:
+                    names = re.sub(typers, "" if main == "Arguments" else ours, names)
+                listed[title].append((place, (names, text)))
         for title, records in listed.items():
             if records:
                 with formatter.section(title):

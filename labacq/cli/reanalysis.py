@@ -12,18 +12,21 @@ if TYPE_CHECKING:
     from labacq.store.store import Store
 
 Channel = Annotated[
-    str | None, Option(help="The channel that the accuracy flags are for [default: all].")
+    str | None, Option(help="Apply the accuracy flags to this channel only [default: all].")
 ]
 ExperimentFile = Annotated[
     Path | None,
-    Option(metavar="FILE", help="Analyse the readings with this experiment file instead."),
+    Option(
+        metavar="FILE",
+        help="Analyse the readings with this experiment file, in place of the stored one.",
+    ),
 ]
 
 
 def reanalysed(
     store: Store, run: str, channel: str | None, accuracy: dict[str, Any], experiment: Path | None
 ) -> Run:
-    """The run as the flags have it. With none, it is as stored."""
+    """The stored run, analysed with the accuracy or the experiment file that the flags give."""
     from labacq.dataset.column_meters import EVERY
     from labacq.runs.run import Run
 

@@ -15,12 +15,15 @@ from labacq.report.formats import check_figure_path, check_report_path, save_fig
 if TYPE_CHECKING:
     from labacq.report.composing import Reported
 
-_TITLE, _AUTHOR = "A title in place of the one that labacq gives.", "Who wrote the report."
+_TITLE, _AUTHOR = (
+    "The title of the report or the plot, in place of labacq's own.",
+    "The report's author.",
+)
 Title = Annotated[str, option("--title", "TEXT", _TITLE)]
 Author = Annotated[str, option("--author", "TEXT", _AUTHOR)]
 
 _FLAGS = (
-    flag("report", "FILE", "Write a report to hand in: .html, .md or .tex."),
+    flag("report", "FILE", "Write a report to hand in, as an .html, .md or .tex file."),
     flag("title", "TEXT", _TITLE),
     flag("author", "TEXT", _AUTHOR),
 )

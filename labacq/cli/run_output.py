@@ -78,7 +78,7 @@ def _say_heading(run: Run) -> None:
 
 
 def _say_readings(run: Run, details: bool) -> None:
-    """An experiment's readings are the way to its results, so they are told briefly."""
+    """A line for each channel of an experiment, whose results matter more than its readings."""
     findings = run.findings
     for name, channel in run.channels.items():
         n = int(channel.points.n.sum()) if channel.points else 0
@@ -177,7 +177,7 @@ def _say_logs(run: Run, details: bool) -> None:
 
 
 def _say_series(channel: Channel, details: bool) -> None:
-    """The series of a meter whose dial was turned."""
+    """A table of the channel's series, if its meter's dial was turned to several functions."""
     if (total := len(channel.series)) < 2:
         return
     rows = [

@@ -4,15 +4,30 @@ from labacq.cli.options import Command, flag, with_flags
 from labacq.files.options import TableOptions
 
 _FLAGS = (
-    flag("separator", "NAME", "Between cells: comma, semicolon, tab, bar, space or none."),
+    flag(
+        "separator", "NAME", "What separates the cells: comma, semicolon, tab, bar, space or none."
+    ),
     flag("decimal", "MARK", "The file's decimal mark: point or comma."),
     flag("encoding", "NAME", "The file's encoding, such as cp1250."),
-    flag("date_order", "ORDER", "Of the file's dates: dmy, mdy or ymd."),
-    flag("sheet", "NAME", "The sheet of a workbook, by name or position."),
-    flag("table", "N", "One of several tables, by its number, its title or one of its columns."),
+    flag(
+        "date_order",
+        "ORDER",
+        "The order of day, month and year in the file's dates: dmy, mdy or ymd.",
+    ),
+    flag("sheet", "NAME", "Which sheet of a workbook to read, by name or position."),
+    flag(
+        "table",
+        "N",
+        "Which of several tables to read, by its number, its title or one of its columns.",
+    ),
     flag("orientation", "WAY", "rows if each row is one quantity, columns if each column is."),
     flag("lines", "FIRST..LAST", "Read only these lines of the file: 10..161, or 10.. to its end."),
-    flag("missing", "TEXT", "Stands for no reading, as ERR or -999 may. Repeatable.", list[str]),
+    flag(
+        "missing",
+        "TEXT",
+        "A cell that stands for no reading, such as ERR or -999. May be repeated.",
+        list[str],
+    ),
 )
 
 

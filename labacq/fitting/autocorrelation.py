@@ -1,4 +1,4 @@
-"""Do neighbouring residuals lean the same way? Durbin and Watson's test, and what it costs."""
+"""Correlation between neighbouring residuals: the Durbin-Watson test, and slow wander."""
 
 from __future__ import annotations
 
@@ -38,8 +38,8 @@ def durbin_watson(residuals: Vector, basis: Vector) -> tuple[float, float]:
 def slow_excess(residuals: Vector, basis: Vector) -> tuple[float, float]:
     """The variance of the residuals' slowest swings over that of all, and its degrees of freedom.
 
-    Parameters answer to slow errors only. Where those are significantly larger than independent
-    noise would make them, they are the measure to use; otherwise the ratio is given as 1.
+    Only slow errors move the parameters. Where those are significantly larger than independent
+    noise would make them, they measure the scatter that counts. Otherwise the ratio is given as 1.
     """
     n = len(residuals)
     dof = n - len(basis)

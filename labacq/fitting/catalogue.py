@@ -1,4 +1,4 @@
-"""From what a user calls a model to the model."""
+"""The named models, and how a user's name, formula or function becomes a `Model`."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ _CURVES: dict[str, tuple[str, Guesser | None]] = {
 _COMPUTED_AS = {"logistic": "amplitude*(1 + tanh(({x} - centre)/width/2))/2"}
 MODEL_NAMES = (*_POLYNOMIALS, "polynomial N", *_CURVES, *(f"{name}+offset" for name in _CURVES))
 _SYNONYMS = {"linear": "line", "quadratic": "polynomial 2", "cubic": "polynomial 3"}
-_AS_FORMULAS = {
+_SUGGESTIONS = {
     "exp": "exponential",
     "sin": "sine",
     "cos": "A*cos(2*pi*f*x + phase)",
@@ -57,10 +57,11 @@ _MOST_PARAMETERS = 100
 @lru_cache(maxsize=64)
 def _parsed(text: str) -> Formula:
     formula = parse_formula(text)
-    for each in formula.quantities:
+    if first := next(iter(formula.quantities), None):
         raise InputError(
-            f'a model cannot hold a number with a unit, such as "{each}". To multiply, write "*". '
-            f"For a constant, write a name, and give its value with {option('fix')}"
+            f'a model cannot hold a number with a unit, such as "{first}". '
+            'To multiply, write "*". For a constant, write a name, and give its value with '
+            f"{option('fix')}"
         )
     return formula
 
@@ -101,11 +102,11 @@ def build_model(
         )
     ((x_name, values),) = x.items()
     if curve is not None:
-        return _named_curve(*curve, _quoted(x_name), values)
+        return _named_curve(*curve, _in_brackets(x_name), values)
     assert powers is not None
     if constrained or 0 not in powers.values() or not np.ptp(values):
-        return Polynomial(model.strip(), powers, _quoted(x_name))
-    return _centred(model.strip(), powers, _quoted(x_name), values)
+        return Polynomial(model.strip(), powers, _in_brackets(x_name))
+    return _centred(model.strip(), powers, _in_brackets(x_name), values)
 
 
 def counted_from(model: FormulaModel, origin: float, x_name: str) -> FormulaModel:
@@ -182,9 +183,9 @@ def _curve(model: str) -> tuple[str, bool] | None:
 
 
 def _formula(model: str) -> Formula:
-    """The right side, where the text starts with `y =` or `N(t) =`."""
+    """The parsed formula, without any `y =` or `N(t) =` before it."""
     if _WORDS.fullmatch(model.strip()):
-        for start, meant in _AS_FORMULAS.items():
+        for start, meant in _SUGGESTIONS.items():
             if re.fullmatch(f"{start}(e|ine|ian|arithm|arithmic|usoid)?", model.strip().lower()):
                 raise InputError(f'unknown model "{model.strip()}". Write "{meant}"')
         raise unknown("model", model, (*MODEL_NAMES, 'a formula such as "a*x + b"'))
@@ -199,7 +200,7 @@ def _formula(model: str) -> Formula:
     return _parsed((right if equals else model).strip())
 
 
-def _quoted(name: str) -> str:
+def _in_brackets(name: str) -> str:
     return name if name.isidentifier() else f"({name})"
 
 

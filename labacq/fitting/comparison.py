@@ -1,4 +1,4 @@
-"""Which of several models do the data prefer?"""
+"""Ranking models of the same points by Akaike's information criterion (AIC)."""
 
 from __future__ import annotations
 
@@ -19,7 +19,16 @@ _CLEAR = 4.0  # a difference in AIC that leaves a model about an eighth of the b
 
 @dataclass(frozen=True)
 class RankedModel:
-    """One model's standing. `weight` is its Akaike weight: the weights add up to 1."""
+    """One model's place in a ranking.
+
+    Attributes:
+        model: The model's name, or its formula.
+        free_parameters: How many parameters were fitted.
+        chi2, dof, p_value, scatter: The figures of its `Fit`.
+        verdict_code: The code of its `Verdict`.
+        delta_aic: How much larger its AIC is than the best model's. Below 4, it is a close rival.
+        weight: Its Akaike weight. The weights of all the models add up to 1.
+    """
 
     model: str
     free_parameters: int
@@ -34,12 +43,18 @@ class RankedModel:
 
 @dataclass(frozen=True, repr=False)
 class ModelComparison:
-    """Models by Akaike's criterion, best first, and the conclusion in words."""
+    """Models ranked by Akaike's information criterion. Print it to see the table.
+
+    Attributes:
+        models: The models, best first.
+        text: The conclusion in words.
+    """
 
     models: tuple[RankedModel, ...]
     text: str
 
     def to_dict(self) -> dict[str, Any]:
+        """The ranking as JSON data."""
         return {"models": [dataclasses.asdict(row) for row in self.models], "text": self.text}
 
     def cells(self) -> tuple[list[str], list[list[str]]]:
@@ -72,11 +87,14 @@ def _figure(number: float, spec: str) -> str:
 
 
 def compare_fits(fits: Iterable[Fit]) -> ModelComparison:
-    """Rank fits of different models to the same points. A parameter must earn its place.
+    """Rank fits of different models to the same points, by Akaike's information criterion.
+
+    A model with one parameter more must lower χ² by more than 2 to come first.
 
     Args:
         fits: Two or more fits to the same points, with the same uncertainties.
 
+    >>> import labacq as lq
     >>> x, y = [1, 2, 3, 4], [3.1, 4.9, 7.1, 8.9]
     >>> lq.compare_fits(lq.fit(x, y, model, uy=0.1) for model in ("proportional", "line")).text
     'The data prefer "line".'
@@ -97,8 +115,17 @@ def compare_fits(fits: Iterable[Fit]) -> ModelComparison:
 
 
 def _row(fit: Fit, delta: float, weight: float) -> RankedModel:
-    figures = (fit.chi2, fit.dof, fit.p_value, fit.scatter, fit.verdict.code)
-    return RankedModel(fit.model, fit.n - fit.dof, *figures, delta, weight)
+    return RankedModel(
+        model=fit.model,
+        free_parameters=fit.n - fit.dof,
+        chi2=fit.chi2,
+        dof=fit.dof,
+        p_value=fit.p_value,
+        scatter=fit.scatter,
+        verdict_code=fit.verdict.code,
+        delta_aic=delta,
+        weight=weight,
+    )
 
 
 def _check_alike(first: Fit, second: Fit) -> None:
@@ -118,7 +145,7 @@ def _check_alike(first: Fit, second: Fit) -> None:
 
 
 def _aic(fit: Fit) -> float:
-    """Where the scatter is estimated too, with the correction for few points."""
+    """The fit's AIC. Where the scatter is estimated too, it has the correction for few points."""
     solution, free = solution_of(fit), fit.n - fit.dof
     if solution.noise_known:
         return fit.chi2 + 2 * free

@@ -41,7 +41,7 @@ def joined(sets: Mapping[str, Points], y_name: str) -> Points:
 
 
 def labelled(points: Points, by: Any) -> Points:
-    """The points as data sets, of which `by` has a label for each point."""
+    """The points divided into data sets. `by` has the label of each point's set."""
     given = np.asarray(by.value if isinstance(by, Uncertain) else by)
     if given.shape != points.y.shape:
         raise InputError(f"{option('by')} needs a label for each of the {len(points.y)} points")
@@ -53,14 +53,14 @@ def labelled(points: Points, by: Any) -> Points:
 
 
 def label_of(value: object) -> str:
-    """What a data set is called after its value of `by`."""
+    """The label of the data set whose points have this value of `by`."""
     return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
 def names_by_set(
     parameters: Sequence[str], labels: Sequence[str], shared: Sequence[str]
 ) -> list[list[str]]:
-    """What each data set's parameters are called: with its label, or else with its number."""
+    """The names of each data set's parameters. They end in its label, or else in its number."""
     endings = [re.sub(r"\W+", "_", re.sub(r"^-", "m", label)).strip("_") for label in labels]
     count = sum(1 if name in shared else len(labels) for name in parameters)
     for choice in (endings, [str(number + 1) for number in range(len(labels))]):
@@ -71,9 +71,10 @@ def names_by_set(
 
 
 class JointModel(Model):
-    """`base` for each data set. The last predictor is the number of each point's set.
+    """The model `base` for each data set. The last predictor is the number of each point's set.
 
-    `positions[k]` says where the parameters of set k are among all, and `shared` which are common.
+    `positions[k]` are the places of set k's parameters in `parameters`, and `shared` are the
+    places of those that all sets have in common.
     """
 
     def __init__(self, base: Model, labels: Sequence[str], shared: Sequence[str]) -> None:
@@ -95,7 +96,7 @@ class JointModel(Model):
         self.shared = frozenset(range(len(common)))
 
     def for_each_set(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        """Choices by parameter name, where a name in the model stands for that of every set."""
+        """Values by parameter name, with one for `tau` given to the `tau_LABEL` of every set."""
         general = {
             self.parameters[positions[j]]: given[name]
             for j, name in enumerate(self.base.parameters)

@@ -1,4 +1,4 @@
-"""What the reader of a fit should be told: doubts about its points, search and intervals."""
+"""A fit's warnings and notes: on its points, its search and its intervals."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from labacq.uncertainty.notation import format_quantity
 
 _FEW_DOF = 4
 _LOPSIDED = 0.25  # the share of U by which an end of the profile interval may differ from it
-_LOOSE = 3.0  # times U
+_LOOSE = 3.0  # times U: a parameter whose interval reaches further is barely determined
 
 
 def diagnose(
@@ -78,7 +78,7 @@ def _exact_axes(solution: Solution) -> Iterator[Notice]:
 
 
 def _other_causes(solution: Solution) -> Iterator[Notice]:
-    """What else may be to blame where the data speak against the law."""
+    """Warnings of a false minimum or an outlier, either of which can make a true law look wrong."""
     if guessed := ", ".join(solution.setup.guessed):
         yield warning(
             "guessed-start",
@@ -89,6 +89,7 @@ def _other_causes(solution: Solution) -> Iterator[Notice]:
     if solution.noise_known and solution.dof >= _FEW_DOF:
         whitened = solution.whitened
         free = 1 - np.sum(whitened.basis**2, axis=0)
+        # How far χ² would fall if each point were left out.
         relief = np.where(free > 1e-6, whitened.residuals**2 / free, 0.0)
         worst = int(np.argmax(relief))
         if relief[worst] > max(16, 0.75 * whitened.chi2):
@@ -107,7 +108,7 @@ def _other_causes(solution: Solution) -> Iterator[Notice]:
 
 
 def _intervals(propagation: Propagation, parameters: Mapping[str, Uncertain]) -> Iterator[Notice]:
-    """Parameters for which the 95 % interval is not the value ± U."""
+    """Warnings for the parameters whose 95 % interval is not their value ± U."""
     solution = propagation.solution
     loose, lopsided = {}, {}
     for position, name in zip(solution.setup.free, solution.setup.unknowns.names, strict=True):

@@ -1,6 +1,7 @@
-"""Of parameters that give the same curve at the points, the ones that a person would quote.
+"""Choosing among sets of parameters that give the same curve at the points.
 
-Those are the slowest frequencies in rising order, positive amplitudes and widths, and small phases.
+The choice is the one that a person would quote: the slowest frequencies in rising order, positive
+amplitudes and widths, and small phases.
 """
 
 from __future__ import annotations
@@ -41,7 +42,7 @@ def simplest(screen: Screen, waves: Sequence[Wave], x: Predictors, values: Vecto
 
 
 def with_phase_reduced(model: FormulaModel, wave: Wave, values: Values) -> Values:
-    """The values with the phase within half a turn of 0, or as a place on x, of the first point."""
+    """The values with the phase within half a turn of 0, or of the data if it is a place on x."""
     if wave.phase is None:
         return values
     _, sign = locations(model.formula.tree, model.predictors).get(wave.phase, ("", 0))
@@ -52,6 +53,7 @@ def with_phase_reduced(model: FormulaModel, wave: Wave, values: Values) -> Value
 
 
 def _with_signs(screen: Screen, waves: Sequence[Wave], values: Vector) -> Vector:
+    """The plainest of the values that differ only in signs and fit as well."""
     setup, phases = screen.setup, {wave.phase for wave in waves}
     negative = [
         j
@@ -68,7 +70,10 @@ def _with_signs(screen: Screen, waves: Sequence[Wave], values: Vector) -> Vector
 def _slowest(
     screen: Screen, waves: Sequence[Wave], wave: Wave, values: Vector, step: float | None
 ) -> Vector:
-    """On a grid, a wave has aliases that differ from it by whole or half turns for each step."""
+    """The values with the wave's slowest alias.
+
+    On evenly spaced points, an alias differs from the wave by whole or half turns for each step.
+    """
     model = screen.setup.model
     assert isinstance(model, FormulaModel)
     named = screen.named(values[None])
@@ -91,7 +96,7 @@ def _slowest(
 
 
 def _equal(screen: Screen, values: Vector, trials: Vector, slack: float = _SAME) -> Vector:
-    """Those of the trials that fit as well as `values`."""
+    """The trials that fit as well as `values` does."""
     trials, costs = screen.completed(np.vstack([values, trials]))
     rounding = 1e-20 * float(np.sum((screen.y * screen.scale) ** 2))
     least = max(costs[1:].min(), costs[0])
@@ -102,6 +107,7 @@ def _equal(screen: Screen, values: Vector, trials: Vector, slack: float = _SAME)
 
 
 def _plainest(screen: Screen, waves: Sequence[Wave], choices: list[Vector]) -> Vector:
+    """The choice with positive widths and amplitudes, and then with the smallest phases."""
     model, linear = screen.setup.model, screen.setup.linear
     assert isinstance(model, FormulaModel)
     phases = [wave.phase for wave in waves if wave.phase]

@@ -1,4 +1,4 @@
-"""`fit`: the one way in."""
+"""`fit`, which takes a user's points and model through every step to the result."""
 
 from __future__ import annotations
 
@@ -54,28 +54,33 @@ def fit(
 ) -> Fit:
     """Fit a model to points, and judge whether it agrees with them.
 
+    The result has the parameters as uncertain numbers with units, χ² and a verdict in words. If
+    the points have no uncertainties, their scatter about the curve is used instead.
+
     Args:
-        x: A plain or an uncertain array, a list of uncertain numbers, a pandas column, or dates.
-            A mapping gives several predictors by name, or each data set its own x by label.
-        y: The same. A mapping of labels to columns makes several data sets.
-        model: A name ("line", "polynomial 2", "exponential+offset", ...), a formula, a list of
-            basis functions, or a function `f(x, a, b)`.
-        ux: A standard uncertainty to add to x: a number, one for each point, "2 %", or a
-            covariance matrix. It may go by predictor or by data set.
-        uy: The same for y, or "poisson" to fit counts by maximum likelihood. With no uncertainty
-            at all, the scatter is taken from the residuals.
-        correlation: That of each point's `ux` and `uy`.
+        x: A list or an array of plain or uncertain numbers, a pandas column, or dates. A dict
+            gives several predictors by name, or each data set its own x by label.
+        y: The values to fit, in the same forms. A dict of labels and columns makes several data
+            sets.
+        model: A name (`"line"`, `"polynomial 2"`, `"exponential+offset"`, ...), a formula such as
+            `"a*x^2 + b"`, a list of basis functions, or a function `f(x, a, b)`.
+        ux: A standard uncertainty to add to x: a number, one for each point, `"2 %"`, or a
+            covariance matrix. A dict gives one for each predictor or data set.
+        uy: The same for y, or `"poisson"` to fit counts by maximum likelihood.
+        correlation: The correlation coefficient of `ux` and `uy`: one number, or one a point.
         start: Starting values by parameter name. Those left out are searched for.
-        fix: Known values by parameter name. They may be uncertain.
-        bounds: By parameter name, pairs with None for an open end, or texts such as "0..10".
-        x_range: Only points within this pair or text are fitted.
-        distance: What is minimised: vertical, horizontal, perpendicular or absolute.
-        method: For errors in x, odr or effective-variance.
-        weighted: Whether the points' uncertainties weight them.
+        fix: Known values by parameter name, which are not fitted. They may be uncertain.
+        bounds: Limits by parameter name: a pair with None for an open end, or a text as `"0..10"`.
+        x_range: Fit only the points whose x lies within this pair or text.
+        distance: The distances from the curve that are minimised: `"vertical"`, `"horizontal"`,
+            `"perpendicular"` or `"absolute"`.
+        method: How uncertainties in x are treated: `"odr"` (orthogonal distances) or
+            `"effective-variance"`.
+        weighted: Whether points with smaller uncertainties count for more.
         rescale: Scale the points' own uncertainties so that the reduced χ² is 1.
-        limits: `ux` and `uy` are worst-case half-widths.
+        limits: Take `ux` and `uy` as worst-case half-widths.
         profile: Give each parameter's estimate its asymmetric `interval`.
-        by: A label for each point, which makes several data sets.
+        by: A label for each point. Points with the same label are one data set.
         shared: The parameters that all data sets have in common. Each set has its own of the
             others, named as `tau_LABEL`.
         x_name: What equations and messages call x.
@@ -85,33 +90,29 @@ def fit(
         InputError: The input is bad.
         FitError: There is no result to be trusted.
 
-    >>> lq.fit([1, 2, 3, 4], [2.1, 3.9, 6.1, 7.9], uy=0.1).parameters["slope"]
+    >>> import labacq as lq
+    >>> line = lq.fit([1, 2, 3, 4], [2.1, 3.9, 6.1, 7.9], uy=0.1)
+    >>> line.parameters["slope"]
     1.960 ± 0.045
+    >>> line.verdict
+    The law agrees with the data.
     """
-    choices = Choices(distance, method, weighted, rescale, limits, is_poisson(uy), profile)
+    choices = Choices(
+        distance=distance,
+        method=method,
+        weighted=weighted,
+        rescale=rescale,
+        limits=limits,
+        poisson=is_poisson(uy),
+        profile=profile,
+    )
     percentage = isinstance(uy, str) and uy.strip().endswith("%")
     shared = [shared] if isinstance(shared, str) else list(shared)
     start, fix, bounds = _by_name(start, "start"), _by_name(fix, "fix"), _by_name(bounds, "bounds")
     uy = None if choices.poisson else uy
     given = without_pandas(Columns(x, y, ux, uy, correlation, by, x_name, y_name), model)
-    x, y, ux, uy, correlation, by = (
-        given.x,
-        given.y,
-        given.ux,
-        given.uy,
-        given.correlation,
-        given.by,
-    )
-    x_name, y_name = given.x_name, given.y_name
     with np.errstate(all="ignore"):
-        if isinstance(y, Mapping):
-            points = _from_columns(x, y, ux, uy, correlation, limits, x_name, y_name)
-        else:
-            points = points_of(named_predictors(x, x_name), y, y_name, ux, uy, correlation, limits)
-        if by is not None:
-            if points.labels:
-                raise InputError(f"give several columns as y, or {option('by')}, but not both")
-            points = labelled(points, by)
+        points = _points(given, limits)
         if shared and not points.labels:
             raise InputError(
                 f"{option('shared')} needs several data sets: give {option('by')}, or several y"
@@ -130,33 +131,30 @@ def fit(
         return Fit(_parameters(propagation), propagation, tuple(notices), _origins=given.origins)
 
 
-def _from_columns(
-    x: Any,
-    y: Mapping[Any, Any],
-    ux: Any,
-    uy: Any,
-    correlation: Any,
-    limits: bool,
-    x_name: str,
-    y_name: str,
-) -> Points:
-    """The points of data sets that come as a column each."""
-    if not y:
+def _points(given: Columns, limits: bool) -> Points:
+    """The points of one data set, or of several: by a column of labels, or a column of y each."""
+    if not isinstance(given.y, Mapping):
+        x = named_predictors(given.x, given.x_name)
+        points = points_of(x, given.y, given.y_name, given.ux, given.uy, given.correlation, limits)
+        return points if given.by is None else labelled(points, given.by)
+    if not given.y:
         raise InputError("y needs at least one data set")
+    if given.by is not None:
+        raise InputError(f"give several columns as y, or {option('by')}, but not both")
 
-    def own(given: Any, label: Any) -> Any:
-        if not isinstance(given, Mapping) or given.keys().isdisjoint(y):
-            return given
-        if label not in given:
+    def own(argument: Any, label: Any) -> Any:
+        if not isinstance(argument, Mapping) or argument.keys().isdisjoint(given.y):
+            return argument
+        if label not in argument:
             raise InputError(f'x, ux and uy by data set must have every set, and lack "{label}"')
-        return given[label]
+        return argument[label]
 
     sets = {}
-    for label, column in y.items():
-        errors = own(ux, label), own(uy, label), own(correlation, label)
-        predictors = named_predictors(own(x, label), x_name)
-        sets[str(label)] = points_of(predictors, column, str(label), *errors, limits)
-    return joined(sets, y_name)
+    for label, column in given.y.items():
+        errors = own(given.ux, label), own(given.uy, label), own(given.correlation, label)
+        x = named_predictors(own(given.x, label), given.x_name)
+        sets[str(label)] = points_of(x, column, str(label), *errors, limits)
+    return joined(sets, given.y_name)
 
 
 def _model(
@@ -177,6 +175,7 @@ def _solve(
     percentage: bool,
     *constraints: Mapping[str, Any],
 ) -> tuple[Solution, list[Notice]]:
+    """The solution and its notices. `constraints` are the user's start, fix and bounds."""
     units = model.units([unit_of(column) for column in points.x.values()], unit_of(points.y))
     setup = set_up(model, units, *constraints)
     for number, label in enumerate(points.labels):

@@ -87,17 +87,17 @@ def _in_products(unit: Unit) -> Unit:
 
 @dataclass
 class _Analysis:
-    """Units as powers: first of the `count` parameters' units, then of the data's."""
+    """Finds the parameters' units. A unit is a row of powers: of their units, then the data's."""
 
     of_name: dict[str, Vector]
     count: int
     angles: dict[float, Vector]
     """The powers of each unit such as the degree, by its size in radians."""
     equations: list[Vector] = field(default_factory=list)
-    """What must come out as a plain number."""
+    """The units of the expressions that must be plain numbers."""
 
     def powers(self, node: Node) -> Vector:
-        """Those of a whole term, in which π/180 turns the degrees into a plain number."""
+        """The unit of a whole term. A factor of π/180 in it turns degrees into a plain number."""
         found = self._as_written(node)
         angle = self._converted_in(node)
         return found - angle if angle is not None and found @ angle == 1 else found
@@ -187,7 +187,7 @@ def shift_rates(
 def rates_that_follow(
     names: Sequence[str], columns: Sequence[Vector], move: Vector
 ) -> dict[str, float] | None:
-    """The one mixture of the columns that is exactly `move`, if there is one."""
+    """The coefficients of the columns that add up to exactly `move`, if those are unique."""
     design = np.array(columns, float).reshape(len(names), np.size(move)).T
     norms = np.linalg.norm(design, axis=0)
     if not (len(names) and np.isfinite(design).all() and np.isfinite(move).all() and norms.all()):

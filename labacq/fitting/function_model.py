@@ -17,11 +17,11 @@ from labacq.uncertainty.formulas import Call, Formula, Name, Node, Number
 from labacq.uncertainty.units import ONE, Unit
 
 _STEP = 6e-6  # the cube root of the machine's precision suits a central difference
-_LARGEST_TREE = 300
+_LARGEST_TREE = 300  # nodes of a formula that is found with symbols
 
 
 class _Opaque(Model):
-    """A model whose inside cannot be seen, so that neither its slopes nor its units are known."""
+    """A model made of Python code, whose slopes are numerical and whose units are unknown."""
 
     def slopes(self, x: Predictors, theta: Vector) -> list[Any]:
         slopes = []
@@ -79,8 +79,8 @@ class FunctionModel(_Opaque):
         except ValueError:
             arguments = []
         listed = [a for a in arguments if a.kind in (a.POSITIONAL_ONLY, a.POSITIONAL_OR_KEYWORD)]
-        self.apart = [a.name for a in listed[: len(predictors)]] == list(predictors)
-        own = listed[len(predictors) if self.apart else 1 :]
+        self.by_name = [a.name for a in listed[: len(predictors)]] == list(predictors)
+        own = listed[len(predictors) if self.by_name else 1 :]
         self.parameters = tuple(a.name for a in own)
         if any(a.kind is a.VAR_POSITIONAL for a in arguments):
             self.parameters += tuple(name for name in named if name not in self.parameters)
@@ -93,7 +93,7 @@ class FunctionModel(_Opaque):
         self.expression = f"{self.name}({', '.join((*predictors, *self.parameters))})"
 
     def values(self, x: Predictors, theta: Vector) -> Any:
-        given = x if self.apart or len(x) == 1 else [np.array(x)]
+        given = x if self.by_name or len(x) == 1 else [np.array(x)]
         try:
             return _checked(self.function(*map(np.array, given), *theta), x)
         except TypeError as error:
@@ -112,13 +112,13 @@ class FunctionModel(_Opaque):
         return []
 
     def as_formula(self, x: Predictors) -> FormulaModel | None:
-        """Found by calling the function with symbols, which works if it only does arithmetic."""
+        """The formula, found by calling the function with symbols. None if that fails."""
         predictors = [f"predictor {k}" for k in range(len(x))]
         symbols = [_Symbol(Name(name)) for name in predictors]
-        given = symbols if self.apart or len(x) == 1 else [symbols]
+        given = symbols if self.by_name or len(x) == 1 else [symbols]
         try:
             result = self.function(*given, *(_Symbol(Name(name)) for name in self.parameters))
-        except Exception:  # whatever the user's code makes of a symbol, numbers will still do
+        except Exception:  # the user's code may fail on a symbol in any way, and work on numbers
             return None
         if not isinstance(result, _Symbol):
             return None

@@ -1,7 +1,8 @@
-"""Does the law agree with the data? The figures that tell, and the verdict in plain words."""
+"""Whether the law agrees with the data: χ², the test for structure, and the verdict in words."""
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from dataclasses import dataclass
 
@@ -17,20 +18,27 @@ from labacq.uncertainty.terms import Terms, add_scaled
 from labacq.uncertainty.variance import covariance_of, effective_dof
 
 _STRUCTURE = 0.005  # with χ² at 5 %, a true law is rejected 5.5 % of the time
-_SPARSE = 0.2  # counts
-_TOO_LARGE = 0.05
-_TOO_SMALL = 0.01
+_SPARSE = 0.2  # expected counts, below which a bin is nearly always empty
+_TOO_LARGE = 0.05  # the probability of a χ² so large that the law is rejected
+_TOO_SMALL = 0.01  # that of one so small that the uncertainties are doubted
 
 
 @dataclass(frozen=True)
 class GoodnessOfFit:
-    """NaN stands for a figure that the fit cannot give.
+    """The figures that a verdict rests on. One that the fit cannot give is NaN.
 
-    `p_value` is the chance of a larger χ², and `p_structure` that of a lower `durbin_watson`.
-    `limit_share` is the part of the points' own variance that comes from limits, not from noise.
-    `allowance` is how many times that variance the meters' datasheets would permit, as they do not
-    say how much of a floor is a constant offset; `p_allowed` is `p_value` for that variance.
-    `within_shared` says that the residuals are smaller than the errors that the points share.
+    Attributes:
+        dof: The number of points less the free parameters.
+        noise_known: Whether the points came with errors of their own.
+        chi2: χ², or for counts the deviance.
+        p_value: The probability of a larger χ².
+        durbin_watson: The Durbin-Watson statistic of the residuals.
+        p_structure: The probability of a lower `durbin_watson`.
+        limit_share: The share of the points' own variance that comes from limits, not from noise.
+        allowance: How many times that variance the meters' datasheets would permit, as they do not
+            say how much of a floor is a constant offset.
+        p_allowed: `p_value` for the variance that the datasheets would permit.
+        within_shared: Whether the residuals are smaller than the errors that the points share.
     """
 
     dof: int
@@ -65,18 +73,17 @@ def goodness_of_fit(solution: Solution) -> GoodnessOfFit:
     if not dof:
         return GoodnessOfFit(dof, known, chi2_of(solution))
     statistic, p_structure = _structure(solution)
+    structure = GoodnessOfFit(dof, known, durbin_watson=statistic, p_structure=p_structure)
     if solution.choices.poisson:
         deviance = deviance_of(solution)
         p = deviance.p_value
-        return GoodnessOfFit(dof, known, deviance.value, p, statistic, p_structure, p_allowed=p)
+        return dataclasses.replace(structure, chi2=deviance.value, p_value=p, p_allowed=p)
     if not known:
         shared = sum(column @ column for column in solution.state.columns_for(solution.errors))
         small = bool(solution.state.residuals @ solution.state.residuals < shared)
-        return GoodnessOfFit(
-            dof, known, math.nan, math.nan, statistic, p_structure, within_shared=small
-        )
+        return dataclasses.replace(structure, within_shared=small)
     shape, common = solution.points.y.shape, solution.errors.common
-    terms = residual_errors(solution)
+    terms = _residual_errors(solution)
     own = without_sources(terms, common)
 
     def share(part: Terms) -> float:
@@ -91,13 +98,10 @@ def goodness_of_fit(solution: Solution) -> GoodnessOfFit:
         each, in_common = 1 / effective_dof(own, shape), 0.0
     inverse_dof = float(np.sum(each)) * (dof / shape[0]) ** 2
     chi2 = chi2_of(solution)
-    return GoodnessOfFit(
-        dof,
-        known,
+    return dataclasses.replace(
+        structure,
         chi2=chi2,
         p_value=_chance_of_more(chi2, dof, inverse_dof, in_common),
-        durbin_watson=statistic,
-        p_structure=p_structure,
         limit_share=limit_share,
         allowance=allowance,
         p_allowed=_chance_of_more(chi2 / allowance, dof, inverse_dof, in_common),
@@ -108,7 +112,7 @@ def _is_limit(source: Source) -> bool:
     return source.kind == "local" or source.distribution.name in ("rectangular", "triangular")
 
 
-def residual_errors(solution: Solution) -> Terms:
+def _residual_errors(solution: Solution) -> Terms:
     """What each of the points' errors does to the residuals."""
     points = solution.points
     terms = dict(points.y.components)
@@ -130,6 +134,7 @@ def _chance_of_more(chi2: float, dof: int, inverse_dof: float, in_common: float)
 
 
 def _structure(solution: Solution) -> tuple[float, float]:
+    """The Durbin-Watson statistic of the residuals in order of x, and its p-value."""
     state = solution.state
     if solution.misfit_in_roundings <= 1000 or not np.all(solution.variance):
         return math.nan, math.nan
@@ -148,14 +153,19 @@ def _structure(solution: Solution) -> tuple[float, float]:
 
 @dataclass(frozen=True, repr=False)
 class Verdict:
-    """`code` is agrees, within-limits, overestimated, rejected, structure or untested."""
+    """Whether the law agrees with the data.
+
+    Attributes:
+        code: `agrees`, `within-limits`, `overestimated`, `rejected`, `structure` or `untested`.
+        text: The verdict in words.
+    """
 
     code: str
     text: str
 
     @property
     def rejected(self) -> bool:
-        """Whether the data speak against the law."""
+        """Whether the data speak against the law: the code is `rejected` or `structure`."""
         return self.code in ("rejected", "structure")
 
     def __str__(self) -> str:

@@ -1,4 +1,10 @@
-"""Weighted least squares on scaled columns: QR, then the SVD of its small triangle."""
+"""Weighted least squares: QR on scaled columns if the model is linear, else Levenberg-Marquardt.
+
+The solver is our own because importing `scipy.optimize` takes longer than a whole `labacq fit` on
+a small table. SciPy's `trf` is as accurate once its tolerances are tightened, but slower, and its
+`lm` takes no bounds. `python -m benchmarks.solver` compares them, and docs/measurements.md has
+the figures.
+"""
 
 from __future__ import annotations
 
@@ -18,19 +24,21 @@ Curve = Callable[[Vector], tuple[Any, Sequence[Any]]]
 
 EPSILON = float(np.finfo(float).eps)
 _MANY_POINTS = 1000
-_MOST_CELLS = 300_000_000
+_MOST_CELLS = 300_000_000  # derivatives that one search may compute in all
 _LEAST_EIGENVALUE = 1e-3
 _LEAST_NORM = 1e-100  # far above where products of rows underflow
-
-# glibc hands freed memory back to the system once that exceeds twice the largest block freed so
-# far. Each iteration would then fetch its arrays afresh, which costs a third of a fit of 10 000
-# points. Freeing one untouched block of 2 MiB raises that mark.
-np.empty(2**18)
 
 
 @dataclass(frozen=True)
 class Unknowns:
-    """The parameters to be found. `resolution` is the relative accuracy of their derivatives."""
+    """The parameters to be found.
+
+    Attributes:
+        names: Their names.
+        lower, upper: Their bounds, which may be infinite.
+        linear: Whether the model is linear in all of them.
+        resolution: The relative accuracy of the derivatives by them.
+    """
 
     names: tuple[str, ...]
     lower: Vector
@@ -40,10 +48,14 @@ class Unknowns:
 
 
 class Effort(NamedTuple):
-    """`reach` limits a search's first step, relative to its start.
+    """How far a search may go, and when it ends.
 
-    A search that is not `strict` gives the lowest point that it reached, even on a bound.
-    A step as small as `settled`, in standard uncertainties, ends it.
+    Attributes:
+        reach: The longest first step, relative to the size of the starting values.
+        evaluations: The most times that the model is evaluated.
+        strict: Whether a search that does not converge, or ends on a bound, is an error. If not,
+            the search gives the lowest point that it reached.
+        settled: A step as small as this, in standard uncertainties, ends the search.
     """
 
     reach: float = 1.0
@@ -56,7 +68,11 @@ _USUAL = Effort()
 
 
 class Linearised:
-    """The weighted problem, linearised at the parameters `at`, or a negligible step from them."""
+    """The weighted problem, linearised at the parameters `at`, or a negligible step from them.
+
+    `rows` holds the weighted derivative by each parameter, and last the weighted residuals.
+    `norms` are the lengths of the derivatives, and `cost` is the sum of the squared residuals.
+    """
 
     def __init__(self, curve: Curve, target: Vector, weights: Weights, at: Vector) -> None:
         values, columns = curve(at)
@@ -148,10 +164,15 @@ def minimise(
     unknowns: Unknowns,
     effort: Effort = _USUAL,
 ) -> Linearised:
-    """The problem at its minimum."""
+    """The problem linearised at the minimum that lies downhill of `start`."""
     here = Linearised(curve, target, weights, start)
     if here.cost == math.inf:
         raise _undefined(here, unknowns)
+    if len(target) > _MANY_POINTS:
+        # glibc returns freed memory to the system once there is twice the largest block freed so
+        # far, and fetching it again costs a third of a fit of 10 000 points. Freeing an untouched
+        # block of 2 MiB raises that limit, as any longer array would.
+        np.empty(2**18)
     if unknowns.linear:
         here = _linear(here, curve, target, weights, unknowns)
     else:
@@ -209,7 +230,11 @@ def _levenberg_marquardt(
     unknowns: Unknowns,
     effort: Effort,
 ) -> Linearised:
-    """The trust-region form of the method, with steps cut off at the bounds."""
+    """The trust-region form of the method, with steps cut off at the bounds.
+
+    `pull` is the part of the residuals that a step could remove, along each singular vector.
+    `gain` is the fall in cost that a step gave, over the fall that was expected.
+    """
     dof = max(len(target) - len(here.at), 1)
     rounding = EPSILON * _norm(target * weights.scale)
     scale = np.where(here.norms > 0, here.norms, 1.0)
@@ -227,7 +252,7 @@ def _levenberg_marquardt(
             return here
         step = _step_within(radius, sizes, pull) @ right
         trial = np.clip(here.at + step / scale, unknowns.lower, unknowns.upper)
-        # Steps shrink by a steady ratio. Where evaluations are dear, trust it for the last one.
+        # Steps shrink by a steady ratio. With many points, the last is taken without a check.
         following = _norm(pull) ** 2 / min(last_pull, 0.1 * scatter) if last_pull else math.inf
         if (
             len(target) > _MANY_POINTS

@@ -58,7 +58,7 @@ class Model(ABC):
 
     @abstractmethod
     def linear(self, names: Sequence[str]) -> list[str]:
-        """Some of `names`, as many as come easily, in all of which at once the curve is linear."""
+        """Those of `names` in which the curve is linear, all at once. Some may be missed."""
 
     @abstractmethod
     def units(self, x: Sequence[Unit], y: Unit) -> list[Unit | None]:
@@ -73,7 +73,7 @@ class Model(ABC):
         return None
 
     def naming_matrix(self) -> Vector:
-        """The matrix that takes the parameters as fitted to the parameters as named."""
+        """The matrix that turns the parameters as fitted into the parameters that users see."""
         return np.eye(len(self.parameters))
 
 

@@ -141,7 +141,7 @@ def _local_effects(pieces: Sequence[_Readings], left_out: frozenset[Source]) -> 
 
 
 def _beyond(waves: Vector, local: Vector) -> Vector:
-    """The waves, scaled to add what their covariance exceeds that of the local errors by.
+    """The waves, scaled so that they add only the covariance that the local errors lack.
 
     In the combinations of parameters that make both covariances diagonal, the sum is then the
     larger of the two. It does not depend on how the model names its parameters.

@@ -52,7 +52,7 @@ def york(x: Vector, y: Vector, vx: Any, vy: Any, cross: Any) -> tuple[float, flo
 
 
 def _dot(a: Vector, b: Vector) -> Any:
-    """Not through BLAS, whose threads take far longer to wake on a busy machine than this takes."""
+    """The dot product without BLAS, whose threads are slow to wake on a busy machine."""
     return np.einsum("i,i", a, b)
 
 

@@ -22,7 +22,17 @@ from labacq.uncertainty.units import Unit
 
 @dataclass(frozen=True)
 class ModelSetup:
-    """A model with the user's choices for its parameters."""
+    """A model with the user's choices for its parameters.
+
+    Attributes:
+        model: The model.
+        units: Each parameter's unit, or None where the model does not tell it.
+        fixed: The known values, by their position among the model's parameters.
+        free: The positions of the parameters to be fitted.
+        start: The starting values that the user gave.
+        linear: The free parameters in which the model is linear.
+        unknowns: The free parameters, as the solver takes them.
+    """
 
     model: Model
     units: list[Unit | None]
@@ -81,7 +91,7 @@ def set_up(
     fix: Mapping[str, Any],
     bounds: Mapping[str, Any],
 ) -> ModelSetup:
-    """Check the choices. A bare number is in its parameter's unit."""
+    """The model with these choices, checked. A bare number is in its parameter's unit."""
     if isinstance(model, JointModel):
         start, fix, bounds = (
             model.for_each_set(start),

@@ -49,7 +49,11 @@ class SharedError:
 
 @dataclass(frozen=True)
 class AxisErrors:
-    """The errors of one variable. `common` are the sources that are the same for many points."""
+    """The errors of one variable.
+
+    `variance` is each point's own. `common` are the sources behind `shared`, which are the same
+    for many points. `simplified` says that correlations between points were left out.
+    """
 
     variance: Any = 0.0
     shared: Sequence[SharedError] = ()
@@ -114,7 +118,7 @@ def independent_errors(x_variances: Sequence[Any], y_variance: Any) -> PointErro
 
 
 def errors_of(points: Points, own_weights: bool = False) -> PointErrors:
-    """Sort the points' errors. The scatter of few repeats is pooled: see `pool`."""
+    """The points' errors, sorted into own and shared. The scatter of few repeats is pooled."""
     x, y = [_axis(column) for column in points.x.values()], _axis(points.y)
     common = y.common.union(*(axis.common for axis in x))
     own = without_sources(points.y.components, common)
@@ -159,7 +163,7 @@ def with_series_error(readings: Leaf) -> Terms:
 
 
 def without_sources(terms: Terms, sources: frozenset[Source]) -> Terms:
-    """The terms of all other sources."""
+    """The terms, less those of `sources`."""
     return {source: term for source, term in terms.items() if source not in sources}
 
 
@@ -195,14 +199,14 @@ def _axis(variable: Uncertain) -> AxisErrors:
 
 
 def _is_own_rounding(source: Source, term: Any) -> bool:
-    """Whether it is the points' rounding, unless one point's has moved into all, as in Y − Y[0]."""
+    """Whether it is each point's own rounding. In Y − Y[0], the first point's is shared by all."""
     if source.kind != "resolution":
         return False
     return not source.size or term.simple or bool(term.dot(term).all())
 
 
 def _fills_a_matrix(term: Jacobian) -> bool:
-    """Whether the term's shared errors, written out as columns, would far outgrow it."""
+    """Whether the term's shared errors would take far more memory as columns than they do now."""
     if term.rows * term.columns <= _MOST_CELLS or (term.simple and term.index is None):
         return False
     if term.outers:
@@ -213,7 +217,7 @@ def _fills_a_matrix(term: Jacobian) -> bool:
 
 
 def _as_full_matrix(variance: Vector, columns: list[Vector]) -> AxisErrors:
-    """Errors that are all entangled, as a covariance matrix's: the most that each has alone."""
+    """Errors given as a covariance matrix, as the largest possible own part and a shared rest."""
     root = np.array(columns)
     matrix = root.T @ root + np.diag(variance)
     total = np.diag(matrix)
@@ -234,7 +238,7 @@ def _as_full_matrix(variance: Vector, columns: list[Vector]) -> AxisErrors:
 
 
 def _rate(column: Vector, values: Vector) -> Any:
-    """The column's slope against the values, where it is a straight line in those it touches."""
+    """The slope of a shared error against the values, or None if it is no straight line in them."""
     touched = column != 0
     c, v = column[touched], values[touched]
     if c.min() == c.max() or v.min() == v.max():

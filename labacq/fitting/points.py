@@ -1,4 +1,4 @@
-"""The points of a fit: whatever the user has, as uncertain arrays of one length."""
+"""The points of a fit, from any form that a user gives, as uncertain arrays of one length."""
 
 from __future__ import annotations
 
@@ -49,7 +49,7 @@ class Points:
         return slice(None) if number is None else np.flatnonzero(self.x[SET].value == number)
 
     def rows(self, rows: Any) -> Points:
-        """Those points alone."""
+        """The points in these rows."""
         x = {name: column[rows] for name, column in self.x.items()}
         return dataclasses.replace(self, x=x, y=self.y[rows])
 
@@ -59,7 +59,7 @@ class Points:
 
 
 def in_unit(quantity: Any, unit: Unit | None, what: str) -> Uncertain:
-    """Finite numbers, text such as "5 ms", or uncertain numbers. Bare ones are in `unit`."""
+    """A finite number, a text such as "5 ms" or an uncertain number, converted to `unit`."""
     try:
         if isinstance(quantity, bool):
             raise InputError(f"expected a number, not {quantity}")
@@ -180,7 +180,10 @@ def with_errors(
     pair: Ensemble | None = None,
     member: int = 0,
 ) -> Uncertain:
-    """The column with further errors, which may be that member of a correlated pair."""
+    """The column with the uncertainty `given` added.
+
+    Where the errors of x and y are correlated, these errors are the `member` 0 or 1 of `pair`.
+    """
     if given is None:
         return column
     n, what = len(column), f"the uncertainty of {name}"

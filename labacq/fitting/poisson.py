@@ -74,7 +74,7 @@ def fit_counts(setup: ModelSetup, points: Points, choices: Choices) -> Solution:
     problem = Problem(
         setup, x, counts, errors if plain else independent_errors([0.0] * len(x), variance)
     )
-    return Solution(points, choices, errors, State(problem, values, x), True)
+    return Solution(points, choices, errors, State(problem, values, x), noise_known=True)
 
 
 def _checked(setup: ModelSetup, points: Points, choices: Choices) -> Vector:
@@ -134,7 +134,7 @@ def deviance_problem(curve: Curve, counts: Vector, barrier: float) -> tuple[Curv
 def _likeliest(
     curve: Curve, counts: Vector, start: Vector, unknowns: Unknowns, effort: Effort
 ) -> Linearised:
-    """Empty bins can pull the curve down to 0, and that edge is approached behind a barrier."""
+    """The greatest likelihood. Where empty bins pull the curve to 0, a barrier keeps it above."""
     unknowns = dataclasses.replace(unknowns, linear=False)
 
     def descend(barrier: float, start: Vector, effort: Effort) -> Linearised:
@@ -148,7 +148,7 @@ def _likeliest(
         start = found.at
     with suppress(FitError):
         return descend(0.0, start, Effort(evaluations=30))
-    # At the edge the last digits come slowly, and they are of no interest.
+    # Where the curve touches 0, the last digits converge slowly and do not matter.
     if np.linalg.norm(found.triangle[:, -1]) > _NEAR_ENOUGH:
         return descend(_BARRIERS[-1], start, effort)
     check_bounds(start, unknowns)
@@ -180,7 +180,7 @@ def _variances(
 
 
 def _degrees_of_freedom(total: float, unknowns: Unknowns) -> float:
-    """How well so many counts in all tell the uncertainties themselves.
+    """The degrees of freedom of the uncertainties, for a `total` of N counts.
 
     A scale alone has u ∝ √N, and so ν = (u/Δu)²/2 = 2N (JCGM 100, G.4.2). A shape is known less
     well: a peak that comes out too narrow also gets too small a u. With ν = N/4, the interval of

@@ -34,7 +34,7 @@ _FEWEST_FOR_OWN_WEIGHT = 5  # degrees of freedom; with fewer, no allowance makes
 _IN_COMMON = 0.5  # the correlation from which x and y are taken to have one cause of scatter
 _ALIKE = 0.7  # the correlation from which a trend with y also serves for one with x
 _ROUNDING = 1e-15  # of a value: the scatter that floats can give to equal readings
-_STEEPEST = 30.0  # in the logarithm of the variance, across the points
+_STEEPEST = 30.0  # the largest change in the logarithm of the variance across the points
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Pooling(NamedTuple):
         return [(repeats, np.square(slope)) for repeats, slope in pairs if repeats is not None]
 
     def inverse_dof(self, slopes: Sequence[Any], variance: Any) -> tuple[Vector, float]:
-        """1/ν for the residuals' `variance`: of each against the others, and of all together.
+        """1/ν of the residuals' `variance`: for each point apart, and for all points together.
 
         A small ν does more harm than first order says, so for each point ν − 2 takes its place.
         """
@@ -94,10 +94,10 @@ class Pooling(NamedTuple):
 
 
 def pool(y: Uncertain, x: Sequence[Uncertain], own_weights: bool = False) -> Pooling | None:
-    """The points' pooled scatter, or None if none has its uncertainty from few repeats.
+    """The points' pooled scatter, or None if no point has its uncertainty from few repeats.
 
-    With `own_weights`, points of six readings or more are not pooled, and the result only tells
-    what that costs.
+    With `own_weights`, points of six readings or more keep their own variances. The result then
+    serves only to allow for their few degrees of freedom.
     """
     terms = [_scatter_terms(variable) for variable in (y, *x)]
     if not any(terms) or len(y) < 2:
@@ -164,7 +164,7 @@ def _repeats(variable: Uncertain, terms: Terms) -> Repeats | None:
 
 
 def _pooled(repeats: Repeats, values: Vector, settings: Sequence[Vector]) -> Repeats:
-    """The repeats with variances from the trend, and from their own as far as that is needed."""
+    """The repeats with pooled variances: the trend, mixed with their own where they differ."""
     single = _single(repeats)
     trend = _trend(single, repeats.dof, values, settings)
     ratios, dof = single / trend.variance, repeats.dof
@@ -182,7 +182,7 @@ def _single(repeats: Repeats) -> Vector:
 
 
 def _correlated(y: Repeats, x: Repeats, covariance: Vector) -> tuple[Repeats, Repeats, Vector]:
-    """Both, and their pooled covariance, for variables that were read together."""
+    """The repeats of y and x, and their pooled covariance, where the two were read together."""
     scale = np.sqrt(y.pooled * x.pooled)
     weight = np.divide(y.dof, scale, out=np.zeros(len(scale)), where=scale > 0)
     r = _correlation(y, x, covariance, weight)

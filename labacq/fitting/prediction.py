@@ -96,7 +96,7 @@ def invert(
 def _wide_repeats(
     propagation: Propagation, readings: Vector, x: float, part: int | None
 ) -> list[Uncertain]:
-    """Repeats are given the scatter of the calibration, which must then be theirs too."""
+    """A warning if repeats scatter far more than the fitted points, whose scatter they get."""
     solution = propagation.solution
     expected = float(np.mean(_point_variance(propagation, np.array([x]), part)))
     ratio = float(readings.var(ddof=1)) / expected if expected else 0.0
@@ -114,7 +114,7 @@ def _wide_repeats(
 def _uncertain_slope(
     propagation: Propagation, roots: Vector, name: str, part: int | None
 ) -> list[Uncertain]:
-    """x is a ratio with the curve's slope below the line, so first order needs a sure slope."""
+    """A warning if the curve's slope is too uncertain for first order, as x is divided by it."""
     measured = propagation.solution.points.x_values[0]
     inward = np.copysign(1e-4 * np.ptp(measured), measured.mean() - roots)
     rise = predict(propagation, roots + inward, 0, part) - predict(propagation, roots, 0, part)
@@ -150,7 +150,7 @@ def _predictors(solution: Solution, x: Any, part: int | None) -> list[Uncertain]
 
 
 def _point_variance(propagation: Propagation, x: Vector, part: int | None) -> Any:
-    """That of the fitted points nearby."""
+    """The variance of a new reading at `x`: that of the fitted points nearby."""
     solution, rows = propagation.solution, propagation.solution.points.of_set(part)
     variance = solution.variance * (propagation.factor**2 + solution.excess_noise)
     if np.ndim(variance) == 0:

@@ -1,4 +1,4 @@
-"""Profile intervals: how far a parameter can go, with the others refitted, before χ² objects."""
+"""Profile intervals: how far a parameter can move, with the others refitted, for a rise in χ²."""
 
 from __future__ import annotations
 

@@ -28,16 +28,17 @@ from labacq.uncertainty.variance import covariance_of
 # median deviation is worth 37 % of its readings as an estimate of scatter.
 _ABSOLUTE_VARIANCE = math.pi / 2
 _MEDIAN_EFFICIENCY = 0.37
-_EXACT = 8  # rounding errors
+_EXACT = 8  # residuals within so many rounding errors are an exact fit
 _FEWEST_FOR_UNEQUAL = 20  # degrees of freedom
 _UNEQUAL = 3.3  # standard deviations
 
 
 class Propagation:
-    """To first order, the parameters move by `gain` times the errors of the residuals.
+    """How the points' errors reach the parameters.
 
-    They also have errors that no point carries: the scatter that the residuals show, a meter's
-    nonlinearity, and what weights from few repeats hide.
+    To first order, the parameters move by `gain` times the errors of the residuals. They also have
+    errors that no point carries: the scatter that the residuals show, a meter's nonlinearity, and
+    the allowance for weights from few repeats.
     """
 
     def __init__(self, solution: Solution) -> None:
@@ -101,7 +102,7 @@ class Propagation:
         if self._scatter is None or not self._estimated:
             source = Source(new_id(), "a new reading", size=size, kind="noise")
             return leaf(np.zeros(shape), ONE, {source: np.sqrt(variance)})
-        # They are further errors of the kind that the residuals sampled, with the same estimate.
+        # New readings scatter as the residuals do, so they share that estimate and its source.
         (known,) = self._scatter.errors.components
         count = size or 1
         self._drawn += count
@@ -118,7 +119,7 @@ class Propagation:
         return self.rescaled or not self.solution.noise_known
 
     def _shown_by_scatter(self, variable: Uncertain, slope: Any) -> Iterator[Source]:
-        """The variable's errors that the points' scatter holds, and so are not counted again."""
+        """The variable's errors that the scatter already holds, which must not count twice."""
         solution = self.solution
         if self.rescaled:
             yield from variable.components.keys() - solution.errors.common
@@ -155,7 +156,7 @@ class Propagation:
         return rebuild(variable, kept_part)
 
     def _few_repeats(self) -> AddedError | None:
-        """What the points' own scatter leaves out, where it comes from a few repeats each."""
+        """The allowance for points whose scatter is known from only a few repeats each."""
         solution = self.solution
         pooling, slopes = solution.errors.pooling, solution.state.slopes
         if pooling is None or self._estimated:

@@ -1,4 +1,4 @@
-"""Worst-case limits: which lines cross every point's uncertainty rectangle?"""
+"""Worst-case limits: the lines that cross every point's uncertainty rectangle."""
 
 from __future__ import annotations
 
@@ -18,9 +18,12 @@ _TOUCHING = 1 + 1e-9  # a line through a corner counts, whatever the rounding
 
 @dataclass(frozen=True)
 class Crossing:
-    """Whether some line crosses all rectangles, and the least and greatest slope that does.
+    """The straight lines that cross every point's uncertainty rectangle.
 
-    `factor` is the smallest multiple of the half-widths that would admit a line.
+    Attributes:
+        possible: Whether there is such a line.
+        factor: The smallest multiple of the half-widths that would admit a line.
+        slopes: The least and the greatest slope of such lines, or None if there is none.
     """
 
     possible: bool
@@ -28,6 +31,7 @@ class Crossing:
     slopes: tuple[float, float] | None = None
 
     def to_dict(self) -> dict[str, Any]:
+        """The three figures as JSON data."""
         return dataclasses.asdict(self)
 
     def __str__(self) -> str:
@@ -48,7 +52,7 @@ class Crossing:
 def cross_rectangles(
     x: Vector, y: Vector, hx: Vector, hy: Vector, slope: float, u: float, through_origin: bool
 ) -> Crossing:
-    """For half-widths `hx` and `hy`. The fitted `slope` and its `u` only guide the search."""
+    """The crossing for half-widths `hx` and `hy`. The fitted `slope` and `u` guide the search."""
     from scipy.optimize import brentq
 
     if not through_origin:
@@ -90,7 +94,7 @@ def _least_factor(gaps: Vector, widths: Vector) -> float:
 
 
 def _lowest(function: Callable[[float], float], low: float, high: float) -> float:
-    """By thirds, which finds a minimum at a corner to full precision."""
+    """The minimum by ternary search, which finds one at a corner to full precision."""
     for _ in range(80):
         left, right = (2 * low + high) / 3, (low + 2 * high) / 3
         low, high = (low, right) if function(left) < function(right) else (left, high)

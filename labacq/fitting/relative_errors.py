@@ -27,7 +27,7 @@ _FEWEST_FOR_A_RULE = 8  # fewer points may follow a rule by chance
 
 
 def biased_weights(solution: Solution) -> Iterator[Notice]:
-    """Uncertainties that were given as numbers are used as they stand, and a bias is warned of."""
+    """A warning if uncertainties that were given as numbers follow the values, and bias the fit."""
     if not _is_weighted(solution) or solution.as_given is not None:
         return
     name, y, own = solution.points.y_name, solution.points.y.value, solution.errors.y.variance

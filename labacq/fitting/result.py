@@ -42,7 +42,11 @@ from labacq.uncertainty.notation import DEFAULT, Notation, format_quantity, form
 
 @dataclass(frozen=True, repr=False, eq=False)
 class FittedCurve:
-    """A curve with its `parameters`: that of a fit, or of one data set in a fit of several."""
+    """A fitted curve: that of a `Fit`, or of one data set in a fit of several.
+
+    Attributes:
+        parameters: The parameters by name, as uncertain numbers with units.
+    """
 
     parameters: dict[str, Uncertain]
     _propagation: Propagation
@@ -50,9 +54,12 @@ class FittedCurve:
     _origins: Origins = field(default_factory=dict, kw_only=True)
 
     def predict(self, x: Any, new_reading: bool = False) -> Uncertain:
-        """The curve at `x`: numbers, uncertain numbers, dates, or a mapping of predictors.
+        """The curve's y at `x`, as an uncertain number or array. It warns of extrapolation.
 
-        With `new_reading`, the uncertainty includes the scatter of one more point.
+        Args:
+            x: One value or several: plain or uncertain numbers, a text such as `"50 cm"`, or
+                dates. With several predictors, a dict of them by name.
+            new_reading: Include the scatter of one new point, as a reading there would have it.
         """
         x = in_seconds(x, self._origins)
         with np.errstate(all="ignore"):
@@ -61,9 +68,12 @@ class FittedCurve:
     def band(
         self, x: Any, coverage: float = 0.95, new_reading: bool = False
     ) -> tuple[Vector, Vector]:
-        """The edges of the confidence band at `x`, or with `new_reading` of the prediction band.
+        """The lower and the upper edge of the confidence band around the curve.
 
-        `coverage` is the probability that the band holds the truth at any one x.
+        Args:
+            x: Where to give the edges, as for `predict`.
+            coverage: The probability that the band holds the truth at any one x.
+            new_reading: Give the wider prediction band, which holds a new reading.
         """
         curve = self.predict(x, new_reading)
         reach = np.vectorize(coverage_factor, otypes=[float])(coverage, curve.dof) * curve.u
@@ -72,9 +82,12 @@ class FittedCurve:
     def invert(self, y: Any, near: Any = None, repeats: bool = False) -> Uncertain:
         """The x at which the curve has the value `y`, as in reading a calibration curve.
 
-        A `y` without an uncertainty counts as one new reading, with the scatter of those fitted.
-        A list gives an x for each, or with `repeats` one x for the mean of those n readings, whose
-        scatter is then √n times smaller. Where the curve has a value twice, `near` picks one.
+        Args:
+            y: A reading, or a list of them. A plain number gets the scatter of the fitted points.
+                An uncertain one keeps its own errors, so a gain that it shares with them cancels.
+            near: Where the curve has the value more than once, an x near the one that is meant.
+            repeats: Take a list as n repeats of one reading. That gives one x, for their mean,
+                whose scatter is √n times smaller.
         """
         near = in_seconds(near, self._origins)
         with np.errstate(all="ignore"):
@@ -91,10 +104,15 @@ class FittedCurve:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fit(FittedCurve, Presentable):
-    """A model fitted to points. Figures that this fit cannot give are NaN.
+    """A model fitted to points, as `fit` returns it. Print it to see the results and the verdict.
 
-    The parameters are correlated with each other and with all that the points' errors come from.
+    A figure that this fit cannot give is NaN, as χ² is for points without uncertainties.
 
+    Attributes:
+        parameters: The parameters by name, as uncertain numbers with units. They are correlated
+            with each other, and with everything that shares the points' errors.
+
+    >>> import labacq as lq
     >>> line = lq.fit([1, 2, 3, 4], [2.1, 3.9, 6.1, 7.9], uy=0.1)
     >>> line.predict(2.5), line.invert(5.0), line.dof
     (5.000 ± 0.050, 2.500 ± 0.057, 2)
@@ -119,7 +137,7 @@ class Fit(FittedCurve, Presentable):
 
     @property
     def dof(self) -> int:
-        """The points less the free parameters."""
+        """The degrees of freedom: the number of points less the number of fitted parameters."""
         return self._solution.dof
 
     @property
@@ -145,7 +163,7 @@ class Fit(FittedCurve, Presentable):
 
     @cached_property
     def residuals(self) -> Vector:
-        """Each y less the curve at its x."""
+        """Each measured y less the curve at its x, as a plain array."""
         solution = self._solution
         with np.errstate(all="ignore"):
             curve = solution.setup.model.values(solution.points.x_values, solution.state.theta)
@@ -160,7 +178,7 @@ class Fit(FittedCurve, Presentable):
 
     @property
     def r(self) -> float:
-        """Pearson's coefficient of x and y. It is near ±1 for many a wrong law."""
+        """Pearson's correlation coefficient of x and y. It is near ±1 for many wrong laws too."""
         points = self._solution.points
         if len(points.x) > 1 or self.n < 2:
             return math.nan
@@ -192,7 +210,7 @@ class Fit(FittedCurve, Presentable):
 
     @cached_property
     def correlations(self) -> dict[str, dict[str, float]]:
-        """The correlation coefficient of each parameter with each other."""
+        """The correlation coefficients of the parameters, as `["slope"]["intercept"]`."""
         table = {name: {name: 1.0} for name in self.parameters}
         for (a, first), (b, second) in itertools.combinations(self.parameters.items(), 2):
             table[a][b] = table[b][a] = correlation(first, second)
@@ -234,10 +252,14 @@ class Fit(FittedCurve, Presentable):
     def intervals(
         self, coverage: float = 0.95, k: float | None = None
     ) -> dict[str, tuple[float, float]]:
-        """Each parameter's profile interval for that `coverage`, or for `k` standard deviations.
+        """Each parameter's profile interval, which need not be symmetric about its value.
 
         It holds the values at which, with the other parameters refitted, χ² has risen by less than
         k². An end may be a bound, or infinite where the data set no limit.
+
+        Args:
+            coverage: The probability that an interval holds the truth.
+            k: A number of standard deviations, in place of `coverage`.
         """
         if (coverage, k) not in self._intervals:
             with np.errstate(all="ignore"):
@@ -248,9 +270,14 @@ class Fit(FittedCurve, Presentable):
     def estimates(
         self, coverage: float = 0.95, k: float | None = None, notation: Notation = DEFAULT
     ) -> dict[str, Estimate]:
-        """Each parameter as a finished result, with its budget, and with `profile` its interval.
+        """Each parameter as a finished result, with its expanded uncertainty and its budget.
 
-        `coverage`, `k` and `notation` are as for `Uncertain.estimate`.
+        After a fit with `profile=True`, each also has its profile `interval`.
+
+        Args:
+            coverage: The coverage probability of the expanded uncertainties.
+            k: A coverage factor, in place of `coverage`.
+            notation: How the results are written.
         """
         found = {name: x.estimate(coverage, k, notation) for name, x in self.parameters.items()}
         if not self._solution.choices.profile:
@@ -306,7 +333,13 @@ class Fit(FittedCurve, Presentable):
     def to_dict(
         self, coverage: float = 0.95, k: float | None = None, notation: Notation = DEFAULT
     ) -> dict[str, Any]:
-        """The fit as JSON has it. `coverage`, `k` and `notation` are as for `estimates`."""
+        """The fit as JSON data, with its parameters, its figures and its notices.
+
+        Args:
+            coverage: The coverage probability of the expanded uncertainties.
+            k: A coverage factor, in place of `coverage`.
+            notation: How the results are written.
+        """
         estimates = self.estimates(coverage, k, notation)
         names = ("model", "equation", "n", "dof", "chi2", "reduced_chi2", "p_value", "scatter", "r")
         return {
@@ -324,10 +357,10 @@ class Fit(FittedCurve, Presentable):
 
     def __str__(self) -> str:
         lines = [f"{self.equation}, fitted to {self.n} points"]
+        estimates = self.estimates() if self._solution.choices.profile else {}
         for name, x in self.parameters.items():
-            lines.append(f"{name} = {format_uncertain(x.value, x.u, x.unit, DEFAULT)}")
-            if self._solution.choices.profile:
-                lines[-1] += f"; {interval_text(self.estimates()[name])}"
+            interval = f"; {interval_text(estimates[name])}" if estimates else ""
+            lines.append(f"{name} = {format_uncertain(x.value, x.u, x.unit, DEFAULT)}{interval}")
         return "\n".join([*lines, *self.summary, *(f"warning: {w}" for w in self.warnings)])
 
     __repr__ = __str__
@@ -382,7 +415,7 @@ def interval_text(estimate: Estimate) -> str:
 
 
 def summary_of(fit: Fit, details: bool) -> tuple[str, ...]:
-    """The fit's `summary`. Without `details` it lacks the figures that decide nothing."""
+    """The fit's `summary`. Without `details` it leaves out r and the other lesser figures."""
     return fit._sentences(details)
 
 

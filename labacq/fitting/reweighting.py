@@ -36,7 +36,11 @@ class Problem:
 
 
 class State:
-    """The problem at some parameters, with each point `placed` where it most likely lies."""
+    """The problem at the free parameters `values`, with the residuals and weights that they give.
+
+    `placed` is the x at which each point most likely lies. It differs from the measured x only
+    where x has errors. `theta` holds all parameters, the fixed ones too.
+    """
 
     def __init__(self, problem: Problem, values: Vector, placed: Predictors) -> None:
         model, x, y = problem.setup.model, problem.x, problem.y
@@ -75,7 +79,7 @@ class State:
         return errors.columns(slopes, shifts, self.fitted - problem.y)
 
     def with_fixed_errors(self, errors: PointErrors) -> PointErrors:
-        """These errors, and as shared ones those of the fixed parameters."""
+        """These errors, with those of the fixed parameters added as shared errors."""
         setup = self.problem.setup
         known = {j: value.components for j, value in setup.fixed.items() if value.components}
         if not known:
@@ -163,6 +167,7 @@ def solve(problem: Problem) -> State:
 
 
 def _york_line(problem: Problem) -> Vector | None:
+    """The parameters by York's iteration, or None if the model is no free line or that fails."""
     model, errors, unknowns = problem.setup.model, problem.errors, problem.setup.unknowns
     if not isinstance(model, Polynomial) or not model.straight or len(unknowns.names) != 2:
         return None

@@ -1,4 +1,4 @@
-"""Many trial values at once, on a sample of the points: which of them deserve a full fit?"""
+"""Ranking many trial values at once on a sample of the points, to choose starts for a fit."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _CELLS = 20_000  # of trials times points in one pass, so that the arrays stay i
 
 
 class Screen:
-    """Trials are the rows of a matrix with a column for each free parameter."""
+    """Scores and improves trials. A trial is a row with a value for each free parameter."""
 
     def __init__(self, setup: ModelSetup, x: Predictors, y: Vector, weights: Weights) -> None:
         self.setup, self.names = setup, setup.unknowns.names
@@ -127,7 +127,7 @@ def _sample(y: Vector) -> Any:
     """Rows that cover the data, and the most extreme ones, among which a narrow peak would be."""
     if len(y) <= _SAMPLE:
         return slice(None)
-    # Steps of the golden ratio cover the data evenly, and keep time with no oscillation.
+    # Steps of the golden ratio cover the data evenly, and never fall in step with a wave.
     even = (np.arange(_SAMPLE * 7 // 8) * 0.6180339887498949 % 1 * len(y)).astype(np.intp)
     extreme = np.argpartition(np.abs(y - np.median(y[even])), -_SAMPLE // 8)[-_SAMPLE // 8 :]
     return np.union1d(even, extreme)

@@ -26,7 +26,7 @@ Descent = Callable[[Vector, Effort], Linearised]
 """From a start to the minimum that lies downhill of it."""
 
 _TRIALS = (120, 400, 1000, 1500, 2500)  # for 1, 2, ... parameters that have to be guessed
-_FOLLOWED = 4
+_FOLLOWED = 4  # the most trials that get a full fit
 
 
 class FarFromZero(FitError):
@@ -44,7 +44,7 @@ def first_fit(
 ) -> Linearised:
     """The lowest minimum of the first round of starting values that finds any.
 
-    `descent` minimises something else than the sum of squares, which still ranks the guesses.
+    `descent` may minimise something other than the sum of squares, which still ranks the guesses.
     """
     curve, unknowns = setup.curve(x), setup.unknowns
     if descent is None:
@@ -77,6 +77,7 @@ def first_fit(
 def _rounds(
     setup: ModelSetup, x: Predictors, y: Vector, weights: Weights
 ) -> Iterator[tuple[Sequence[Vector], Effort]]:
+    """Rounds of starting values, each with the effort that a search from them may take."""
     model, names = setup.model, setup.unknowns.names
     if len(setup.start) == len(names):
         given = np.array([setup.start[name] for name in names], float)
@@ -114,7 +115,7 @@ def _ranked(screen: Screen, guesses: list[Guess], most: int) -> list[Vector]:
 
 
 def _searched(setup: ModelSetup, x: Predictors, y: Vector, weights: Weights) -> list[Vector]:
-    """The best minima that trials of the sizes and frequencies in the data reach."""
+    """The best starts among many trials, which have the sizes and frequencies of the data."""
     model, screen = setup.model, Screen(setup, x, y, weights)
     assert isinstance(model, FormulaModel)
     waves = waves_in(model, x, setup.guessed)
@@ -158,7 +159,7 @@ def _within_bounds(trials: Vector, setup: ModelSetup, random: np.random.Generato
 def _handicap(
     screen: Screen, waves: Sequence[Wave], columns: dict[str, Vector], trials: Vector
 ) -> Vector:
-    """A wave too fast for the points' spacing must fit clearly better than a slow one to win."""
+    """A factor on each trial's cost, so that a wave too fast for the points wins only clearly."""
     fast = np.zeros(len(trials))
     for wave in waves:
         if wave.frequency:
@@ -193,7 +194,8 @@ def _searched_near_zero(
     counted = screen.named(start[None])
     values = dict(counted)
     for name, (_, sign) in locations(model.formula.tree, model.predictors).items():
-        values[name] = values[name] + sign * origin * (name in loose)
+        if name in loose:
+            values[name] = values[name] + sign * origin
     for wave, twin in zip(waves_in(model, x, loose), waves_in(model, near, loose), strict=True):
         values = with_phase_reduced(model, wave, wave.turned(values, twin.angle(counted)))
     enough = 1.01 * Screen(setup, near, y, weights).completed(start[None])[1][0]
@@ -228,14 +230,14 @@ def _simpler(
 def _from_each_set(
     setup: ModelSetup, model: JointModel, x: Predictors, y: Vector, weights: Weights
 ) -> list[Vector]:
-    """Each data set suggests the shared parameters, and with those all find their own."""
+    """Starts for data sets: one set suggests the shared parameters, and each fits its own."""
     variance = np.broadcast_to(weights.variance, y.shape)
     known = dict(zip(setup.free, np.full(len(setup.free), math.nan), strict=True))
     failures: list[FitError] = []
 
-    def alone(number: int, held: dict[int, float], rows: Vector | None = None) -> dict[int, float]:
+    def alone(number: int, held: dict[int, float], all_points: bool = False) -> dict[int, float]:
         """The parameters of one set, by their positions in the joint model."""
-        chosen = x[-1] == number if rows is None else rows.astype(bool)
+        chosen = np.full(len(y), True) if all_points else x[-1] == number
         part = setup.part(model.base, model.positions[number], held)
         if not part.free:
             return held
@@ -250,11 +252,11 @@ def _from_each_set(
     sets = range(len(model.labels))
     largest = sorted(sets, key=lambda number: -np.sum(x[-1] == number))
     starts: list[Vector] = []
-    for number, rows in [*((number, None) for number in largest), (0, np.ones(len(y)))]:
+    for number, all_points in [*((number, False) for number in largest), (0, True)]:
         if len(starts) == 3 or (starts and not model.shared):
             break
         try:
-            shared = {j: v for j, v in alone(number, {}, rows).items() if j in model.shared}
+            shared = {j: v for j, v in alone(number, {}, all_points).items() if j in model.shared}
             values = known | {j: v for each in sets for j, v in alone(each, shared).items()}
             starts.append(np.array([values[j] for j in setup.free]))
         except FarFromZero:

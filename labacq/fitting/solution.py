@@ -1,4 +1,4 @@
-"""From points and a model to the solution: which errors weight the fit, and which it reveals."""
+"""From points and a model to the solution: the weights, the parameters and any scatter."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ _MEDIAN_OF_NORMAL = 0.6744897501960817  # the median of |z|
 
 @dataclass(frozen=True)
 class Choices:
-    """How a fit is to be done."""
+    """The options of `fit` that say how the points are fitted."""
 
     distance: str = "vertical"
     method: str = "odr"
@@ -142,7 +142,7 @@ class Solution:
 
     @cached_property
     def whitened(self) -> Whitened:
-        """The residuals as the points' errors judge them, at the parameters that suit those best.
+        """The residuals weighted by the points' errors, at the parameters that make χ² least.
 
         χ² then tests the law, and not the choice of distance or of weights. A fixed value's
         uncertainty counts as an error that all points share.
@@ -188,7 +188,7 @@ def _from_meter(points: Points) -> bool:
 
 
 def _has_series(y: Uncertain) -> bool:
-    """Whether readings share a series. Points share a local error too, once one is subtracted."""
+    """Whether several readings belong to one series. A shared local error does not prove that."""
     for each in leaves_of(y):
         for term in list(floor_terms(each).values())[:1]:
             if not term.simple or len(np.unique(term.positions)) < np.size(each.value):

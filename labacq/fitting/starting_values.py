@@ -56,7 +56,7 @@ def peak(width: str) -> Guesser:
 
 
 def from_scales(setup: ModelSetup, x: Vector, y: Vector, most: int = 600) -> list[Guess]:
-    """Where nothing is known of the parameters, the sizes that the data suggest. x is unsorted."""
+    """Guesses from the sizes in the data, where nothing else is known. x is unsorted."""
     span = float(np.ptp(x)) or 1.0
     extreme = int(np.abs(y - np.median(y)).argmax())
     sizes = [1.0, -1.0, 2.0, span, span / 4, span / 20, x.mean(), x[extreme], y[extreme], y.mean()]

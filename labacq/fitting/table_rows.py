@@ -1,8 +1,8 @@
-"""Readings that were written down in rows: the points of a sweep, unless they are a log.
+"""Whether the rows of a table are separate points, as in a sweep, or one series, as in a log.
 
-A column does not say whether each row was set up anew. It is taken so, whatever its length and
-span, unless its rows have times and follow each other within one step of the local error.
-Rows that lie further apart would not share that error in a log either.
+A column does not say whether each row was set up anew. The rows are taken as separate points,
+unless they have times and follow each other within one step of the local error. Rows that lie
+further apart would not share that error in a log either.
 """
 
 from __future__ import annotations

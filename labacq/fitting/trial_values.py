@@ -145,7 +145,7 @@ class _Balance:
         return _Size(np.zeros(len(self.names)), np.zeros(self.count))
 
     def _sum(self, node: Call, first: _Size, last: _Size, varies: bool) -> _Size:
-        """Two terms cross within the data and leave a small difference, or are just alike."""
+        """The size of a sum, whose terms cancel somewhere in the data, or are alike in size."""
         subtracted = node.function is np.subtract
         chance = (0.8 if subtracted else 0.3) if varies else 0.0
         crossing = self.random.random(self.count) < chance

@@ -18,10 +18,20 @@ from labacq.uncertainty.core import Uncertain, as_uncertain, with_unit
 
 @dataclass(frozen=True, eq=False, repr=False)
 class WeightedMean:
-    """The mean as an `uncertain`, and whether its `n` values agree with each other.
+    """A weighted mean, and whether its values agree with each other.
 
-    `birge_ratio` is √(χ²/dof): the factor by which the values scatter more than their
-    uncertainties say. It is never applied. The figures are NaN where there is no χ².
+    Where the values have no errors of their own, there is no χ² and its figures are NaN.
+
+    Attributes:
+        uncertain: The mean, as an uncertain number.
+        n: The number of values.
+        chi2: χ² of the values about the mean.
+        dof: Its degrees of freedom, n − 1.
+        p_value: The probability of a larger χ² if the values do agree.
+        birge_ratio: √(χ²/dof), the factor by which the values scatter more than their
+            uncertainties say. It is never applied to the mean's uncertainty.
+        text: Whether the values agree, in words.
+        notices: The warnings and notes.
     """
 
     uncertain: Uncertain
@@ -39,7 +49,7 @@ class WeightedMean:
         return warnings_in(self.notices)
 
     def to_dict(self, coverage: float = 0.95) -> dict[str, Any]:
-        """The result as JSON data."""
+        """The result as JSON data, with an expanded uncertainty for the probability `coverage`."""
         figures = {name: value for name, value in vars(self).items() if name != "uncertain"}
         return {
             "estimate": self.uncertain.estimate(coverage).to_dict(),
@@ -56,15 +66,18 @@ class WeightedMean:
 
 
 def weighted_mean(values: Any, u: Any = None, unit: str = "") -> WeightedMean:
-    """The best mean of results for one quantity, by generalised least squares.
+    """The best mean of several results for one quantity, and a test of whether they agree.
 
-    Errors that values share do not average out.
+    Results with smaller uncertainties count for more. Errors that they share do not average out,
+    as the method is generalised least squares.
 
     Args:
         values: `Uncertain` values, or plain numbers.
-        u: Standard uncertainties to add: one for each, one for all, "2 %", or a covariance matrix.
+        u: Standard uncertainties to add: one for each value, one for all, `"2 %"`, or a
+            covariance matrix.
         unit: The unit of plain numbers.
 
+    >>> import labacq as lq
     >>> lq.weighted_mean([9.80, 9.83], [0.01, 0.02], "m/s^2").uncertain
     (9.8060 ± 0.0089) m/s²
     """
@@ -90,11 +103,18 @@ def weighted_mean(values: Any, u: Any = None, unit: str = "") -> WeightedMean:
             f"Birge ratio {birge:.3g}."
         )
         if disagree:
-            inverse_dof = (
+            advice = (
                 f"the values scatter {birge:.3g} times as much as their uncertainties allow, so "
                 "the weighted mean's uncertainty is too small. Look for the cause"
             )
-            notices.append(warning("values-disagree", inverse_dof, birge_ratio=birge))
+            notices.append(warning("values-disagree", advice, birge_ratio=birge))
     return WeightedMean(
-        mean, found.n, found.chi2, found.dof, found.p_value, birge, text, tuple(notices)
+        uncertain=mean,
+        n=found.n,
+        chi2=found.chi2,
+        dof=found.dof,
+        p_value=found.p_value,
+        birge_ratio=birge,
+        text=text,
+        notices=tuple(notices),
     )

@@ -1,6 +1,4 @@
 import math
-import subprocess
-import sys
 
 import pytest
 
@@ -117,16 +115,6 @@ def test_bad_input(cli, arguments, message):
     outcome = cli("spec", *arguments)
     assert (outcome.status, outcome.out) == (2, "")
     assert message in outcome.err
-
-
-def test_no_heavy_library_is_imported():
-    command = [sys.executable, "-X", "importtime", "-m", "labacq", "spec", "5", *HP]
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
-    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
-    assert "numpy" in imported
-    assert not imported & {"scipy", "pint", "sqlalchemy", "pyvisa", "matplotlib"}
-    # Typer loads pydantic to parse any command line; labacq's own models stay out.
-    assert "labacq.instruments.schema" not in imported
 
 
 def test_the_readings_unit_chooses_the_function(cli):

@@ -29,6 +29,7 @@ _Lists = Mapping[str, list[str] | None]
 
 
 def _text(metavar: str, help_text: str) -> Any:
+    """An option that takes a value, and is named as its parameter is."""
     return Option(metavar=metavar, help=help_text)
 
 
@@ -38,14 +39,24 @@ def command(
     resource: flags.Resources = None,
     function: flags.Functions = None,
     range: flags.Ranges = None,
-    n: Annotated[int | None, Option("-n", help="Stop after so many readings.")] = None,
+    n: Annotated[int | None, Option("-n", help="Stop after this many readings.")] = None,
     duration: Annotated[
-        str | None, _text("TIME", 'Stop after so long: 90, "10 min" or 8h.')
+        str | None, _text("TIME", 'Stop after this time: 90 (seconds), "10 min" or 8h.')
     ] = None,
-    every: Annotated[str | None, _text("TIME", "From one reading to the next.")] = None,
+    every: Annotated[
+        str | None,
+        _text(
+            "TIME",
+            "The time from one reading to the next [default: as fast as the instrument reads].",
+        ),
+    ] = None,
     alarm: Annotated[
         list[str] | None,
-        _text("NAME=LOW..HIGH", 'Ring and note when a channel leaves its limits: "V=4.9..5.1".'),
+        _text(
+            "NAME=LOW..HIGH",
+            "Ring the bell and store an event when a channel leaves these limits: "
+            '"V=4.9..5.1". May be repeated.',
+        ),
     ] = None,
     stop_on_alarm: Annotated[
         bool, Option("--stop-on-alarm", help="End the run at the first alarm.")
@@ -54,35 +65,55 @@ def command(
         str | None, _text("RUN", 'Go on with a log that ended early: its id, or "last".')
     ] = None,
     burst: Annotated[
-        bool, Option("--burst", help="Take the -n readings through the meter's memory.")
+        bool,
+        Option("--burst", help="Take the -n readings at full speed, through the meter's memory."),
     ] = False,
     timeout: Annotated[
-        str | None, _text("TIME", "The wait for one reading [default: from the set-up].")
+        str | None,
+        _text("TIME", "How long to wait for one reading [default: worked out from the set-up]."),
     ] = None,
     max_outage: Annotated[
         str | None,
-        _text("TIME", "Give up on a lost link after this [default: 30 with -n alone, else never]."),
+        _text(
+            "TIME",
+            "Give up on a lost link after this time [default: 30 s with -n alone, else never].",
+        ),
     ] = None,
     setting: Annotated[
-        list[str] | None, _text("NAME=VALUE", "A setting of the driver, as nplc=1 or periods=10.")
+        list[str] | None,
+        _text(
+            "NAME=VALUE",
+            'A setting of the instrument, such as nplc=1. "labacq drivers DRIVER" lists '
+            "them. May be repeated.",
+        ),
     ] = None,
     link: Annotated[
-        list[str] | None, _text("NAME=VALUE", "A setting of the link, as baud=19200.")
+        list[str] | None,
+        _text("NAME=VALUE", "A setting of the link, such as baud=19200. May be repeated."),
     ] = None,
     visa_library: Annotated[
-        str | None, _text("LIBRARY", "A vendor's VISA library, or @sim [default: pyvisa-py].")
+        str | None,
+        _text("LIBRARY", "The VISA library to use: a vendor's, or @sim [default: pyvisa-py]."),
     ] = None,
     label: flags.Labels = None,
     channel: flags.Channels = None,
-    seed: Annotated[int | None, Option(help='Chooses the instrument behind "sim".')] = None,
+    seed: Annotated[
+        int | None, Option(help="Chooses the errors and the noise of a simulated instrument.")
+    ] = None,
     bench: Annotated[
-        Path | None, _text("FILE", "Read all the instruments of a bench file instead.")
+        Path | None,
+        _text("FILE", "Read all the instruments of this bench file, in place of --driver."),
     ] = None,
     together: Annotated[
-        bool, Option("--together", help="Read them in turn, so that their readings pair up.")
+        bool,
+        Option("--together", help="Read the instruments in turn, so that their readings pair up."),
     ] = False,
-    simulate: Annotated[bool, Option("--simulate", help="Simulate the instruments.")] = False,
-    trace: Annotated[Path | None, _text("FILE", "Record the bytes on the wire.")] = None,
+    simulate: Annotated[
+        bool, Option("--simulate", help="Use simulated instruments in place of the real ones.")
+    ] = False,
+    trace: Annotated[
+        Path | None, _text("FILE", "Save the bytes that are sent and received in this file.")
+    ] = None,
     name: RunName = "",
     note: RunNote = "",
     db: Db = None,

@@ -10,7 +10,9 @@ from labacq.plurals import counted
 
 
 def command(
-    file: Annotated[str, Argument(help="The copy. An earlier backup of that name is replaced.")],
+    file: Annotated[
+        str, Argument(help="The file to write. An earlier backup of that name is replaced.")
+    ],
     db: Db = None,
     as_json: Json = False,
 ) -> None:

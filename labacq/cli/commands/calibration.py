@@ -13,17 +13,32 @@ from labacq.errors import InputError
 
 def draft(
     meter: Annotated[str, Argument(metavar="DRIVER", help="The driver of the meter under test.")],
-    standard: Annotated[str, Option(metavar="DRIVER", help="The better meter to compare it with.")],
+    standard: Annotated[
+        str,
+        Option(metavar="DRIVER", help="The driver of the better meter that it is compared with."),
+    ],
     function: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="Repeatable [default: dcv, acv, dci, aci and res]."),
+        Option(
+            metavar="NAME",
+            help="A function to calibrate. May be repeated [default: dcv, acv, dci, aci and res].",
+        ),
     ] = None,
     max_level: Annotated[
         list[str] | None,
-        Option(metavar="LEVEL", help='The most to apply, such as "30 V". Give one for each unit.'),
+        Option(
+            metavar="LEVEL",
+            help='The highest level to apply, such as "30 V". Give one for each unit.',
+        ),
     ] = None,
     output: Annotated[
-        str | None, Option("--output", "-o", metavar="FILE", help="A new file [default: print it].")
+        str | None,
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="The new file to write [default: print the procedure].",
+        ),
     ] = None,
     as_json: Json = False,
 ) -> None:
@@ -57,7 +72,12 @@ def entries(
     run: RunReference,
     output: Annotated[
         str | None,
-        Option("--output", "-o", metavar="FILE", help="A new bench file [default: print it]."),
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="The new bench file to write [default: print it].",
+        ),
     ] = None,
     db: Db = None,
     as_json: Json = False,
@@ -88,7 +108,10 @@ def entries(
 def history(
     label: Annotated[str, Argument(metavar="LABEL", help="The meter's label in its procedures.")],
     plot: Annotated[
-        str | None, Option("--plot", metavar="FILE", help="Draw the errors: .png, .svg or .pdf.")
+        str | None,
+        Option(
+            "--plot", metavar="FILE", help="Save a plot of the errors as a .png, .svg or .pdf file."
+        ),
     ] = None,
     db: Db = None,
     as_json: Json = False,

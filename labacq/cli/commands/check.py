@@ -20,29 +20,71 @@ if TYPE_CHECKING:
 
 
 def command(
-    driver: Annotated[str | None, option("--driver", "D", "The model.")] = None,
-    resource: Annotated[str | None, option("--resource", "R", 'Its address, or "sim".')] = None,
-    function: Annotated[
-        str | None, option("--function", "F", "The only one used [default: dcv, or the dial's].")
+    driver: Annotated[
+        str | None,
+        option("--driver", "D", 'The instrument\'s model, as "labacq drivers" lists it.'),
     ] = None,
-    range: Annotated[str | None, option("--range", "R", "[default: auto]")] = None,
-    n: Annotated[int | None, Option("-n", help="So many readings [default: 5].")] = None,
-    setting: Annotated[list[str] | None, option("--setting", "NAME=VALUE", "As nplc=1.")] = None,
-    link: Annotated[list[str] | None, option("--link", "NAME=VALUE", "As baud=19200.")] = None,
-    timeout: Annotated[float | None, option("--timeout", "S", "The wait for a reading.")] = None,
+    resource: Annotated[
+        str | None,
+        option(
+            "--resource", "R", 'Where the instrument is: a serial port, a VISA address, or "sim".'
+        ),
+    ] = None,
+    function: Annotated[
+        str | None,
+        option(
+            "--function",
+            "F",
+            "The function to try. No other is selected [default: dcv, or that of the dial].",
+        ),
+    ] = None,
+    range: Annotated[
+        str | None, option("--range", "R", "The range to try [default: auto].")
+    ] = None,
+    n: Annotated[
+        int | None, Option("-n", help="The number of readings to take [default: 5].")
+    ] = None,
+    setting: Annotated[
+        list[str] | None,
+        option(
+            "--setting",
+            "NAME=VALUE",
+            "A setting of the instrument, such as nplc=1. May be repeated.",
+        ),
+    ] = None,
+    link: Annotated[
+        list[str] | None,
+        option(
+            "--link", "NAME=VALUE", "A setting of the link, such as baud=19200. May be repeated."
+        ),
+    ] = None,
+    timeout: Annotated[
+        float | None, option("--timeout", "S", "How many seconds to wait for one reading.")
+    ] = None,
     visa_library: Annotated[
-        str | None, option("--visa-library", "LIBRARY", "A vendor's VISA library, or @sim.")
+        str | None,
+        option(
+            "--visa-library",
+            "LIBRARY",
+            "The VISA library to use: a vendor's, or @sim [default: pyvisa-py].",
+        ),
     ] = None,
     trace: Annotated[
-        Path | None, option("--trace", "FILE", "[default: check-DRIVER-DATE-TIME.trace]")
+        Path | None,
+        option(
+            "--trace", "FILE", "Where to save the trace [default: check-DRIVER-DATE-TIME.trace]."
+        ),
     ] = None,
     replay: Annotated[
-        Path | None, option("--replay", "FILE", "Take a saved trace through its driver again.")
+        Path | None,
+        option("--replay", "FILE", "Repeat a saved check from its trace, without the instrument."),
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Take an instrument through identity, set-up, a few readings, its error queue and the return
-    to local control, and save the wire's trace. The exit status is 1 if a step fails.
+    """Try an instrument step by step, and save a trace of the bytes sent and received.
+
+    The steps are its identity, its set-up, a few readings, its error queue and the return to local
+    control. The exit status is 1 if a step fails.
 
     Example: labacq check --driver keysight-34401a --resource /dev/ttyUSB0
     """

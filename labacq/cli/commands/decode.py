@@ -17,18 +17,25 @@ _LARGEST = 1 << 26
 
 def command(
     capture: Annotated[
-        str, Argument(metavar="CAPTURE", help="Raw bytes, or a --trace file; - for standard input.")
+        str,
+        Argument(metavar="CAPTURE", help="A file of raw bytes, a trace, or - for standard input."),
     ],
     driver: Annotated[str, Option("--driver", help="The driver of the instrument that sent it.")],
     function: Annotated[
-        str | None, Option("--function", help="The function, where the bytes do not say.")
+        str | None,
+        Option("--function", help="What was measured, such as dcv, if the bytes do not say."),
     ] = None,
     setting: Annotated[
         list[str] | None,
-        Option("--setting", metavar="NAME=VALUE", help="A setting of the driver, as column=2."),
+        Option(
+            "--setting",
+            metavar="NAME=VALUE",
+            help="A setting of the driver, such as column=2. May be repeated.",
+        ),
     ] = None,
     resource: Annotated[
-        str | None, Option("--resource", help="One instrument of a trace that holds several.")
+        str | None,
+        Option("--resource", help="Which instrument to decode, in a trace that holds several."),
     ] = None,
     json: options.Json = False,
 ) -> None:

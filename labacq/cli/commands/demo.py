@@ -24,7 +24,7 @@ _NEXT = (
 
 def command(
     plot: Annotated[
-        Path, Option(metavar="FILE", help="Where the plot goes: a .png, .svg or .pdf file.")
+        Path, Option(metavar="FILE", help="Where to save the plot: a .png, .svg or .pdf file.")
     ] = Path("labacq-demo.png"),
     seed: Annotated[int | None, Option(help="Chooses another pair of simulated meters.")] = None,
     db: Db = None,

@@ -16,7 +16,12 @@ def command(
     set_aside: Annotated[
         Text, option("--set-aside", "ROWS", 'Rows or points to leave out of results: "3,7..9".')
     ] = None,
-    put_back: Annotated[Text, option("--put-back", "ROWS", "Those to use again.")] = None,
+    put_back: Annotated[
+        Text,
+        option(
+            "--put-back", "ROWS", "Rows or points that were set aside, and are to be used again."
+        ),
+    ] = None,
     db: Db = None,
     as_json: Json = False,
 ) -> None:

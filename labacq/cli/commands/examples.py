@@ -20,7 +20,7 @@ _USES = {
 
 def command(
     name: Annotated[
-        str | None, Argument(metavar="[NAME]", help="The example to copy. Without it, list all.")
+        str | None, Argument(metavar="NAME", help="The example to copy. Without it, list all.")
     ] = None,
     output: Annotated[
         str | None,

@@ -14,17 +14,33 @@ from labacq.runs.run import Run
 def command(
     run: RunReference,
     output: Annotated[
-        str, Option("--output", "-o", metavar="FILE", help="The file, or - for standard output.")
+        str,
+        Option(
+            "--output", "-o", metavar="FILE", help="The file to write, or - for standard output."
+        ),
     ],
     format: Annotated[
         str | None,
-        Option(metavar="NAME", help="csv, tsv, xlsx, json or labacq [default: the file's suffix]."),
+        Option(
+            metavar="NAME",
+            help="csv, tsv, xlsx, json, or labacq for an archive [default: as the file's name "
+            "ends].",
+        ),
     ] = None,
     decimal_comma: Annotated[
-        bool, Option("--decimal-comma", help="Write 4,99, with semicolons between the cells.")
+        bool,
+        Option(
+            "--decimal-comma",
+            help="Write numbers with a decimal comma, and semicolons between the cells.",
+        ),
     ] = False,
     wide: Annotated[
-        bool, Option("--wide", help="A row for each point or moment, with results and verdicts.")
+        bool,
+        Option(
+            "--wide",
+            help="Write a row for each point or moment, with a column for each channel, result "
+            "and verdict.",
+        ),
     ] = False,
     db: Db = None,
     json: Json = False,

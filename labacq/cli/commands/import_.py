@@ -28,7 +28,12 @@ def command(
         str, Argument(metavar="FILE", help="A table, a .labacq archive, or - for standard input.")
     ],
     column: Annotated[
-        Texts, Option(metavar="C", help="By name or position [default: all that was measured].")
+        Texts,
+        Option(
+            metavar="C",
+            help="A column to store, by name or position. May be repeated [default: all measured "
+            "columns].",
+        ),
     ] = None,
     preview: Annotated[
         bool, Option("--preview", help="Show how the file is understood, and store nothing.")
@@ -44,7 +49,8 @@ def command(
 ) -> None:
     """Store a table or an archive as a run.
 
-    A meter flag is for all columns; or for one, as COLUMN=VALUE or once for each --column.
+    A flag about meters applies to all columns. To give each its own, write COLUMN=VALUE, or repeat
+    the flag once for each --column.
 
     \b
     labacq import log.csv --preview

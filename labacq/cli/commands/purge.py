@@ -10,8 +10,10 @@ from labacq.errors import InputError
 
 
 def command(
-    run: Annotated[str | None, Argument(metavar="[RUN]", help="A deleted run.")] = None,
-    every: Annotated[bool, Option("--all", help="Every deleted run.")] = False,
+    run: Annotated[
+        str | None, Argument(metavar="RUN", help="The id of the deleted run to destroy.")
+    ] = None,
+    every: Annotated[bool, Option("--all", help="Destroy every deleted run.")] = False,
     db: Db = None,
     as_json: Json = False,
 ) -> None:

@@ -15,7 +15,11 @@ from labacq.cli.run_output import say_run
 def command(
     run: RunReference,
     speed: Annotated[
-        float | None, Option(help="1 is the original pace, 10 ten times faster [default: at once].")
+        float | None,
+        Option(
+            help="Show the readings as they came: 1 is the original pace, and 10 is ten times "
+            "faster [default: at once]."
+        ),
     ] = None,
     channel: Channel = None,
     experiment: ExperimentFile = None,
@@ -27,7 +31,9 @@ def command(
 ) -> None:
     """Feed a stored run's readings through the analysis again. The stored run never changes.
 
-    Accuracy flags correct what was recorded. Example: labacq replay 3 --interval 90d
+    The flags about accuracy replace what was recorded, for this analysis only.
+
+    Example: labacq replay 3 --interval 90d
     """
     from labacq.store.store import Store
 

@@ -16,7 +16,13 @@ from labacq.cli.report_options import Author, ReportOptions, Title, say_written
 def command(
     run: RunReference,
     output: Annotated[
-        str, Option("--output", "-o", metavar="FILE", help="Ends in .html, .md or .tex.")
+        str,
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="The file to write, ending in .html, .md or .tex.",
+        ),
     ],
     title: Title = "",
     author: Author = "",

@@ -20,12 +20,17 @@ def command(
     simulate: Annotated[
         bool, Option("--simulate", help="Rehearse on simulated instruments; touch no real one.")
     ] = False,
-    seed: Annotated[int | None, Option(help="Chooses the simulated instruments.")] = None,
+    seed: Annotated[
+        int | None, Option(help="Chooses the errors and the noise of the simulated instruments.")
+    ] = None,
     prompt: Annotated[
         bool, Option("--prompt", help="Step a simulated sweep yourself, as you would a real one.")
     ] = False,
     resume: Annotated[
-        str | None, Option(metavar="RUN", help='Go on with an unfinished sweep: its id, or "last".')
+        str | None,
+        Option(
+            metavar="RUN", help='Go on with an unfinished sweep or calibration: its id, or "last".'
+        ),
     ] = None,
     rule: OtherRule = None,
     in_tolerance: InTolerance = None,

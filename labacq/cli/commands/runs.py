@@ -12,16 +12,23 @@ from labacq.cli.run_output import local_time
 def command(
     search: Annotated[
         str,
-        Option(metavar="WORDS", help="Only runs with these in a name, note, channel or driver."),
+        Option(
+            metavar="WORDS",
+            help="List only runs with these words in a name, note, channel or driver.",
+        ),
     ] = "",
     status: Annotated[
-        str | None, Option(help="Only running, complete, stopped, interrupted or failed runs.")
+        str | None,
+        Option(help="List only runs that are running, complete, stopped, interrupted or failed."),
     ] = None,
     limit: Annotated[
-        int | None, Option(min=1, help="At most so many [default: 50, or all with --json].")
+        int | None,
+        Option(min=1, help="List at most this many runs [default: 50, or all with --json]."),
     ] = None,
-    offset: Annotated[int, Option(min=0, help="Skip so many of the newest.")] = 0,
-    deleted: Annotated[bool, Option("--deleted", help="The runs that can be restored.")] = False,
+    offset: Annotated[int, Option(min=0, help="Skip this many of the newest runs.")] = 0,
+    deleted: Annotated[
+        bool, Option("--deleted", help="List the deleted runs, which can be restored.")
+    ] = False,
     db: Db = None,
     as_json: Json = False,
 ) -> None:

@@ -12,19 +12,27 @@ from labacq.errors import InputError
 def command(
     resources: Annotated[
         list[str] | None,
-        Argument(metavar="[RESOURCE]...", help="With --probe: probe only these."),
+        Argument(metavar="RESOURCE", help="With --probe, the only resources to probe."),
     ] = None,
     probe: Annotated[
-        bool, Option("--probe", help="Open each resource, listen, and ask who is there.")
+        bool,
+        Option(
+            "--probe", help="Open each resource, and find out which instrument and driver it has."
+        ),
     ] = False,
     network: Annotated[
-        bool, Option("--network", help="Let VISA search too: it broadcasts on your networks.")
+        bool,
+        Option(
+            "--network",
+            help="Search for LAN instruments too. VISA broadcasts on your networks to find them.",
+        ),
     ] = False,
     bluetooth: Annotated[
         bool, Option("--bluetooth", help="Listen for Bluetooth LE devices too, for 5 s.")
     ] = False,
     visa_library: Annotated[
-        str | None, Option("--visa-library", help="A vendor's VISA library [default: @py].")
+        str | None,
+        Option("--visa-library", help="A vendor's VISA library to use [default: pyvisa-py]."),
     ] = None,
     json: options.Json = False,
 ) -> None:
@@ -59,7 +67,9 @@ def command(
     if json:
         output.say_json(result)
     elif result.resources:
-        header = ["resource", "kind", "description", *["driver", "answer"] * probe]
+        header = ["resource", "kind", "description"]
+        if probe:
+            header += ["driver", "answer"]
         output.say_table(header, ([f.to_dict()[key] for key in header] for f in result.resources))
     else:
         output.say('No serial port or USB instrument was found. The resource "sim" needs none.')

@@ -29,25 +29,43 @@ def command(
     label: flags.Labels = None,
     channel: flags.Channels = None,
     experiment: Annotated[
-        list[Path] | None, Option(metavar="FILE", help="An experiment to offer. May be repeated.")
+        list[Path] | None,
+        Option(metavar="FILE", help="An experiment file to offer on the page. May be repeated."),
     ] = None,
     simulate: Annotated[
-        bool, Option("--simulate", help="Simulate the instruments; alone, a demonstration bench.")
+        bool,
+        Option(
+            "--simulate",
+            help="Simulate the instruments. If none is named, serve a demonstration bench.",
+        ),
     ] = False,
     resume: Annotated[
-        bool, Option("--resume", help="Go on with the logs that it was recording when it ended.")
+        bool,
+        Option(
+            "--resume",
+            help="Go on with the logs that the service was recording when it last ended.",
+        ),
     ] = False,
     open_browser: Annotated[
         bool, Option("--open", help="Open the page in this computer's browser.")
     ] = False,
-    port: Annotated[int, Option(min=0, max=65535, help="0 is any free one.")] = 8000,
+    port: Annotated[
+        int, Option(min=0, max=65535, help="The port to listen on. 0 takes any free one.")
+    ] = 8000,
     host: Annotated[
         str,
-        Option(metavar="ADDRESS", help="Where to listen. All but loopback needs LABACQ_TOKEN."),
+        Option(
+            metavar="ADDRESS",
+            help="The address to listen on. One that other computers can reach needs "
+            "LABACQ_TOKEN to be set.",
+        ),
     ] = "127.0.0.1",
     allow_host: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="A further name that browsers reach it by. May be repeated."),
+        Option(
+            metavar="NAME",
+            help="A further host name by which browsers reach the service. May be repeated.",
+        ),
     ] = None,
     db: Db = None,
 ) -> None:

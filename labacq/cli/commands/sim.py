@@ -27,17 +27,32 @@ _TYPED_READINGS = 10
 
 def command(
     name: Annotated[
-        str, Argument(metavar="DRIVER_OR_BENCH", help="A driver, a simulated bench, or its file.")
+        str,
+        Argument(
+            metavar="DRIVER_OR_BENCH",
+            help="The name or the file of a driver or of a simulated bench.",
+        ),
     ],
     port: Annotated[
-        int, Option(help="The loopback port; a bench also takes the next ones. 0: any free one.")
+        int,
+        Option(
+            help="The TCP port on this computer, or 0 for any free one. A bench also takes the "
+            "next ports."
+        ),
     ] = 0,
-    pty: Annotated[bool, Option("--pty", help="Serve a serial port (not on Windows).")] = False,
-    seed: Annotated[int, Option(help="Chooses the instrument: its errors and its noise.")] = 0,
+    pty: Annotated[
+        bool, Option("--pty", help="Serve a serial port in place of a TCP port (not on Windows).")
+    ] = False,
+    seed: Annotated[int, Option(help="Chooses the instrument's errors and its noise.")] = 0,
     value: Annotated[
-        str | None, Option(help='The true input, such as 5 or "20 mA"; of a bench, the set point.')
+        str | None,
+        Option(
+            help='The true value at the input, such as 5 or "20 mA". For a bench, the set point.'
+        ),
     ] = None,
-    function: Annotated[str | None, Option(help="The function that it starts on.")] = None,
+    function: Annotated[
+        str | None, Option(help="The function that the instrument starts on, such as dcv.")
+    ] = None,
     faults: Annotated[
         str | None,
         Option(
@@ -45,9 +60,11 @@ def command(
             f"such as late=0.01,unplug=0.001. Kinds: {', '.join(FAULTS)}."
         ),
     ] = None,
-    rate: Annotated[float | None, Option(help="Readings a second [default: fast].")] = None,
+    rate: Annotated[
+        float | None, Option(help="The number of readings a second [default: fast].")
+    ] = None,
     realistic: Annotated[
-        bool, Option("--realistic", help="Take as long as the real model does.")
+        bool, Option("--realistic", help="Take as long for each reading as the real model does.")
     ] = False,
     duration: Annotated[
         float | None, Option(help="Stop after this many seconds [default: at Ctrl-C].")

@@ -24,26 +24,39 @@ _AC_FILTERS = ("slow", "medium", "fast")
 
 @with_accuracy_options
 def command(
-    reading: Annotated[str, Argument(metavar="READING", help='Such as 5, -0.12 or "150 mV".')],
+    reading: Annotated[
+        str, Argument(metavar="READING", help='The reading, such as 5, -0.12 or "150 mV".')
+    ],
     driver: Annotated[
-        str | None, Option(metavar="D", help='Whose table to use; see "labacq drivers".')
+        str | None, Option(metavar="D", help='The meter\'s model, as "labacq drivers" lists it.')
     ] = None,
     function: Annotated[
-        str | None, Option(metavar="F", help="dcv, acv, dci, res, … [default: the driver's first].")
+        str | None,
+        Option(
+            metavar="F",
+            help="What was measured: dcv, acv, dci, res, … [default: the driver's first function "
+            "in the reading's unit].",
+        ),
     ] = None,
     range: Annotated[
-        str | None, Option(metavar="R", help="[default: the lowest that holds the reading]")
+        str | None,
+        Option(metavar="R", help="The meter's range [default: the lowest that holds the reading]."),
     ] = None,
     ranges: Annotated[
         str, Option(metavar="LIST", help='The ranges of a meter that has no driver: "5,10,20".')
     ] = "",
     nplc: Annotated[
-        str | None, Option(metavar="N", help="Integration time in power-line cycles [default: 10].")
+        str | None,
+        Option(metavar="N", help="The integration time in power-line cycles [default: 10]."),
     ] = None,
     autozero: Annotated[bool, Option(help="Whether autozero was on.")] = True,
     null: Annotated[bool, Option("--null", help="The leads' resistance was nulled.")] = False,
-    ac_filter: Annotated[str, Option(metavar="NAME", help="slow, medium or fast.")] = "slow",
-    gate: Annotated[str, Option(metavar="SECONDS", help="Gate time of a frequency.")] = "1",
+    ac_filter: Annotated[
+        str, Option(metavar="NAME", help="The meter's AC filter: slow, medium or fast.")
+    ] = "slow",
+    gate: Annotated[
+        str, Option(metavar="SECONDS", help="The gate time of a frequency reading.")
+    ] = "1",
     digits: Digits = 2,
     coverage: Coverage = 0.95,
     k: CoverageFactor = None,

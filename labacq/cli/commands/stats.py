@@ -40,42 +40,96 @@ from labacq.uncertainty.notation import Notation
 def command(
     source: Annotated[
         str,
-        Argument(metavar="FILE_OR_RUN", help='A table, - for standard input, a run, or "last".'),
+        Argument(
+            metavar="FILE_OR_RUN",
+            help="A table's file, - for standard input, a run's id, or \"last\".",
+        ),
     ],
     column: Annotated[
-        Texts, option("--column", "C", "A column or channel. Repeatable [default: all measured].")
+        Texts,
+        option(
+            "--column",
+            "C",
+            "A column or a channel, by name or position. May be repeated [default: all "
+            "measured ones].",
+        ),
     ] = None,
     unit: Units = None,
-    point: Annotated[int | None, option("--point", "N", "One point of a sweep, from 1.")] = None,
+    point: Annotated[
+        int | None,
+        option("--point", "N", "Summarise only this point of a sweep. Points count from 1."),
+    ] = None,
     details: Annotated[
         bool,
-        Option("--details", help="The whole budget, shape, histogram and Allan deviation."),
+        Option(
+            "--details",
+            help="Also show the whole budget, the distribution's shape, a histogram and the "
+            "Allan deviation.",
+        ),
     ] = False,
     plot: Annotated[
-        Text, option("--plot", "FILE", "Draw the series, histogram and Allan deviation.")
+        Text,
+        option(
+            "--plot",
+            "FILE",
+            "Save a plot of the readings, their histogram and their Allan deviation as a "
+            ".png, .svg or .pdf file.",
+        ),
     ] = None,
-    bins: Annotated[int | None, option("--bins", "N", "Of the histogram.")] = None,
+    bins: Annotated[
+        int | None, option("--bins", "N", "The number of bins in the histogram.")
+    ] = None,
     compare: Annotated[
-        Texts, option("--compare", "REFERENCE", 'Compare with a value: "2 s", "9.81 ± 0.01".')
+        Texts,
+        option(
+            "--compare",
+            "REFERENCE",
+            'Test whether the mean agrees with a value, such as "2 s" or "9.81 ± 0.01".',
+        ),
     ] = None,
     tolerance: Annotated[
-        Texts, option("--tolerance", "LOW..HIGH", "Judge conformity, with a guard band.")
+        Texts,
+        option(
+            "--tolerance",
+            "LOW..HIGH",
+            "Judge whether the result lies within these limits, by --rule.",
+        ),
     ] = None,
     u: Annotated[
         Text,
-        option("--u", "U", "Weight by each value's own uncertainty: a column, 0.1 or 2%."),
+        option(
+            "--u",
+            "U",
+            "Give the weighted mean, with this standard uncertainty for each value: a "
+            "column, a number or a percentage.",
+        ),
     ] = None,
     weighted: Annotated[
-        bool, Option("--weighted", help="The weighted mean of a sweep's points.")
+        bool, Option("--weighted", help="Give the weighted mean of a sweep's points.")
     ] = False,
     fit: Annotated[
-        Text, option("--fit", "normal|poisson|exponential", "Fit a distribution, and test it.")
+        Text,
+        option(
+            "--fit",
+            "normal|poisson|exponential",
+            "Fit this distribution to the values, and test how well it fits.",
+        ),
     ] = None,
     window: Annotated[
-        Text, option("--window", "LOW..HIGH", "The decay times that could be recorded.")
+        Text,
+        option(
+            "--window",
+            "LOW..HIGH",
+            "For --fit exponential, the range of decay times that could be recorded.",
+        ),
     ] = None,
     odds: Annotated[
-        Text, option("--odds", "equal|9:3:3:1", "Test the column, as counts, against these odds.")
+        Text,
+        option(
+            "--odds",
+            "equal|9:3:3:1",
+            "Take the column as counts, and test them against these odds.",
+        ),
     ] = None,
     rule: Rule = "guarded",
     in_tolerance: InTolerance = None,
