@@ -17,10 +17,10 @@ from labacq.fitting.result import Fit as Fit
 from labacq.fitting.weighted_mean import weighted_mean as weighted_mean
 from labacq.report.error_bars import errorbar as errorbar
 from labacq.report.writing import write_report as write_report
+from labacq.runs.describe import describe as describe
 from labacq.runs.recording import Recording as Recording
 from labacq.runs.run import Run as Run
 from labacq.runs.run_experiment import run_experiment as run_experiment
-from labacq.runs.sources import describe as describe
 from labacq.runs.store import Store as Store
 from labacq.runs.strict import not_passed as not_passed
 from labacq.simulation.benches import simulate_bench as simulate_bench

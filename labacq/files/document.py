@@ -1,9 +1,11 @@
 """The text of a file or of one sheet, which can be read again and again, and its first lines."""
 
+from __future__ import annotations
+
 import codecs
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 from labacq.decoding import find_encoding
 from labacq.errors import InputError
@@ -15,7 +17,9 @@ from labacq.files.options import TableOptions
 from labacq.files.regions import Region
 from labacq.files.source import text_chunks, within
 from labacq.files.splitting import JOINT, Chunk, split
-from labacq.files.workbook import Sheet
+
+if TYPE_CHECKING:
+    from labacq.files.workbook import Sheet
 
 Reread = Callable[[], Iterator[Chunk]]
 """Gives the text from its start, each time that it is called."""
@@ -44,7 +48,7 @@ class Document:
         for chunk in self.chunks():
             yield from head_rows(chunk, separator, ())
 
-    def cropped(self, region: Region, separator: str) -> "Document":
+    def cropped(self, region: Region, separator: str) -> Document:
         """The document with only the cells of one region."""
 
         def reread() -> Iterator[Chunk]:

@@ -1,7 +1,10 @@
 """The one table reader: it opens a file, and chooses the sheet and the table in it."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 from labacq.errors import InputError
 from labacq.files.choices import AmbiguousTable, Choice, in_file
@@ -13,8 +16,10 @@ from labacq.files.parsing import examine, parse_table
 from labacq.files.regions import Region, find_regions
 from labacq.files.source import TableSource, is_workbook, open_stream, source_name
 from labacq.files.table import Table
-from labacq.files.workbook import Sheet, open_sheets
 from labacq.notices import note, option
+
+if TYPE_CHECKING:
+    from labacq.files.workbook import Sheet
 
 _LISTED = 20  # the most tables or sheets that a message lists
 _NUMERIC_HEADER = "header-holds-numbers"
@@ -44,6 +49,8 @@ def read_table(
     with in_file(name), open_stream(source, options.encoding) as stream:
         if not is_workbook(stream):
             return _choose_table(text_document(name, stream, options, keys), options, keys)
+        from labacq.files.workbook import open_sheets
+
         with open_sheets(stream, options.sheet, options.decimal_mark) as sheets:
             if len(sheets) > 1:
                 return _choose_sheet(name, sheets, options, keys)

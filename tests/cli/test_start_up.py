@@ -12,6 +12,7 @@ HEAVY = {
     *("scipy", "pydantic", "pint", "pandas", "matplotlib", "odrpack", "jinja2", "rich"),
     *("sqlalchemy", "pyvisa", "serial", "openpyxl", "python_calamine", "charset_normalizer"),
     *("labacq.instruments.schema", "labacq.store", "labacq.experiments", "labacq.web"),
+    *("labacq.runs.run", "labacq.files.workbook"),
 }
 PROGRAM = """
 import atexit, sys

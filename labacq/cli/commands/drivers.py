@@ -20,7 +20,7 @@ from labacq.uncertainty.notation import format_quantity
 
 def command(
     driver: Annotated[
-        str | None, Argument(metavar="[DRIVER]", help="A driver's name, or the path of its file.")
+        str | None, Argument(metavar="DRIVER", help="A driver's name, or the path of its file.")
     ] = None,
     json: Json = False,
 ) -> None:
