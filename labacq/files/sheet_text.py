@@ -13,9 +13,11 @@ import io
 import json
 import re
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import date, datetime, time, timedelta
+from importlib import import_module
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -27,6 +29,7 @@ POINT = "\x1e"
 _HEAD_ROWS = 16  # taken by themselves, so that a header does not slow the numbers below it
 _WIDE = 256  # columns; a wider sheet is mostly blank cells beside a stray one
 _MANY = 1000  # cells; fewer are spelt one by one
+_LARGE = 2**16  # bytes of a workbook that is likely to have that many
 _CONTROL = re.compile(r"[\x00-\x1f]")
 _DURATION = re.compile(r"PT(\d+)H(\d+)M(\d+(?:\.\d+)?)S")  # as ods holds a day or more
 
@@ -128,6 +131,9 @@ def _open(content: io.BytesIO, sparse: bool) -> tuple[list[str], Callable[[str],
         return [each.title for each in cells.worksheets], lambda title: _sparse_lines(cells[title])
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
+    if len(content.getvalue()) > _LARGE:
+        # calamine lets other threads run while it parses, so this import then costs no time.
+        threading.Thread(target=import_module, args=("pydantic_core",)).start()
     book = CalamineWorkbook.from_filelike(content)
     titles = [s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
     return titles, lambda title: _dense_lines(book.get_sheet_by_name(title))
