@@ -156,17 +156,21 @@ def test_a_changed_experiment_shows_both_files(carry_out, page, tmp_path):
 )
 def test_each_example_has_its_results_first_and_all_the_rest(cli, store, page, example):
     shown = cli("run", EXAMPLES / example, "--json").json
-    report = page(Run(store.run(shown["run"])))
+    run = Run(store.run(shown["run"]))
+    report = page(run)
     assert "This is not a real measurement" in before_results(report)
-    assert re.findall(
-        r" \d (Results|Plots|Readings|Unc|Instr|Assum|Flag|Exp|Prov)", report.text
-    ) == [*("Results", "Plots", "Readings", "Unc", "Instr", "Assum", "Exp", "Prov")]
+    sections = ["Results", "Plots", "Readings", "Unc", "Instr", "Assum", "Flag", "Exp", "Prov"]
+    found = re.findall(rf" \d ({'|'.join(sections)})", report.text)
+    # A busy computer may miss a timed reading. Only then is there a gap to tell of.
+    if not any(event.kind == "gap" for event in run.events):
+        sections.remove("Flag")
+    assert found == sections
     for name, estimate in shown["results"].items():
         assert f"{name} = {estimate['text'].partition(', standard')[0]}" in report.text
     assert report.named("img")
     assert report.row("Combined standard uncertainty")
     assert " ".join((EXAMPLES / example).read_text("utf-8").split()) in report.text
-    assert re.search(r"seed = \d", report.text.partition("8 Provenance")[2])
+    assert re.search(r"seed = \d", report.text.partition(f"{len(sections)} Provenance")[2])
 
 
 def test_a_meter_that_fails_its_check(carry_out, page):
