@@ -7,6 +7,7 @@ import pytest
 from benchmarks import coverage
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("floor", "target"), coverage.TARGETS.items())
 @pytest.mark.parametrize("kind", coverage.KINDS)
 def test_intervals_hold_the_truth_whatever_the_shape_of_the_floor(kind, floor, target):
@@ -18,6 +19,7 @@ def test_intervals_hold_the_truth_whatever_the_shape_of_the_floor(kind, floor, t
     assert floor != "wave" or found.ratio < 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scatter", ["Equal", "Growing 10 times"])
 @pytest.mark.parametrize("n", [3, 5])
 def test_intervals_from_few_repeats_hold_the_truth_and_are_not_much_too_wide(scatter, n):

@@ -97,6 +97,7 @@ WORDS = [
 ]  # fmt: skip
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(st.one_of(st.lists(st.sampled_from(WORDS)).map(" ".join), st.text(max_size=12)))
 def test_any_text_is_a_limit_or_a_clear_error(text):

@@ -29,6 +29,7 @@ def codes(result):
     return {notice.code for notice in result.notices}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("standard_is", ["drifting", "recalibrated", "recalibrated on a date"])
 @pytest.mark.parametrize("years", [(0, 1), (0, 0.4, 1.1, 2)])
 def test_the_interval_holds_a_known_drift(standard_is, years):

@@ -42,6 +42,7 @@ def with_points(run, change):
     return replace(run, calibration=replace(run.calibration, points=points))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("levels", "gain", "span", "most"),
     [
@@ -68,6 +69,7 @@ def test_corrected_readings_hold_the_truth_with_a_smaller_u(levels, gain, span, 
     assert np.median(ratios) < most
 
 
+@pytest.mark.slow
 def test_a_wave_that_fills_the_floor_is_covered_too():
     rng, hits = np.random.default_rng(5), []
     for _ in range(60):
@@ -99,6 +101,7 @@ def test_a_failed_range_that_cannot_be_corrected_loses_its_datasheet():
     assert not later([10.0], entries, range=60).warnings
 
 
+@pytest.mark.slow
 def test_a_poor_standard_does_not_average_down():
     rng, hits, poor = np.random.default_rng(6), [], {"accuracy": "0.05% + 0.2 mV"}
     for _ in range(60):

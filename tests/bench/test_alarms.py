@@ -38,6 +38,7 @@ def test_leaving_and_returning_are_events_and_a_reading_on_the_limit_is_inside(l
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limits", ["4.9..5.1", "..5.1"])
 @pytest.mark.parametrize("sigma", [0.001, 0.01, 0.05])
 def test_noise_at_the_edge_does_not_chatter(limits, sigma):

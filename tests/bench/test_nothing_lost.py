@@ -15,6 +15,7 @@ def test_a_killed_acquisition_keeps_an_exact_prefix(seed):
     assert aftermath.lost_seconds <= 0.25
 
 
+@pytest.mark.slow
 def test_no_fault_stores_a_wrong_value_as_a_good_one():
     requests = iter(range(10**9))
     faults = dict.fromkeys(("late", "partial", "doubled", "empty", "garbled", "overload"), 0.01 / 6)

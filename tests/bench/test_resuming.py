@@ -34,6 +34,7 @@ def cut_short(monkeypatch):
     monkeypatch.setattr(Recorder, "add", add_three)
 
 
+@pytest.mark.slow
 def test_a_log_killed_three_times_holds_each_reading_once_and_gives_one_result(cli, store):
     levels = count()
     with lq.simulate(METER, value=lambda: 1 + 0.001 * next(levels), record=True) as meter:

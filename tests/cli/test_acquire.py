@@ -33,6 +33,7 @@ def test_a_meter_in_another_process_from_the_wire_to_the_replay(cli, link):
     assert cli("show", 1, "--json").json == live
 
 
+@pytest.mark.slow
 def test_runs_of_one_meter_stay_correlated_in_a_new_process_and_two_meters_are_not(cli):
     with simulator("keysight-34401a") as first, simulator("keysight-34401a") as second:
         for resource in (first, first, second):
@@ -47,6 +48,7 @@ def test_runs_of_one_meter_stay_correlated_in_a_new_process_and_two_meters_are_n
     assert (same, other) == (pytest.approx(0.9753, abs=1e-3), 0)
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_ctrl_c_ends_a_run_cleanly_and_readers_work_meanwhile(cli, number):

@@ -59,6 +59,7 @@ def test_functions_are_kept_apart_and_discarded_series_left_out():
     assert decimate([], MODEL) == []
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_readings():
     block = Block.of(np.random.default_rng(2).normal(size=65536), "dcv", "V")
     tracemalloc.start()

@@ -53,6 +53,7 @@ def test_four_wires_are_asked_for_where_the_leads_would_count():
     assert points[0]["standard_function"] == "fres" and "standard_function" not in points[-1]
 
 
+@pytest.mark.slow
 def test_every_table_gives_a_sound_draft_or_a_reason():
     refused, caps = set(), ["0.1 V", "2 nA"]
     for each in (each for each in describe_all()[0] if each.specified):

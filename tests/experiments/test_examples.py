@@ -88,6 +88,7 @@ def test_the_meter_check_passes_a_good_meter_and_fails_a_bad_one(cli, gain_error
     assert checks["error[4]"]["upper"] == pytest.approx(0.025e-2 * 4000 + 0.2, rel=0.005)
 
 
+@pytest.mark.slow
 def test_a_constant_is_the_same_error_in_a_new_process_and_another_database(cli):
     assert cli("run", EXAMPLES / "spring.toml").status == 0
     cli("export", 1, "-o", "run.labacq")
@@ -116,6 +117,7 @@ def test_the_demo_prints_its_result_and_commands_that_work(cli):
     assert not Path("labacq.db").exists()
 
 
+@pytest.mark.slow
 def test_the_demo_in_json_follows_its_seed(cli):
     runs = [cli("demo", "--json", "--plot", "p.svg", "--seed", seed).json for seed in (1, 1, 2)]
     first, again, other = (run["results"]["R"] for run in runs)

@@ -46,6 +46,7 @@ def deviations(wrong, risk):
     return abs(wrong.mean() - risk) / math.sqrt(risk * (1 - risk) / len(wrong))
 
 
+@pytest.mark.slow
 def test_the_share_that_is_wrongly_accepted_is_the_stated_risk():
     bad, shown, standard = draw(METERS, seed=1)
     typed = [x for a, b in zip(shown, standard, strict=True) for x in ("", f"{a:.3f}", f"{b:.6f}")]

@@ -157,6 +157,7 @@ def test_a_lost_meter_does_not_leave_the_output_on(bench):
         assert cause.code == "cause-of-failure" and "0.2 s" in cause
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals")
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
 def test_a_sweep_that_is_killed_resumes(bench, cli, name):

@@ -7,6 +7,7 @@ import os
 import random
 from decimal import Decimal
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -55,12 +56,14 @@ def test_a_long_list_that_ends_badly_does_not_hang():
 CELLS = st.lists(st.sampled_from(TOKENS), max_size=2).map("".join)
 
 
+@pytest.mark.slow
 @settings(max_examples=EXAMPLES)
 @given(st.lists(st.lists(CELLS, max_size=4), max_size=6), st.sampled_from(",;\t "))
 def test_any_cells(rows, separator):
     use_fully("\n".join(map(separator.join, rows)))
 
 
+@pytest.mark.slow
 @settings(max_examples=EXAMPLES, derandomize=True)
 @given(
     content=st.sampled_from([case[0] for case in LAYOUTS.values() if isinstance(case[0], str)]),
@@ -82,6 +85,7 @@ NUMBERS = st.builds(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=EXAMPLES)
 @given(
     rows=st.integers(1, 3).flatmap(

@@ -132,6 +132,7 @@ def test_wrong_formats(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_readings(tmp_path):
     block = Block.of(np.linspace(0, 1, 5000), "dcv", "V")
     peaks = []

@@ -178,6 +178,7 @@ def test_no_square_matrix_is_made(kind):
     assert peak < 8 * n * 300
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("uy", [None, 0.2])
 @pytest.mark.parametrize("distance", ["absolute", "horizontal", "perpendicular"])
 def test_intervals_of_other_distances_hold_the_truth(distance, uy):

@@ -13,6 +13,7 @@ X = np.linspace(0, 10, 20)
 NOISE = np.random.default_rng(0).normal(0, 0.1, 20)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [7, 12, 100])
 def test_the_chance_of_structure_matches_simulation(n):
     basis = np.linalg.qr(np.vander(np.linspace(0, 1, n), 2))[0].T
@@ -31,6 +32,7 @@ def test_a_true_law_is_rejected_about_one_time_in_twenty():
     assert np.mean([each.bars_crossed for each in results]) == approx(0.70, abs=0.02)
 
 
+@pytest.mark.slow
 def test_uncertainties_from_few_readings_do_not_reject_a_true_law():
     random, rejected = np.random.default_rng(0), 0
     for _ in range(400):

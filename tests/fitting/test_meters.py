@@ -22,6 +22,7 @@ def sweep(seed, volts=VOLTS, law=lambda volts: volts / OHMS):
     return current, readings(VOLTMETER, "dcv", volts, seed, name="voltmeter")
 
 
+@pytest.mark.slow
 def test_sweeps_across_a_range_change():
     rows = []
     for seed in range(200):
@@ -89,6 +90,7 @@ def test_a_stream_has_scatter_from_the_residuals_and_calibration_from_the_meter(
     assert not result.warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["exponential", "exponential+offset"])
 def test_intervals_from_a_stream_across_a_range_change_hold_the_truth(model):
     hits = 0

@@ -62,6 +62,7 @@ CURVES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("offset", [False, True])
 @pytest.mark.parametrize("name", CURVES)
 def test_named_models_find_the_minimum_that_scipy_finds_from_the_truth(name, offset):

@@ -85,6 +85,7 @@ def test_empty_bins_pull_a_line_down_to_zero_and_no_further():
     assert "asymmetric-interval" in codes(result)
 
 
+@pytest.mark.slow
 def test_intervals_and_verdicts_hold_at_low_counts():
     """`python -m benchmarks counts` has the figures for each case, from many more fits."""
     cases = [(law, mean) for law in LAWS for mean in (0.5, 5)]

@@ -89,6 +89,7 @@ def test_the_example_prints_on_two_pages(carry_out):
     assert " ".join(HEADER) in second
 
 
+@pytest.mark.slow
 def test_every_page_of_a_hundred_points_is_marked_and_headed(carry_out):
     run = carry_out(procedure([1]))
     (point,) = run.findings.calibration.points

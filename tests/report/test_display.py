@@ -62,6 +62,7 @@ def test_a_run_without_a_valid_reading_says_so(store):
         stored(store, {"V": [block([np.nan])]}).plot()
 
 
+@pytest.mark.slow
 def test_a_figure_belongs_to_pyplot_only_if_the_script_uses_that(monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
     program = """

@@ -82,6 +82,7 @@ def test_one_command_takes_lengths_and_repeated_timings_to_g(cli, undrawn):
     assert "T is the mean of 3 readings" in report.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [RESISTANCE, ()], ids=["one result", "two results"])
 def test_the_students_report_prints_on_two_pages(cli, flags):
     heading = ("--title", "Ohm's law", "--author", "Group 4")

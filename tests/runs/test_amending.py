@@ -51,6 +51,7 @@ def of(estimate):
     return estimate["value"], estimate["u"]
 
 
+@pytest.mark.slow
 def test_a_corrected_table_gives_everywhere_what_its_file_gives(cli, database):  # noqa: F811
     mistyped = [*PAIRS[:2], ["11.8", "30.0"], *PAIRS[3:], ["23.7", "9.99"]]
     with Store(database) as store:

@@ -185,6 +185,7 @@ def test_an_archive_moves_the_results(cli):
     assert "restored as it is" in cli("import", "renamed.csv", "--accuracy", "1%").err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("format", ["labacq", "xlsx"])
 def test_through_pipes(cli, format):
     cli("import", "log.csv")

@@ -72,6 +72,7 @@ def test_a_streaming_meter_sampled_slowly_gives_its_newest_frame():
         assert value in [sent.value for sent in simulator.sent[backlog:]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("driver", ["keysight-34461a", "keysight-34465a", HP])
 def test_a_burst_of_130_000_readings_arrives_whole(driver):
     with simulate(driver, record=True) as simulator, simulator.connect() as instrument:
@@ -158,6 +159,7 @@ def soak(driver, count, faults, pty=False):
         return Counter(each.fault for each in sent)
 
 
+@pytest.mark.slow
 def test_soak_of_100_000_readings_with_1_percent_faults(monkeypatch):
     monkeypatch.setattr(device, "OUTAGE", 0.01)
     rates = dict.fromkeys(READING_FAULTS, 0.01 / 7) | {"unplug": 1e-4}
@@ -166,6 +168,7 @@ def test_soak_of_100_000_readings_with_1_percent_faults(monkeypatch):
     assert struck["unplug"] > 3
 
 
+@pytest.mark.slow
 @NEEDS_PTY
 def test_soak_over_rs232():
     struck = soak("keithley-2000", 2000, 0.01, pty=True)

@@ -63,6 +63,7 @@ def test_95_percent_intervals_hold_the_truth_without_being_much_too_wide():
         assert found.ratio <= 1.6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("path", "low", "high"), [(DEMO, 2.0, 2.1), (OHM, 27.0, 30.0)])
 def test_the_demo_and_the_ohm_example_cover_over_a_narrow_span_with_an_intercept(path, low, high):
     file = tomllib.loads(path.read_text(encoding="utf-8"))
@@ -88,6 +89,7 @@ def test_the_demo_and_the_ohm_example_cover_over_a_narrow_span_with_an_intercept
     assert found.covered >= 0.93
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("path", "changes"),
     [

@@ -127,6 +127,7 @@ def floor_errors(floor, levels, seeds=200, **accuracy):
     return np.array([[(m.measure().value - m.value) * 1e3 for m.value in levels] for m in meters])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("floor", ["ripple", "offset", "bow", "wave", "mixed"])
 def test_every_floor_fills_its_limit_and_obeys_a_stated_linearity(floor):
     levels = np.linspace(-11, 11, 45).tolist()

@@ -28,6 +28,7 @@ def test_serial_numbers_tell_seeds_apart_unless_the_model_has_none(driver):
     assert one == other == "0" if driver in ("keysight-34401a", "keysight-53131a") else one != other
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("driver", MODELS)
 def test_no_bytes_crash_it(driver):
     panel, rng = Panel(driver), np.random.default_rng(1)

@@ -28,6 +28,7 @@ def test_a_backup_holds_every_run_as_far_as_it_has_got(store):
     assert record(Store("copy.db")) == 3
 
 
+@pytest.mark.slow
 def test_backups_beside_another_programs_log_are_each_whole(bench):
     process = bench(Path("labacq.db").absolute(), "log")
     uid, counts = process.stdout.readline().strip(), set()

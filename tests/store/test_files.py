@@ -159,6 +159,7 @@ def test_a_file_that_loses_its_name_during_a_run(change, locks, caplog):
         assert contents("renamed.db")["running"][1] == list(range(60))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [name for name in CHANGES if "side files" not in name])
 def test_a_file_that_loses_its_name_as_the_writer_is_killed(change, bench):
     record(Store(), name="before")
@@ -441,6 +442,7 @@ def test_a_network_drive_is_warned_of(kind, warned, monkeypatch, caplog):
     assert ("network drive" in caplog.text) == warned
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 @pytest.mark.parametrize("seed", range(3))
 def test_files_mistreated_at_random_moments(seed, tmp_path):

@@ -45,6 +45,7 @@ def spool_sizes():
     return [path.stat().st_size for path in sorted(spool_files())]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_killed_run_is_interrupted_at_once_and_resumes(store, database, bench, seed):
     process = bench(database, "killed")
@@ -217,6 +218,7 @@ def test_a_damaged_spool_is_kept_and_reported(monkeypatch, caplog):
     assert path.with_suffix(".undelivered").name in caplog.text
 
 
+@pytest.mark.slow
 def test_four_writers_and_a_reader_share_a_file(bench):
     database = Path("labacq.db").absolute()
     processes = [bench(database, number) for number in range(4)]
@@ -235,6 +237,7 @@ def test_four_writers_and_a_reader_share_a_file(bench):
     assert store.runs(status="complete").total == 4
 
 
+@pytest.mark.slow
 def test_eight_writers_survive_a_crash_of_the_server(postgres, postgres_url, bench):
     processes = [bench(postgres_url, number) for number in range(8)]
     uids = [process.stdout.readline().strip() for process in processes]

@@ -88,6 +88,7 @@ ARRAY_STEPS = [
 ]
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(SEEDS)
 @pytest.mark.filterwarnings("ignore::FutureWarning")

@@ -143,6 +143,7 @@ def test_each_constant_loads_or_is_refused_for_its_unit():
 PIECES = [*"0195.,-e%()[]; V±", " ± ", "1e308", "e-999", " k=", " dof=", " n=", " poisson", "×10²"]
 
 
+@pytest.mark.slow
 @settings(max_examples=500)
 @given(st.lists(st.sampled_from([*PIECES, " binomial", " arcsine"]), max_size=10).map("".join))
 def test_any_text_is_a_finite_input_or_a_plain_error(text):

@@ -195,6 +195,7 @@ def test_another_program_s_run_is_listed_live_but_not_controlled(archive):
         assert status == 409 and "another program" in error
 
 
+@pytest.mark.slow
 def test_while_the_database_is_away_the_bench_goes_on(postgres, postgres_url):
     path = "/api/instruments/left/readings"
     with serving(RULERS, db=postgres_url) as served:

@@ -65,6 +65,7 @@ def asked(url, path, body=None):
     return client
 
 
+@pytest.mark.slow
 def test_recording_readings_and_other_kinds_of_work_go_on_beside_two_long_tasks(monkeypatch):
     monkeypatch.setattr(limits, "HEAVY_IN_ALL", 3)
     with with_slow_routes(simulate=True) as served, ThreadPoolExecutor() as pool:
@@ -104,6 +105,7 @@ def test_work_ends_with_its_client_with_its_time_and_with_the_service(monkeypatc
     assert has_ended(last)
 
 
+@pytest.mark.slow
 def test_a_task_that_fails_or_dies_is_answered_and_the_next_one_works():
     with with_slow_routes() as served:
         ways = ("raises", "memory", "dies")
@@ -111,6 +113,7 @@ def test_a_task_that_fails_or_dies_is_answered_and_the_next_one_works():
         assert served.post("/api/calc", **SUM)["results"]["y"]["value"] == 3
 
 
+@pytest.mark.slow
 def test_ctrl_c_at_the_terminal_ends_heavy_work_and_runs_without_a_traceback():
     inputs = [f"x{i} = 1 ± 0.1" for i in range(25)]
     terms = " + ".join(f"sin(x{i % 25})^x{i % 7}" for i in range(120))

@@ -134,6 +134,7 @@ def test_an_overlay_is_of_the_same_quantity_in_any_unit(runs):
     assert looked_at(runs, overlay="3")["plots"][0]["overlay"] is None
 
 
+@pytest.mark.slow
 def test_a_card_shows_the_whole_of_a_log_whoever_records_it(browser, demo):  # noqa: F811
     with (
         Store("labacq.db") as other,
@@ -184,6 +185,7 @@ def test_a_simulated_log_is_zoomed_annotated_renamed_deleted_and_restored(browse
         expect(amp.locator(".marks")).to_contain_text("note: door opened")
 
 
+@pytest.mark.slow
 def test_a_small_drift_fills_the_plot_with_its_marks_and_another_run(browser, archive):  # noqa: F811
     store, drift = archive.service.store, 10 + np.linspace(0, 25e-6, 5000)
     noise = np.random.default_rng(1).normal(0, 1e-6, 5000)

@@ -96,6 +96,7 @@ def test_a_run_from_its_start_through_an_outage_to_its_report(browser, demo):
         assert len(rows) == 1 + sum(run["counts"].values())
 
 
+@pytest.mark.slow
 def test_an_alarm_is_set_in_the_form_and_shown_until_the_run_has_ended(browser, demo):
     with opened(browser, demo.url) as page:
         page.get_by_text("Alarms", exact=True).click()
@@ -107,6 +108,7 @@ def test_an_alarm_is_set_in_the_form_and_shown_until_the_run_has_ended(browser, 
         expect(page.get_by_text("has ended")).to_contain_text(told)
 
 
+@pytest.mark.slow
 def test_on_a_phone_a_sweep_is_stepped_by_keyboard_and_a_reading_typed(browser, demo):
     with opened(browser, demo.url, tolerated="status of 400", viewport=PHONE) as page:
         page.get_by_label("Kind").select_option("Sweep by hand")
@@ -138,6 +140,7 @@ def test_on_a_phone_a_sweep_is_stepped_by_keyboard_and_a_reading_typed(browser, 
     assert demo.get("/api/runs/2")["status"] == "running"  # the browser has gone
 
 
+@pytest.mark.slow
 def test_another_program_s_run_appears_live_goes_stale_and_ends(browser, archive):
     with opened(browser, f"{archive.url}#/runs") as page, Store("labacq.db") as other:
         expect(page.get_by_role("heading", name="No runs yet")).to_be_visible()
@@ -155,6 +158,7 @@ def test_another_program_s_run_appears_live_goes_stale_and_ends(browser, archive
         expect(page.locator(".headline")).to_contain_text("v = (1.25000 ± 0.00072) V")
 
 
+@pytest.mark.slow
 def test_a_meter_that_is_seldom_read_says_how_old_its_value_is(browser):
     bench = '[instruments.slow]\ndriver = "keysight-34401a"\nresource = "sim"\nevery = 3600\n'
     with serving(bench) as served, opened(browser, served.url, viewport=PHONE) as page:
@@ -167,6 +171,7 @@ def test_a_meter_that_is_seldom_read_says_how_old_its_value_is(browser):
         expect(card(page, "slow").get_by_role("status")).to_have_text("Recording")
 
 
+@pytest.mark.slow
 def test_when_the_service_goes_away_nothing_looks_live_until_it_is_back(browser):
     with serving(simulate=True) as first, opened(browser, first.url, tolerated="net::ERR_") as page:
         state = card(page, "voltmeter").get_by_role("status")
@@ -179,6 +184,7 @@ def test_when_the_service_goes_away_nothing_looks_live_until_it_is_back(browser)
         expect(page.locator("#contact")).to_have_text("")
 
 
+@pytest.mark.slow
 def test_a_million_readings_zoom_down_to_single_ones(browser, archive):
     values = np.random.default_rng(1).normal(5, 0.001, 1_000_000)
     values[500_000] = 6
@@ -226,6 +232,7 @@ def test_users_text_stays_text(browser, archive):
         assert fits_the_screen(page)
 
 
+@pytest.mark.slow
 def test_a_token_is_asked_for_once(browser):
     with serving(token=TOKEN) as served, opened(browser, served.url, "status of 40[14]") as page:
         page.get_by_label("Token").fill("a guess")

@@ -4,6 +4,7 @@ import re
 from contextlib import closing
 
 import httpx
+import pytest
 
 from labacq.simulation.simulator import simulate
 from labacq.web.monitor import Monitor
@@ -37,6 +38,7 @@ def test_logs_go_on_unless_someone_ended_them():
         assert served.get("/api/instruments")["runs"] == []
 
 
+@pytest.mark.slow
 def test_a_killed_services_log_waits_for_its_meter_and_refuses_another(caplog, monkeypatch):
     model = "keysight-34461a"
     with simulate(model, seed=1) as meter, simulate(model, seed=2) as other:

@@ -160,6 +160,7 @@ def test_enter_alone_carries_a_typed_sweep_through(browser, quantity):  # noqa: 
         assert values_of(served, 1, "right") == [21, 22, 23]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("quantity", ["", "L"])
 def test_a_typist_who_is_ahead_of_the_service_loses_no_key(browser, quantity):  # noqa: F811
     with serving(RULERS) as served, opened(browser, served.url) as page:
@@ -184,6 +185,7 @@ def test_a_typist_who_is_ahead_of_the_service_loses_no_key(browser, quantity):  
         expect(card(page, "Points so far").locator("tbody tr").last).to_contain_text("(22.5")
 
 
+@pytest.mark.slow
 def test_a_fit_of_several_data_sets_has_a_legend_that_hides_nothing(browser, archive, cli):  # noqa: F811
     meter = 'driver = "keysight-34401a"\nresource = "sim"\nfunction = "dcv"\n'
     Path("two.toml").write_text(

@@ -4,6 +4,7 @@ import html
 import re
 from pathlib import Path
 
+import pytest
 from playwright.sync_api import expect
 
 from labacq.errors import StoreError
@@ -94,6 +95,7 @@ def test_eight_pasted_pairs_become_a_report_of_r_in_eight_actions(browser, archi
     assert figure in cli("show", 1).out
 
 
+@pytest.mark.slow
 def test_g_from_a_dropped_file_of_repeated_timings_on_a_dark_phone(browser, archive, cli):  # noqa: F811
     flags = ["--repeats", "t=t1,t2,t3", "--driver", "t=stopwatch", "--periods", "10", "--x", "L"]
     flags += ["--division", "L=1 mm", "--y", "t^2", "--derive", "g = 4*pi^2/slope"]
@@ -118,6 +120,7 @@ def test_g_from_a_dropped_file_of_repeated_timings_on_a_dark_phone(browser, arch
         assert fits_the_screen(page)
 
 
+@pytest.mark.slow
 def test_a_table_is_typed_renamed_deleted_and_restored_and_its_text_stays_text(browser, archive):  # noqa: F811
     with opened(browser, archive.url) as page:
         labelled(page, "x, row 1").focus()
@@ -162,6 +165,7 @@ def test_a_table_is_typed_renamed_deleted_and_restored_and_its_text_stays_text(b
     assert archive.service.store.run(1).amendments[0].kind == "name"  # typing corrected nothing
 
 
+@pytest.mark.slow
 def test_stored_runs_open_as_tables_and_a_deleted_one_is_purged(browser, archive):  # noqa: F811
     store = archive.service.store
     archive.post("/api/import", text="x,y\n1.0,2.0\n2.0,41.0\n3.0,6.0\n")
@@ -189,6 +193,7 @@ def test_stored_runs_open_as_tables_and_a_deleted_one_is_purged(browser, archive
     assert [store.runs(deleted=each).total for each in (False, True)] == [1, 0]
 
 
+@pytest.mark.slow
 def test_a_file_too_long_for_the_grid_takes_a_catalogue_meter(browser, archive, cli):  # noqa: F811
     rows = (f"{i},{100 + 0.4 * i + i * 7 % 5 / 10:.1f}" for i in range(1100))
     text = "\n".join(["x,U (mV)", *rows, ""])
@@ -209,6 +214,7 @@ def test_a_file_too_long_for_the_grid_takes_a_catalogue_meter(browser, archive, 
         expect(page.locator(".headline").first).to_have_text(f"a = {figure}")
 
 
+@pytest.mark.slow
 def test_a_table_that_cannot_be_saved_still_has_a_report(browser, archive, monkeypatch):  # noqa: F811
     def refuse(*_, **__):
         raise StoreError("the database is read-only")
@@ -230,6 +236,7 @@ def test_a_table_that_cannot_be_saved_still_has_a_report(browser, archive, monke
     assert not archive.service.store.run(1).amendments
 
 
+@pytest.mark.slow
 def test_a_meter_that_is_chosen_while_a_paste_is_read_is_kept(browser, archive):  # noqa: F811
     with opened(browser, archive.url) as page:
         held = []
@@ -247,6 +254,7 @@ def test_a_meter_that_is_chosen_while_a_paste_is_read_is_kept(browser, archive):
         expect(card(page, "Result")).to_contain_text("No meter is given for I, so")
 
 
+@pytest.mark.slow
 def test_a_table_is_typed_by_rows_fitted_with_known_values_and_printed(browser, archive):  # noqa: F811
     with opened(browser, archive.url, color_scheme="dark") as page:
         labelled(page, "x, row 1").focus()
@@ -273,6 +281,7 @@ def test_a_table_is_typed_by_rows_fitted_with_known_values_and_printed(browser, 
         expect(labelled(page, "Compare with 1")).to_be_hidden()  # its example is no reference
 
 
+@pytest.mark.slow
 def test_a_long_list_ends_up_with_every_result_and_follows_a_change(browser, archive):  # noqa: F811
     store = archive.service.store
     for number in range(1, 56):

@@ -118,6 +118,7 @@ def test_each_fault_costs_one_reading_and_files_none_wrongly(driver, pty):
             assert simulator.sent[-1].fault is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("driver", ["metex-14", "fluke-287", "fluke-45", "uni-t-ut61e-plus"])
 def test_soak_of_a_polled_meter(driver):
     ramp, good = itertools.count(), 0
@@ -135,6 +136,7 @@ def test_soak_of_a_polled_meter(driver):
         assert sum(bool(each.fault) for each in sim.sent) > 15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("driver", [*HANDHELD, *PRINTING])
 def test_soak_of_a_stream(driver):
     ramp, values, faults = itertools.count(), [], 0

@@ -87,6 +87,7 @@ def test_a_label_that_the_layout_leaves_over_the_edge_is_not_cut_off():
     assert image[:, 0].min() == 1
 
 
+@pytest.mark.slow
 def test_a_small_drift_fills_the_plot_and_the_error_that_all_points_share_is_a_note():
     y = uncertain(10 + 2.5e-6 * X, 1e-6, "V") + uncertain(0, 2e-4, "V")
     figure = fit(X, y, y_name="U").plot()
