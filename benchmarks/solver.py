@@ -30,7 +30,7 @@ from labacq.uncertainty.tables import text_table
 
 Solver = Callable[[ModelSetup, list[Vector], Vector], Vector]
 _ENOUGH_DIGITS = 4  # a fit with fewer has failed
-_TIGHT = {"ftol": 1e-15, "xtol": 1e-15, "gtol": 1e-15, "max_nfev": 5000}
+_TIGHT: dict[str, Any] = {"ftol": 1e-15, "xtol": 1e-15, "gtol": 1e-15, "max_nfev": 5000}
 
 
 def ours(setup: ModelSetup, x: list[Vector], y: Vector) -> Vector:

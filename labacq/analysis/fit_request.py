@@ -12,10 +12,10 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 from labacq.analysis.fit_arguments import Amount, FitArguments, Questions, without_sign
 
 Ends = list[str | Annotated[float, Field(allow_inf_nan=True)] | None] | str
-_STRICT = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+_STRICT = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 
-class FitRequest(BaseModel, FitArguments):
+class FitRequest(BaseModel, FitArguments, frozen=True):
     """The arguments of a fit, named as the flags of `labacq fit` are."""
 
     model_config = _STRICT
@@ -41,7 +41,7 @@ class FitRequest(BaseModel, FitArguments):
         return without_sign(amount)
 
 
-class FitQuestions(BaseModel, Questions):
+class FitQuestions(BaseModel, Questions, frozen=True):
     """What is asked of a finished fit, named as the flags of `labacq fit` are."""
 
     model_config = _STRICT

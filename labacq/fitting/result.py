@@ -36,8 +36,9 @@ from labacq.presentable import Presentable
 from labacq.uncertainty.core import Uncertain, unit_of
 from labacq.uncertainty.covariance import correlation
 from labacq.uncertainty.distributions import RECTANGULAR
-from labacq.uncertainty.estimate import Estimate, coverage_factor
+from labacq.uncertainty.estimate import Estimate, check_coverage
 from labacq.uncertainty.notation import DEFAULT, Notation, format_quantity, format_uncertain
+from labacq.uncertainty.tail_probabilities import t_quantiles
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -76,7 +77,7 @@ class FittedCurve:
             new_reading: Give the wider prediction band, which holds a new reading.
         """
         curve = self.predict(x, new_reading)
-        reach = np.vectorize(coverage_factor, otypes=[float])(coverage, curve.dof) * curve.u
+        reach = t_quantiles(1 - check_coverage(coverage), curve.dof) * curve.u
         return curve.value - reach, curve.value + reach
 
     def invert(self, y: Any, near: Any = None, repeats: bool = False) -> Uncertain:

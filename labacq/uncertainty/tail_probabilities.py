@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 _ENDLESS_DOF = 1e30  # with so many in its denominator, F is χ²/ν to the last digit
-_MOST_ONE_BY_ONE = 1000  # quantiles; for more, importing SciPy soon pays
+_MOST_ONE_BY_ONE = 200  # quantiles; SciPy works out more than that as one array
 _TINY = 1e-300
 # Stirling's series for ln Γ(z), by rising odd powers of 1/z.
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188)

@@ -182,7 +182,7 @@ class Column(Body):
     resolution: list[float] | None = Field(None, description="The last digit of each value.")
 
 
-class Fit(FitRequest, FitQuestions):
+class Fit(FitRequest, FitQuestions, frozen=True):
     """The arguments of `labacq fit`, for a stored `run` or for `columns`."""
 
     run: int | Annotated[str, Field(max_length=32)] | None = None
