@@ -5,12 +5,13 @@ import signal
 import sys
 import tempfile
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-from labacq.cli import main
+from labacq.cli import app, main
 
 pytest_plugins = ["pytester", "tests.skips"]
 
@@ -60,6 +61,14 @@ def _no_figure_left_open():
     yield
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close("all")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _commands_built_once():
+    """Building a command's parser takes longer than most commands take to run."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(app, "_load", cache(app._load))
+        yield
 
 
 @dataclass
