@@ -17,7 +17,7 @@ def test_a_service_without_runs_or_bench_says_so_and_creates_nothing(archive):
     assert archive.get("/api/instruments") == {"instruments": {}, "experiments": {}, "runs": []}
     assert archive.client.get("/api/runs/7").json() == {"error": "there is no run 7"}
     status, error = archive.refusal("/api/runs")
-    assert status == 400 and "--simulate" in error
+    assert status == 400 and "no instruments" in error
     assert not Path("labacq.db").exists()
 
 
