@@ -30,8 +30,9 @@ from labacq.web import devices, limits
 from labacq.web.bodies import NewInstrument, NewRun
 from labacq.web.config import ServiceConfig
 from labacq.web.errors import Conflict, NotFound
-from labacq.web.jobs import Job, Prompts
+from labacq.web.jobs import Job
 from labacq.web.monitor import Monitor
+from labacq.web.prompts import Prompts
 from labacq.web.served_bench import ServedBench
 
 _FIRST_CONTACT = 2.0  # seconds for which the start waits for the meters to answer

@@ -2,7 +2,7 @@
 
 import { axis } from "./plots.js";
 
-const FURTHEST = 1e9; // seconds or readings, which is as far as the service takes a stretch
+const FURTHEST = 1e9; // seconds or readings, which is as far as the service takes a window
 const NUMBERS = { name: "reading", unit: "", at: (n) => n, from: (n) => n };
 
 /**

@@ -1,5 +1,5 @@
-// The plots of a run's channels, which share one stretch of time and grow while the run does.
-// Zooming asks the service for the stretch in view, in more detail.
+// The plots of a run's channels, which share one time window and grow while the run does.
+// Zooming asks the service for the window in view, in more detail.
 
 import { get } from "./api.js";
 import { button, field, fill, h, keyed, options, problemLine, refill, setText } from "./dom.js";
