@@ -24,6 +24,9 @@ from labacq.uncertainty.distributions import normal, parse_distribution
 from labacq.uncertainty.numbers import parse_quantity, quantity_in
 from labacq.uncertainty.units import conversion, convert, parse_unit
 
+USUAL_OVERRANGE = 1.2
+"""Many meters read up to this many times their range."""
+
 _TIMED = ("freq", "period", "interval", "timestamp")
 _A_TIME_BASE = option("time_base", "2 ppm")
 _LABORATORY = (18.0, 28.0)  # in °C, for a table that names no band
@@ -137,6 +140,13 @@ class Datasheet:
         limited = self._replaced or function in self.table.functions
         unset = function not in _TIMED and not self._set_range(function)
         return limited and unset and len(self.ranges(function)) > 1
+
+    def count_beyond(self, function: str, values: ArrayLike, range: float) -> int:
+        """How many readings are larger than the meter can show on that range."""
+        if function in _TIMED:  # the range is that of the input's voltage
+            return 0
+        tops = [row.top for row in self.ranges(function) if same(row.nominal, range)]
+        return int(np.count_nonzero(np.abs(values) > max([range * USUAL_OVERRANGE, *tops])))
 
     def _set_range(self, function: str) -> str | float | None:
         chosen: str | float | None = self.settings.get("range")

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from labacq.accuracy import statements
 from labacq.accuracy.components import Rounding, rounding_of
-from labacq.accuracy.datasheet import Datasheet, Range
+from labacq.accuracy.datasheet import USUAL_OVERRANGE, Datasheet, Range
 from labacq.accuracy.fields import naming, number, positive
 from labacq.accuracy.limits import parse_limit
 from labacq.accuracy.model import ErrorModel
@@ -25,7 +25,6 @@ from labacq.uncertainty.numbers import parse_quantity, quantity_in
 from labacq.uncertainty.unit_symbols import unprefixed
 from labacq.uncertainty.units import parse_unit
 
-_USUAL_OVERRANGE = 1.2
 _DIVISORS = {"rectangular": "√3", "triangular": "√6", "arcsine": "√2"}
 
 
@@ -271,7 +270,7 @@ def _range(
     if choices and row is None:
         names = [format_quantity(row.nominal, unit) for row in choices]
         raise InputError(f"there is no range of {given.strip()}. Choose from: {', '.join(names)}.")
-    if abs(value) > (row.top if row else nominal * _USUAL_OVERRANGE):
+    if abs(value) > (row.top if row else nominal * USUAL_OVERRANGE):
         hint = f": use {format_quantity(fitting[0], unit)}" if fitting else ""
         raise InputError(f"{shown} is beyond the {format_quantity(nominal, unit)} range{hint}")
     return row.nominal if row else nominal

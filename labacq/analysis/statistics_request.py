@@ -56,6 +56,7 @@ class StatisticsRequest:
             )
 
 
-def check_ends(limits: Any, what: str) -> None:
+def check_ends(limits: object, what: str) -> None:
+    """Refuse a window or a tolerance that is not a pair of ends."""
     if limits is not None and not (isinstance(limits, tuple | list) and len(limits) == 2):
-        raise InputError(f'give the {what} by its two ends, as in "0.5..20 us" or "0.5 us.."')
+        raise InputError(f'give the {what} by its two ends, as in "0.5..20" or "0.5.."')

@@ -10,7 +10,7 @@ from labacq.accuracy.options import OPTION_NAMES
 from labacq.bench.acquisition import FAULTS_IN_A_ROW
 from labacq.bench.bench_file import SIMULATED, single_bench
 from labacq.bench.connecting import Bench
-from labacq.bench.schedule import Schedule
+from labacq.bench.schedule import check_count
 from labacq.errors import InputError, InstrumentError, LinkFault, LinkLost
 from labacq.instruments.base import Disturbed, Instrument
 from labacq.readings import NOT_VALID, Block, Reading, flag_names
@@ -113,7 +113,7 @@ class Meter:
 
     def _block(self, n: int) -> Block:
         readings: list[Reading] = []
-        for _ in range(Schedule(n=n).n or 0):
+        for _ in range(check_count(n)):
             readings.append(self._reading(first=not readings))
         if len({(reading.function, reading.unit) for reading in readings}) > 1:
             raise InstrumentError(f"the function of {self.name} was changed between the readings")

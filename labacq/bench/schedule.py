@@ -13,6 +13,13 @@ from labacq.uncertainty.numbers import quantity_in
 _ATTENDED_OUTAGE = 30.0
 
 
+def check_count(n: int) -> int:
+    """`n`, if it is a number of readings."""
+    if isinstance(n, bool) or not isinstance(n, numbers.Integral) or n < 1:
+        raise InputError(f"the number of readings must be a whole number from 1 up, not {n}")
+    return n
+
+
 @dataclass(frozen=True)
 class Schedule:
     """Times are in seconds. With neither `n` nor `duration`, readings go on until stopped.
@@ -46,14 +53,13 @@ class Schedule:
         return cls(n, burst=burst, **{name: seconds(name, each) for name, each in times.items()})
 
     def __post_init__(self) -> None:
-        n = self.n
-        if n is not None and (isinstance(n, bool) or not isinstance(n, numbers.Integral) or n < 1):
-            raise InputError(f"the number of readings must be a whole number from 1 up, not {n}")
+        if self.n is not None:
+            check_count(self.n)
         for name in ("duration", "every", "max_outage"):
             seconds = getattr(self, name)
             if seconds is not None and not (isinstance(seconds, int | float) and 0 < seconds < 1e9):
                 raise InputError(f"{name} must be a number of seconds above 0, not {seconds}")
-        if self.burst and (n is None or self.every):
+        if self.burst and (self.n is None or self.every):
             raise InputError("a burst needs a number of readings (n), and cannot be paced (every)")
 
     def less(self, readings: int, seconds: float) -> Schedule | None:

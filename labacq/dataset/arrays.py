@@ -110,10 +110,11 @@ def measured(values: Any, unit: str = "", *, name: str = "", **options: Any) -> 
     gaps = int(missing.sum()) if numbers.ndim == 1 else 0
     if gaps and np.shape(options.get("resolution", 0)) == missing.shape:
         options["resolution"] = np.asarray(options["resolution"])[~missing]
-    dataset = _one_column(numbers[~missing] if gaps else numbers, unit, name, options)
-    channel = dataset.channels[name]
-    if not channel.total or not channel.raw()[0].valid.all():
+    present = numbers[~missing] if gaps else numbers
+    if not present.size or not np.isfinite(present).all():
         raise InputError("the readings must be finite numbers, and there must be at least one")
+    dataset = _one_column(present, unit, name, options)
+    channel = dataset.channels[name]
     said = [each for each in dataset.notices() if each.code != "unit-converted"]
     x = dataset.columns(name).values[name] if channel.described else channel.readings()
     x = with_notices(x, *said).to(unit or channel.unit)

@@ -133,6 +133,8 @@ class ColumnMeters:
                 takers = self._without_unit(dataset, names, value)
             elif key in _OF_A_TIMER and names:
                 if key == "periods" and not timed and str(value).strip() != "1":
+                    if names == [""]:  # an array
+                        raise InputError(f"{option(key)} is for readings in a unit of time")
                     raise InputError(
                         f"none of {', '.join(names)} is in a unit of time, so name the one that "
                         f"was timed, as in {option(key, f'{names[-1]}={value}')}"

@@ -19,6 +19,7 @@ from labacq.files.column import Column, constant
 from labacq.instruments.identity import identify
 from labacq.notices import Notice, note, option, warning
 from labacq.readings import FUNCTION_UNITS, Block, InstrumentInfo
+from labacq.uncertainty.notation import format_quantity
 from labacq.uncertainty.numbers import parse_number, quantity_in
 from labacq.uncertainty.units import parse_unit
 
@@ -92,10 +93,11 @@ class MeterDescription:
             with naming("range"):
                 settings["range"] = positive(quantity_in(self.range, unit))
         identity, meter = identify(definition or _UNKNOWN_METER, self.label)
+        by_model = f"{meter} ({name})" if name else meter
         return InstrumentInfo(
             driver=definition.get("name", ""),
             identity=identity,
-            name=self.label or (f"{meter} ({name})" if definition else name),
+            name=self.label or (by_model if definition else name),
             definition=definition,
             settings=settings,
             accuracy=dict(self.accuracy),
@@ -121,9 +123,10 @@ class MeterDescription:
         )
         block = column.block(function, written.time_ns)
         info = self.instrument(name, block.function, block.unit)
+        model = ErrorModel(info, strict=True)
         if "range" in info.settings:
             block = replace(block, range=constant(len(block), info.settings["range"]))
-        model = ErrorModel(info, strict=True)
+            notices += _on_the_range(name, model, block, info.settings["range"])
         if (display := display_digits(model, block)) is not None:
             # Digits beyond the display's mean nothing; fewer than it had are a rounding error.
             if (block.resolution > 1.5 * display).any() and "resolution" not in info.accuracy:
@@ -180,6 +183,16 @@ class MeterDescription:
                     f"written in {written}. Give it with its unit"
                 )
                 yield warning("size-without-unit", message, name)
+
+
+def _on_the_range(name: str, model: ErrorModel, block: Block, range: float) -> Iterator[Notice]:
+    if count := model.sheet.count_beyond(block.function, block.value[block.valid], range):
+        message = (
+            f"the {format_quantity(range, block.unit)} range cannot show {count} of the readings"
+            f"{f' of {name}' if name else ''}, so its limit does not hold for them. Check their "
+            f"unit and the {option('range')}"
+        )
+        yield warning("beyond-range", message, name, readings=count)
 
 
 def _is_bare(size: object) -> bool:

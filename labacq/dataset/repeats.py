@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -31,13 +31,19 @@ class Repeats:
         """From a text such as "t=t1,t2,t3", a list of those, or a mapping of names to columns."""
         columns: dict[str, Sequence[str]] = {}
         listed = [repeats] if isinstance(repeats, str) else repeats or ()
+        example = option("repeats", "t=t1,t2,t3")
+        malformed = InputError(f"name a quantity and two or more columns, as in {example}")
+        if not isinstance(listed, Iterable):
+            raise malformed
         for each in listed.items() if isinstance(listed, Mapping) else listed:
-            name, parts = each.partition("=")[::2] if isinstance(each, str) else each
-            parts = re.split("[,;]", parts) if isinstance(parts, str) else parts
-            name, parts = name.strip(), [str(part).strip() for part in parts]
+            try:
+                name, parts = each.partition("=")[::2] if isinstance(each, str) else each
+                parts = re.split("[,;]", parts) if isinstance(parts, str) else parts
+                name, parts = str(name).strip(), [str(part).strip() for part in parts]
+            except (TypeError, ValueError):
+                raise malformed from None
             if not name or len(parts) < 2 or not all(parts):
-                example = option("repeats", "t=t1,t2,t3")
-                raise InputError(f"name a quantity and two or more columns, as in {example}")
+                raise malformed
             if name in columns:
                 raise InputError(f'the repeats of "{name}" are given twice')
             columns[name] = parts

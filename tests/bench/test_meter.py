@@ -18,6 +18,12 @@ def test_one_reading_has_the_datasheet_uncertainty():
     assert 0.9 < lq.correlation(one, summary.uncertain) < 1
 
 
+@pytest.mark.parametrize("n", [None, 0, 2.5])
+def test_a_summary_needs_a_number_of_readings(n):
+    with lq.connect(METER, "sim") as meter, pytest.raises(lq.InputError, match="whole number"):
+        meter.measure(n)
+
+
 def test_an_overload_is_an_error_and_not_a_number():
     with (
         lq.simulate(METER, value=50.0) as simulator,

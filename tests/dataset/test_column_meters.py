@@ -133,6 +133,20 @@ def test_measured_gives_each_reading_its_limit_and_shares_the_gain():
     assert lq.measured(24.53, "V", accuracy="0.5% + 3d").u == approx(0.15265 / ROOT_3)
 
 
+@pytest.mark.parametrize("meter", [{"driver": "keysight-34401a"}, {"accuracy": "class 1"}])
+def test_readings_that_the_range_cannot_show_are_warned_of(meter):
+    x = lq.measured([5.0, 11.9, -50.0], "V", function="dcv", range=10, **meter)
+    assert [(each.code, each.figures) for each in x.warnings] == [("beyond-range", {"readings": 1})]
+
+
+def test_an_array_without_a_name_leaves_no_hole_in_a_message():
+    assert "()" not in str(lq.summarise([12.1, 12.2], "s", driver="stopwatch"))
+    with pytest.raises(lq.InputError, match="is for readings in a unit of time"):
+        lq.measured([1, 2], "V", accuracy="1%", periods=10)
+    with pytest.raises(lq.InputError, match="finite numbers"):
+        lq.measured(math.nan, "V", accuracy="1%")
+
+
 def test_measured_keeps_its_unit_with_a_driver_and_shares_by_label():
     meter = {"driver": "keysight-34401a", "function": "dcv", "range": 10}
     a, b = (lq.measured(5000.0, "mV", label="A", **meter) for _ in range(2))

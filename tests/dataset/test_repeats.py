@@ -88,6 +88,12 @@ def test_repeats_in_a_single_row_are_one_series():
     assert (found.n, found.mean, found.estimate.u) == (3, approx(2.1), approx(0.1 / 3**0.5))
 
 
+@pytest.mark.parametrize("repeats", [5, [5], {"t": 5}])
+def test_repeats_of_another_type_are_refused(repeats):
+    with pytest.raises(lq.InputError, match="two or more columns"):
+        lq.describe("columns.csv", repeats=repeats)
+
+
 def test_one_point_can_be_described(cli):
     assert cli("stats", *AS_COLUMNS, "--point", 2, "--json").json["max"] == 15.58
 
