@@ -197,8 +197,8 @@ def find_layout(head: Chunk, separator: str, missing: Sequence[str]) -> Layout |
 def _take_header_with_numbers(layout: Layout) -> None:
     """Take a first row such as `,1,Temp` or `,0,1` as the header, though it begins with a number.
 
-    Its whole numbers are names if pandas could have written it, with a blank above the rows'
-    index, or if they stand beside a word and above nothing but fractions.
+    Its whole numbers are names if two signs agree: a blank above the rows' index, as pandas
+    writes it; a word above a column of numbers; only fractions below them, or a count from 0.
     """
     first, *rest = layout.sample
     numbers = [index for index in first.filled if first.kinds[index] != Kind.TEXT]
@@ -209,10 +209,10 @@ def _take_header_with_numbers(layout: Layout) -> None:
     below = Layout(layout.separator, rest[0].line, rest)
     kinds = dict(enumerate(below.kinds))
     has_word = any(kinds.get(i) == Kind.NUMBER for i in first.filled if i not in numbers)
-    has_index = all(row.filled[0] < first.filled[0] for row in rest)
+    has_index = all(row.filled[0] < first.filled[0] and not row.labelled for row in rest)
     counts = [first.cells[i] for i in first.filled] == [*map(str, range(len(first.filled)))]
     above_fractions = not any(cell.isdigit() for i in numbers for cell in below.cells(i))
-    if (has_index and (has_word or counts)) or (has_word and above_fractions):
+    if sum([has_index, has_word, above_fractions or counts]) > 1:
         layout.header, layout.sample, layout.start = first, rest, below.start
 
 

@@ -442,7 +442,12 @@ def test_a_number_in_a_header_is_a_name_and_no_reading(header):
     found = table(f"{header}\n0,1.25,20\n1,1.5,21\n2,1.75,22\n")
     assert [found.column(key).values.tolist() for key in (2, 3)] == [U, [20, 21, 22]]
     assert codes(found) == ["header-holds-numbers"]
-    assert read("1,Temp\n1.25,20\n1.5,21\n1.75,22\n", 1).values.tolist() == U
+
+
+@pytest.mark.parametrize("header", ["n,1,2", ",1,2", ",2024,2025", "0,1,Temp"])
+def test_whole_numbers_above_fractions_are_names(header):
+    content = f"{header}\n0.5,1.25,2.5\n1.5,1.5,2.6\n2.5,1.75,2.7\n"
+    assert table(content).column(2).values.tolist() == U
 
 
 @pytest.mark.parametrize("first", ["1,2,ERR", "1,2,", ",2,3", ",2.5,ERR"])
