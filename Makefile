@@ -26,7 +26,8 @@ test-installed: $(VENV)/dev
 # A test file or two for each dependency: enough to use it in earnest, in about two minutes.
 CORE_TESTS := tests/test_one_answer.py tests/test_tomlfile.py \
 	tests/uncertainty/test_core.py tests/uncertainty/test_units.py tests/uncertainty/numpy_functions \
-	tests/stats/test_distributions.py tests/fitting/test_reference_cases.py tests/fitting/test_frames.py \
+	tests/stats/test_distributions.py \
+	tests/fitting/test_reference_cases.py tests/fitting/test_pandas_input.py \
 	tests/instruments/test_links.py tests/instruments/test_gpib_and_visa.py \
 	tests/files/test_layouts.py tests/files/test_workbook.py \
 	tests/store/test_writing.py tests/store/test_releases.py \
