@@ -3,7 +3,16 @@
 
 import { get } from "./api.js";
 import { button, field, fill, h, keyed, options, problemLine, refill, setText } from "./dom.js";
-import { FLAG_AXIS, LEGEND, axis, colour, draw, literal, readingLines, startPlotly } from "./plots.js";
+import {
+  FLAG_AXIS,
+  LEGEND,
+  axis,
+  colour,
+  draw,
+  literal,
+  readingLines,
+  startPlotly,
+} from "./plots.js";
 import { scatterPanel } from "./scatter.js";
 import { abscissa } from "./time-axis.js";
 import { number, readings, runTitle } from "./format.js";
@@ -100,12 +109,13 @@ function traceCard(run, { name, model, limits }, view, loadAll, signal) {
   let traceView;
   let latest = 0;
 
-  const ask = (more) => {
+  const ask = async (more) => {
     const overlay = view.overlay ? { overlay: view.overlay.uid } : {};
     const query = new URLSearchParams({ channel: name, ...overlay, ...more });
     const answer = get(`/page/runs/${run.uid}/trace?${query}`, signal);
-    startPlotly();
-    return answer;
+    // The caption and the zoom buttons must not appear before there can be a plot.
+    const [found] = await Promise.all([answer, startPlotly()]);
+    return found;
   };
   // The longest plot decides whether the card's axis is time or the readings' numbers.
   const first = () => fullPlots.values().next().value;
