@@ -23,7 +23,7 @@ ALIGNING_TABS = "\t\t"
 
 _WORDS = re.compile(r"[^-+.,0-9eE \t\n]|\+-|\.\d\d\.\d\d")
 _NUMBER = r"[-+]?[\d.,][\d.,'eE+-]*"
-_SPACED_CELL = re.compile(
+_SPACED_CELL = (
     r'"([^"]*)"(?!\S)|('
     r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?(?::\d\d|\.\d\d\.\d\d)\S*(?: [AP]M)?"
     rf"|\(?{_NUMBER}(?: ?{COMMON_UNIT})? ?(?:±|\+/?-) ?[\d.,]\S*(?: {COMMON_UNIT}(?!\S))?"
@@ -128,7 +128,8 @@ def _split_at_blanks(text: str) -> str:
     lines = text.split("\n")
     if not _WORDS.search(text):
         return "\n".join(JOINT.join(line.split()) for line in lines)
-    return "\n".join(JOINT.join(map("".join, _SPACED_CELL.findall(line))) for line in lines)
+    cell = re.compile(_SPACED_CELL)  # not at import: it is slow to compile, and seldom needed
+    return "\n".join(JOINT.join(map("".join, cell.findall(line))) for line in lines)
 
 
 def _unquote(text: str, separator: str) -> tuple[list[int], str]:

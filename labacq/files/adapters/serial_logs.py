@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 from labacq.errors import InputError
@@ -31,8 +31,10 @@ _DEGREES = r"(?:[*^'º°] ?|deg(?:rees)? )[CF]"
 _SPACED_UNIT = rf"{_DEGREES}|{COMMON_UNIT}|C|%? ?RH|lux|lx|rpm|RPM|ppb|[Vv]olts?|Celsius|degrees"
 
 
-def _field_pattern(mark: str) -> re.Pattern[str]:
+@cache
+def _field_pattern(decimal_mark: str) -> re.Pattern[str]:
     """A value with its name and unit. A word before `:` or `=` is the next name, not a unit."""
+    mark = r"\." if decimal_mark == "." else r"(?:\.|,(?=\d))"
     figures = rf"(?:\d+(?:{mark}\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
     return re.compile(
         rf"(?P<gap>(?:[\s,;|>]|(?<= )[-/] |(?:INFO|DEBUG):? )*)"
@@ -46,7 +48,6 @@ def _field_pattern(mark: str) -> re.Pattern[str]:
     )
 
 
-_FIELDS = {".": _field_pattern(r"\."), ",": _field_pattern(r"(?:\.|,(?=\d))")}
 _SENTENCE = re.compile(
     r"(?P<name>[^\W\d][^:=,;|\t]{0,60}?) ?[:=] *"
     r"(?P<value>[-+]?\d+(?:[.,]\d+)?) ?(?P<unit>[^\s\d]*) *"
@@ -74,7 +75,7 @@ def _fields(form: str, mark: str) -> tuple[_Field, ...]:
     fields: list[_Field] = []
     at, end = 0, len(form.rstrip(" \t,;|"))
     while at < end:
-        if not (match := _FIELDS[mark].match(form, at)):
+        if not (match := _field_pattern(mark).match(form, at)):
             return _sentence(form)
         name = match.span("name" if match["name"] else "word")
         value = next(match.span(group) for group in ("moment", "number", "text") if match[group])
