@@ -58,7 +58,7 @@ class ModelComparison:
         return {"models": [dataclasses.asdict(row) for row in self.models], "text": self.text}
 
     def cells(self) -> tuple[list[str], list[list[str]]]:
-        """The header and the rows of the ranking."""
+        """Internal: the header and the rows of the ranking."""
         header = ["Model", "Parameters", "χ²", "dof", "p", "Scatter", "Verdict", "ΔAIC", "Weight"]
         rows = [
             [
