@@ -286,6 +286,7 @@ SCALARS = st.one_of(st.booleans(), st.integers(), st.floats(), st.text(max_size=
 JUNK = st.one_of(SCALARS, st.lists(SCALARS, max_size=2), st.dictionaries(st.just("to"), SCALARS))
 
 
+@pytest.mark.slow
 @given(st.sampled_from(PATHS), JUNK)
 def test_any_table_is_refused_by_key_or_can_be_used(path, junk):
     definition = changed(path, junk)

@@ -27,6 +27,7 @@ def test_the_mean_of_ten_thousand_readings_keeps_the_calibration_error():
     assert run["dcv"].u == pytest.approx(225e-6 / math.sqrt(3), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_replay_gives_the_very_results_of_the_live_run(store):
     with lq.simulate_bench("resistor") as bench:
         meters = {"V": bench.instruments["voltmeter"], "I": bench.instruments["ammeter"]}

@@ -189,6 +189,7 @@ def test_nist_as_closely_as_float64_allows(cli, shared, name):
         assert abs(found[key] - certified) <= abs(nearest - certified) + floor
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXPECTED)
 def test_files_of_other_programs(cli, shared, name):
     expected = EXPECTED[name]

@@ -44,6 +44,7 @@ def test_every_example_is_tested():
     assert {path.stem for path in EXAMPLES.glob("*.toml")} == set(TRUTH)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TRUTH)
 def test_an_example_finds_the_truth_and_again_from_an_archive(name, cli, request):
     if name == "rc-discharge":

@@ -63,6 +63,7 @@ def test_times(shared, name, wall_clock, first_ns, step_ns):
     assert np.diff(times)[0] == step_ns
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXPECTED)
 def test_whole_file_is_imported(shared, cli, name):
     expected = EXPECTED[name]

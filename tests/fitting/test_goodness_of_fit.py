@@ -25,6 +25,7 @@ def test_the_chance_of_structure_matches_simulation(n):
     assert 0.004 < durbin_watson(residuals[order[500]], basis)[1] < 0.015  # never too eager
 
 
+@pytest.mark.slow
 def test_a_true_law_is_rejected_about_one_time_in_twenty():
     random = np.random.default_rng(0)
     results = [fit(X, X + random.normal(0, 0.1, 20), uy=0.1) for _ in range(1000)]

@@ -61,6 +61,7 @@ def test_a_wrong_law_is_still_caught():
     assert all(fit(*sweep(seed, law=heated)).verdict.rejected for seed in range(10))
 
 
+@pytest.mark.slow
 def test_meters_are_not_blamed_for_smooth_errors_within_their_limits():
     results = [fit(*sweep(seed, np.linspace(0.05, 11, 60))) for seed in range(60)]
     assert sum("residuals curve" in each.verdict.text for each in results) > 10

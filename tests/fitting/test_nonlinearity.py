@@ -114,6 +114,7 @@ def test_a_drift_of_25_microvolts_at_7_volts_is_fitted_to_better_than_3_percent(
     assert slope.value == approx(5e-6, abs=3 * slope.u)
 
 
+@pytest.mark.slow
 def test_jitter_in_the_times_of_a_steep_stream_is_in_the_uncertainty():
     random, t, rows = np.random.default_rng(0), np.linspace(0, 5, 200), []
     model = meter(accuracy="1 uV")

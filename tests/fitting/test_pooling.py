@@ -96,6 +96,7 @@ def test_a_weighted_mean_keeps_its_weights_and_gains_meiers_allowance():
     assert mean.u == approx(np.sqrt(0.008 * (1 + 4 * 2 * 0.8 * 0.2 / 50)), rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", [0.0, 0.3])
 def test_scatter_in_both_channels_with_or_without_a_common_cause(source):
     random, series, rows = np.random.default_rng(0), np.arange(10).repeat(3), []

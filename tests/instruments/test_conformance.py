@@ -164,6 +164,7 @@ def test_after_an_outage_the_meter_is_set_up_again(driver, pty):
         assert meter.read().function == simulator.meter.function == function
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pty", [False, True], ids=["socket", "pty"])
 @pytest.mark.parametrize("driver", WITH_MEMORY)
 def test_a_burst_larger_than_the_memory_comes_whole_and_in_order(driver, pty):

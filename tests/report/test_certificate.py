@@ -80,6 +80,7 @@ def test_every_front_end_has_the_one_table(carry_out, cli):
     assert "Error over tolerance (%)" in texts_of(run.plot())
 
 
+@pytest.mark.slow
 def test_the_example_prints_on_two_pages(carry_out):
     first, second = printed(carry_out(EXAMPLE))
     for said in ("Verdict: pass", "Keysight 34465A", "Signature", "claims no accreditation"):

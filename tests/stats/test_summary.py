@@ -167,6 +167,7 @@ def test_a_series_has_one_function():
         accumulator.add(Block.of(1, "dci", "A"))
 
 
+@pytest.mark.slow
 def test_the_interval_of_autocorrelated_noise_holds_the_truth():
     rng = np.random.default_rng(4)
     summaries = [summarise(ar1(rng, 2000, 0.9)) for _ in range(600)]
@@ -182,6 +183,7 @@ def test_a_long_series_is_judged_from_its_batches():
     assert summary.n_effective == pytest.approx(500_000 / 19, rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [10, 40, 1000])
 def test_white_noise_keeps_s_over_root_n(n):
     rng = np.random.default_rng(6)

@@ -137,6 +137,7 @@ CHANGES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", CHANGES)
 def test_a_file_that_loses_its_name_during_a_run(change, locks, caplog):
     record(Store(), name="before")

@@ -129,6 +129,7 @@ def test_the_routes_need_the_token_and_the_page_s_own_origin():
             assert served.client.request(method, path, headers=foreign).status_code == 403
 
 
+@pytest.mark.slow
 def test_from_no_bench_to_a_run_in_the_page(browser, archive, plugged):  # noqa: F811
     with opened(browser, f"{archive.url}#/live", viewport=PHONE, color_scheme="dark") as page:
         press(page, "Connect a meter")
@@ -182,6 +183,7 @@ def test_a_run_names_only_the_simulation_that_it_read(demo):
     assert kept.simulation is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("names", [["extra"], ["voltmeter", "extra"]])
 def test_a_log_of_a_simulator_beside_a_circuit_is_resumed_at_the_terminal(demo, cli, names):
     demo.post(PATH, **SIMULATOR, name="extra")

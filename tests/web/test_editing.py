@@ -86,6 +86,7 @@ def long_table(header, row):
     return "\n".join([header, *map(row, range(1100)), ""])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "meters", "analysis", "command"),
     [
