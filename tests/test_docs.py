@@ -71,7 +71,12 @@ def run_doctest(block, names, page):
     return test.globs
 
 
-@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def with_its_speed(page):
+    """The README and the guides are quick tests. The reference pages repeat much of their work."""
+    return pytest.param(page, marks=[pytest.mark.slow] if page.parent.name == "docs" else [])
+
+
+@pytest.mark.parametrize("page", [with_its_speed(page) for page in PAGES], ids=name_of)
 def test_the_examples_of_a_page(page, cli):
     shutil.copytree(ROOT / "examples", "examples")
     names = {}
