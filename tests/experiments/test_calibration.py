@@ -16,9 +16,11 @@ from labacq.errors import InputError, InstrumentError
 from labacq.experiments.calibration.stimulus import CalibrationStimulus
 from labacq.experiments.loading import read_experiment
 from labacq.experiments.runner import Runner
+from labacq.instruments.families.handhelds import Handheld
 from labacq.readings import Flag
 from labacq.report.calibration_table import calibration_table
 from labacq.runs.run import Run
+from labacq.simulation.calibration import CalibrationBench
 from labacq.simulation.device import Options
 from labacq.simulation.meter import Meter
 from labacq.simulation.simulator import Simulator
@@ -238,6 +240,24 @@ def test_a_meter_without_a_limit_needs_a_tolerance():
     points = [f'{each}, tolerance = "1%"' for each in (VOLTS, ac, OHMS)]
     run = carry_out(procedure(*points, meter="uni-t-ut61d"))
     assert (run.findings.verdict, run.warnings) == ("pass", ())
+
+
+def test_a_simulated_dial_is_awaited_while_older_frames_still_arrive(monkeypatch):
+    turn, read, after_each_reading = CalibrationBench.turn_dial, Handheld._read, []
+
+    def turn_late(*arguments):
+        after_each_reading[:] = [*[lambda: None] * 5, lambda: turn(*arguments)]
+
+    def read_and_go_on(instrument):
+        reading = read(instrument)
+        if after_each_reading:
+            after_each_reading.pop(0)()
+        return reading
+
+    monkeypatch.setattr(CalibrationBench, "turn_dial", turn_late)
+    monkeypatch.setattr(Handheld, "_read", read_and_go_on)
+    run = carry_out(procedure(f'{OHMS}, tolerance = "1%"', meter="uni-t-ut61d"))
+    assert run.findings.verdict == "pass"
 
 
 def test_a_simulated_meter_without_ranges_shows_a_level_at_a_power_of_ten():

@@ -47,9 +47,10 @@ Settings = dict[str, dict[str, dict[str, Any]]]
 """By channel and function, the settings that were read back."""
 _SETTLES = 2.0  # seconds
 _FRAMES_ARRIVE = 0.1  # seconds
-_LOOKS = (
-    4  # A dial is checked several times, since the first frames may be from before it was turned
-)
+# A dial is checked several times, since the first frames may be from before it was turned. A
+# simulated one is turned at the last moment, when a busy computer may have many frames under way.
+_LOOKS = 4
+_SIMULATED_LOOKS = 25
 _BUTTONS = Flag.HOLD | Flag.REL | Flag.MIN_MAX | Flag.PEAK_MAX | Flag.PEAK_MIN
 
 
@@ -334,7 +335,8 @@ class CalibrationStimulus(Stimulus):
     ) -> dict[str, Any]:
         """Check a dial. Autorange needs the level, so `check_reading` checks that range later."""
         instrument = self._instruments[name]
-        for left in reversed(range(_LOOKS)):
+        looks = _SIMULATED_LOOKS if name in self._simulators else _LOOKS
+        for left in reversed(range(looks)):
             try:
                 found = instrument.configure(function, None, **settings)
                 shown = found.get("range")
