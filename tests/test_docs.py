@@ -10,7 +10,6 @@ or an installation, and are not run.
 import doctest
 import re
 import shlex
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -78,7 +77,6 @@ def with_its_speed(page):
 
 @pytest.mark.parametrize("page", [with_its_speed(page) for page in PAGES], ids=name_of)
 def test_the_examples_of_a_page(page, cli):
-    shutil.copytree(ROOT / "examples", "examples")
     names = {}
     for language, title, block in FENCE.findall(page.read_text(encoding="utf-8")):
         if title:
