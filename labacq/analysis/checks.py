@@ -60,27 +60,27 @@ class Check:
 
     @classmethod
     def of_tolerance(cls, name: str, point: int | None, tolerance: str, found: Conformity) -> Check:
-        """Its verdict is pass, conditional pass, conditional fail or fail."""
+        """Internal: its verdict is pass, conditional pass, conditional fail or fail."""
         return cls("tolerance", name, point, tolerance, found.verdict, found.text, found)
 
     @classmethod
     def of_comparison(
         cls, name: str, point: int | None, reference: str, found: Comparison
     ) -> Check:
-        """Its verdict is agrees or disagrees."""
+        """Internal: its verdict is agrees or disagrees."""
         verdict = "agrees" if found.agrees else "disagrees"
         return cls("comparison", name, point, reference, verdict, found.text, found)
 
     @classmethod
     def of_fit(cls, name: str, fit: Fit) -> Check:
-        """Its verdict is agrees, rejected or untested."""
+        """Internal: its verdict is agrees, rejected or untested."""
         code = fit.verdict.code
         verdict = "rejected" if fit.verdict.rejected else code if code == "untested" else "agrees"
         return cls("fit", name, None, fit.equation, verdict, fit.verdict.text, fit)
 
     @classmethod
     def of_true_value(cls, name: str, point: int | None, found: TrueValue) -> Check:
-        """Its verdict is within or outside."""
+        """Internal: its verdict is within or outside."""
         verdict = "within" if found.within else "outside"
         return cls("true value", name, point, "the simulator", verdict, found.text, found)
 

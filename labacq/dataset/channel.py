@@ -110,17 +110,17 @@ class Channel:
 
     @property
     def info(self) -> InstrumentInfo:
-        """The meter, as it was described or found."""
+        """Internal: the meter, as it was described or found."""
         return self.model.info
 
     @property
     def described(self) -> bool:
-        """Whether anything is known of the meter's accuracy."""
+        """Internal: whether anything is known of the meter's accuracy."""
         return bool(self.info.definition or self.info.accuracy)
 
     @property
     def swept(self) -> bool:
-        """Whether the series belong to the points of a sweep."""
+        """Internal: whether the series belong to the points of a sweep."""
         return bool((self.spans.point != NO_POINT).any())
 
     @property
@@ -140,7 +140,7 @@ class Channel:
 
     @cached_property
     def series(self) -> tuple[Series, ...]:
-        """A summary of each series. For a sweep, `points` is much quicker."""
+        """Internal: a summary of each series. For a sweep, `points` is much quicker."""
         found = []
         spans = self.spans
         for index, point, start, stop, kind in np.transpose(spans[:5]).tolist():
@@ -155,7 +155,7 @@ class Channel:
 
     @cached_property
     def main(self) -> Series | None:
-        """The series with the most valid readings."""
+        """Internal: the series with the most valid readings."""
         return max(self.series, key=lambda each: each.summary.n, default=None)
 
     @cached_property
@@ -178,7 +178,7 @@ class Channel:
 
     @cached_property
     def points(self) -> Points | None:
-        """The count, mean, standard deviation and extremes at each point. A log is one point.
+        """Internal: the count, mean, s and extremes at each point. A log is one point.
 
         Of a point with several series, the longest in the main function is taken.
         It is None if there is no valid reading.
@@ -198,13 +198,13 @@ class Channel:
 
     @cached_property
     def used(self) -> Spans:
-        """The series that results use, in the order of their points."""
+        """Internal: the series that results use, in the order of their points."""
         if len(self.spans.series) == 1 or self.points is None:
             return self.spans.take(slice(1))
         return self.spans.take(np.searchsorted(self.spans.series, self.points.means.series))
 
     def raw(self) -> tuple[Block, Index]:
-        """The readings behind the results, valid or not, and each one's series."""
+        """Internal: the readings behind the results, valid or not, and each one's series."""
         used = self.used
         if len(used.series) == 1:
             block = Block.join(list(self._blocks(used.start[0], used.stop[0], used.kind[0])))
@@ -248,7 +248,7 @@ class Channel:
         return self._u_at(block, offset + np.arange(len(block)))
 
     def with_full_u(self, trace: Trace) -> Trace:
-        """A trace of this channel, whose u takes in stated ones and each point's own model."""
+        """Internal: the trace with a u that includes any stated u and each point's own model."""
         return replace(trace, u=self._u_at(trace.readings, trace.offset))
 
     def _u_at(self, block: Block, offsets: Index) -> Floats:

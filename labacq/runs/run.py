@@ -66,9 +66,9 @@ class Run(Presentable):
         self.stored = stored
         self.metadata = metadata_of(stored)
         self.sweep = self.metadata.sweep
-        """The name of the quantity that a sweep sets. None in a run that is not a sweep."""
+        """Internal: the name of the quantity that a sweep sets, or None in other runs."""
         self.experiment = experiment.text if experiment else stored.experiment
-        """The text of the experiment file in use."""
+        """Internal: the text of the experiment file in use."""
         instruments = _stored_instruments(stored)
         if experiment:
             from labacq.experiments.reanalysis import instruments_under

@@ -66,7 +66,7 @@ class RunInfo:
 
     @property
     def count(self) -> int:
-        """The number of readings in all channels."""
+        """Internal: the number of readings in all channels."""
         return sum(n for name, n in self.counts.items() if not name.endswith(STATED_U))
 
     def to_dict(self) -> dict[str, Any]:
