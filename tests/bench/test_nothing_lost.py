@@ -8,6 +8,7 @@ from benchmarks.kills import kill_once
 
 
 @pytest.mark.parametrize("seed", [0, 1, 5])
+@pytest.mark.slow
 def test_a_killed_acquisition_keeps_an_exact_prefix(seed):
     aftermath = kill_once(seed, Path("labacq.db"))
     assert aftermath.status == "interrupted"

@@ -45,6 +45,7 @@ def sweep(bench, set_points):
     return *found, bench.truth["voltage"], bench.truth["current"]
 
 
+@pytest.mark.slow
 def test_95_percent_intervals_hold_the_truth_without_being_much_too_wide():
     plan, results = read_bench("resistor"), {}
     for seed in range(150):

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.cli.processes import wait_until
@@ -36,6 +37,7 @@ standards.R1 = {{ value = "5000.1 ± 0.1 ohm" }}
 """
 
 
+@pytest.mark.slow
 def test_a_calibration_from_its_start_to_its_certificate(browser):  # noqa: F811
     path = Path("typed.toml")
     path.write_text(PROCEDURE, "utf-8")

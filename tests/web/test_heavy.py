@@ -86,6 +86,7 @@ def test_recording_readings_and_other_kinds_of_work_go_on_beside_two_long_tasks(
         assert sorted(each.result().status_code for each in more) == [200, 503]
 
 
+@pytest.mark.slow
 def test_work_ends_with_its_client_with_its_time_and_with_the_service(monkeypatch):
     with with_slow_routes() as served:
         with asked(served.url, "/busy/left"):

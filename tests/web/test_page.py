@@ -56,6 +56,7 @@ def fits_the_screen(page):
     return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
+@pytest.mark.slow
 def test_a_run_from_its_start_through_an_outage_to_its_report(browser, demo):
     with opened(browser, demo.url) as page:
         meter = card(page, "voltmeter")

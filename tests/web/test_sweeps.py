@@ -109,6 +109,7 @@ def test_a_sweep_that_contradicts_itself_is_refused(demo):
 
 
 @pytest.mark.parametrize("quantity", ["", HOSTILE[:40]])
+@pytest.mark.slow
 def test_enter_alone_carries_a_typed_sweep_through(browser, quantity):  # noqa: F811
     looks = {"viewport": PHONE, "color_scheme": "dark"} if quantity else {}
     with serving(RULERS) as served, opened(browser, served.url, "status of 400", **looks) as page:
