@@ -35,7 +35,7 @@ def write_text(path: str | os.PathLike[str], text: str, encoding: str = "utf-8")
 
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """An empty file to fill and sync by name, which then takes the place of `path`."""
+    """The path of an empty file, which replaces `path` once the block has filled and synced it."""
     try:
         if Path(path).exists() and not Path(path).is_file():
             raise OSError(errno.EINVAL, "it is not a file")
@@ -47,7 +47,7 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def sync_folder(folder: Path) -> None:
-    """Make a new name in the folder outlive a power cut, where the system lets a program ask."""
+    """Flush a folder, so that a new file in it survives a power cut. Not every system can."""
     with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:

@@ -1,4 +1,4 @@
-"""Telling the encoding of text that other programs saved."""
+"""Finding the encoding of text that other programs saved."""
 
 import codecs
 import io

@@ -2,5 +2,5 @@
 
 
 def counted(n: int, thing: str) -> str:
-    """`1 gap`, `2 gaps`."""
-    return f"{n} {thing}{'s' * (n != 1)}"
+    """The number with the noun in the singular or the plural: `1 gap`, `2 gaps`."""
+    return f"{n} {thing}" if n == 1 else f"{n} {thing}s"

@@ -1,12 +1,12 @@
 """What gives a result its `plot()` and its display in a notebook.
 
-Results stand below `report`, which draws them. The imports here are the only ones that point
-upward, and they happen when a user asks to see a result.
+Results are defined in layers below `report`, which draws them. The imports here are the only ones
+that point upward, and they happen when a user asks to see a result.
 """
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class Presentable:
-    """A fit, a run or statistics."""
+    """The base of the results that can be plotted: fits, runs, statistics and histories."""
 
     __slots__ = ()
 
@@ -39,8 +39,8 @@ class Presentable:
         return notebook_html(self)
 
 
-def in_words(statistics: object) -> str:
-    """What `print` shows of statistics."""
-    from labacq.report.display import statistics_in_words
+def in_words(statistics: Any) -> str:
+    """What `print` shows of a `Statistics`."""
+    from labacq.report.statistics_text import as_text
 
-    return statistics_in_words(statistics)
+    return as_text(statistics)

@@ -53,7 +53,7 @@ class Block:
         flags: ArrayLike = 0,
         time_ns: ArrayLike = 0,
     ) -> Block:
-        """A block from columns. A single number stands for a constant column, at no memory."""
+        """A block from columns. A single number is a constant column, which takes no memory."""
         values = np.atleast_1d(np.asarray(value, np.float64))
 
         def column(data: ArrayLike, dtype: type[np.generic]) -> NDArray[Any]:

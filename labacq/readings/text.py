@@ -18,8 +18,8 @@ def value_text(reading: Reading) -> str:
 
 def reading_text(reading: Reading) -> str:
     """The value, then its range and flags in brackets."""
-    told = Flag.OVERLOAD | Flag.UNDERLOAD | Flag.NEGATIVE | Flag.NO_VALUE
-    details = [name.replace("_", " ") for name in flag_names(reading.flags & ~int(told))]
+    in_the_value = Flag.OVERLOAD | Flag.UNDERLOAD | Flag.NEGATIVE | Flag.NO_VALUE
+    details = [name.replace("_", " ") for name in flag_names(reading.flags & ~int(in_the_value))]
     if reading.range > 0:
         details.insert(0, f"{format_quantity(reading.range, reading.unit)} range")
     return value_text(reading) + (f" ({', '.join(details)})" if details else "")

@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Iterator
 
 from labacq.analysis.checks import checks_of
-from labacq.report.document import Document, Heading, Paragraph, Part, Plot, arranged
+from labacq.report.document import Document, Heading, Paragraph, Part, Plot, numbered_sections
 from labacq.report.phrases import MADE_WITH, correlated, listed, sentence, users_formulas
 from labacq.report.plots import result_plots
 from labacq.report.sections import budgets, results, verdicts
@@ -37,7 +37,7 @@ def calculation_report(calculation: Calculation) -> Document:
         subtitle=f"A propagation of uncertainties, {MADE_WITH}",
         footer="",
         opening=[],
-        sections=arranged(sections),
+        sections=numbered_sections(sections),
         names=users_words(calculation),
         decimal_comma=calculation.results[names[0]].notation.decimal_comma,
     )
@@ -61,7 +61,7 @@ def _results(calculation: Calculation) -> Iterator[Part]:
     linked = correlated(calculation.results, calculation.correlations)
     if 0 < len(linked) <= MOST_ITEMS:
         yield Paragraph(sentence("; ".join(linked)), "Correlation of")
-    yield from verdicts.one_by_one(checks_of(calculation))
+    yield from verdicts.callouts(checks_of(calculation))
     yield from results.warnings(calculation.notices)
 
 

@@ -132,7 +132,7 @@ def _title(point: CalibrationPoint, power: int, symbol: str, name_standard: bool
 
 
 def _figures(point: CalibrationPoint, judged: Conformity) -> _Figures:
-    """U has two digits and sets the place of the others, unless that would belie the verdict."""
+    """The figures rounded to U's second digit, or further if they would contradict the verdict."""
     assert point.reading is not None
     assert point.standard is not None
     assert point.error is not None
@@ -187,7 +187,7 @@ def _texts(figures: _Figures, power: int, with_limit: bool) -> list[str]:
 
 
 def _ratio(ratio: float | None) -> Cell:
-    """Rounded down, so that it never seems to reach 4 when it does not."""
+    """The ratio rounded down, so that one below 4 never reads as 4."""
     if ratio is None:
         return Cell(_ABSENT)
     low = is_low(ratio)

@@ -104,14 +104,14 @@ def equipment(calibration: Calibration) -> list[str]:
 
 
 def model_of(equipment: Equipment) -> str:
-    """The maker's name for it, or failing that the driver's."""
+    """The instrument's model, or else the name of its driver."""
     if equipment.driver == "manual":
         return f"{NOT_STATED} (its readings were typed)"
     return equipment.model or equipment.driver or NOT_STATED
 
 
 def calibrated(equipment: Equipment, day: str) -> str:
-    """When it was last calibrated, and whether that held on the `day`."""
+    """When the instrument was last calibrated, and whether that still held on the `day`."""
     if not equipment.calibrated:
         return "date not stated"
     if equipment.calibrated > day:

@@ -12,16 +12,16 @@ from labacq.report import calibration_text as words
 from labacq.report.calibration_table import calibration_table
 from labacq.report.calibration_text import NOT_STATED
 from labacq.report.document import (
+    Callout,
     Document,
     Facts,
-    Notice,
     Paragraph,
     Part,
     Section,
     Signatures,
     one_line,
 )
-from labacq.report.phrases import IN_JSON, moment, setting, told
+from labacq.report.phrases import IN_JSON, moment, notice_text, setting
 from labacq.report.sections import incidents, provenance
 from labacq.report.sections.verdicts import rule_in_words, tone_of
 from labacq.report.tables import bullets
@@ -42,9 +42,9 @@ _SCOPE = (
 
 def certificate(run: Run, calibration: Calibration) -> Document:
     """The certificate of the `calibration` that the `run` found."""
-    cautions = list(provenance.notices(run))
+    callouts = list(provenance.callouts(run))
     if gaps := words.unjudged(calibration):
-        cautions.append(Notice("Incomplete.", gaps, "bad"))
+        callouts.append(Callout("Incomplete.", gaps, "bad"))
     stamps = {"SIMULATED": calibration.simulated, "INCOMPLETE": bool(gaps)}
     number = calibration.number.strip()
     source = f"Certificate {one_line(number, _LONGEST_NUMBER)}" if number else f"Run {run.id}"
@@ -65,10 +65,10 @@ def certificate(run: Run, calibration: Calibration) -> Document:
     return Document(
         title=f"Calibration certificate {number}".rstrip(),
         subtitle=run.name.strip() or f"Run {run.id}",
-        footer=provenance.footer(source, cautions),
+        footer=provenance.footer(source, callouts),
         opening=[
-            *cautions,
-            Notice(f"Verdict: {verdict}.", words.outcome(calibration), tone_of(verdict)),
+            *callouts,
+            Callout(f"Verdict: {verdict}.", words.outcome(calibration), tone_of(verdict)),
         ],
         sections=[section for section in sections if section.parts],
         names=[*_users_words(calibration), *notes],
@@ -127,10 +127,10 @@ def _standards(run: Run, calibration: Calibration) -> Iterator[Part]:
         yield _described(run, each.name if standards[1:] else "Model", each, calibration.date)
         if not each.calibrated:
             text = "Nothing here shows that this standard was within its calibration interval."
-            yield Notice("No calibration date.", text)
+            yield Callout("No calibration date.", text)
         elif each.due and each.due < calibration.date:
             text = f"The calibration of this standard ran out on {each.due}, so U may be too small."
-            yield Notice("Overdue.", text, "bad")
+            yield Callout("Overdue.", text, "bad")
 
 
 def _method(calibration: Calibration) -> Iterator[Part]:
@@ -149,7 +149,9 @@ def _method(calibration: Calibration) -> Iterator[Part]:
 def _remarks(run: Run) -> Iterator[Part]:
     warnings = [each for each in run.warnings if each.code not in _SAID_ELSEWHERE]
     coarse = [each for each in run.notices if each.code == "low-test-uncertainty-ratio"]
-    yield from bullets([told(each) for each in distinct([*warnings, *coarse])], "remarks", IN_JSON)
+    yield from bullets(
+        [notice_text(each) for each in distinct([*warnings, *coarse])], "remarks", IN_JSON
+    )
     yield from incidents.amendments(run)
 
 

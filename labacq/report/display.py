@@ -21,14 +21,7 @@ def plot(result: Any, ax: Axes | None, title: str, decimal_comma: bool) -> Figur
     """The figure of a fit, a run or statistics."""
     notation = getattr(result, "notation", None)
     comma = decimal_comma or bool(notation and notation.decimal_comma)
-    return _drawing(result).draw(ax, str(title or ""), comma, for_user=True)
-
-
-def statistics_in_words(statistics: Any) -> str:
-    """The paragraphs that `labacq stats` prints."""
-    from labacq.report.statistics_text import as_text
-
-    return as_text(statistics)
+    return _drawing(result).draw(ax, str(title or ""), comma, in_pyplot=True)
 
 
 def _drawing(result: Any) -> Drawing:

@@ -1,4 +1,4 @@
-"""A report before it has a medium. All its text is plain: markup is for the renderers alone."""
+"""A report, independent of its format. All its text is plain: markup is for the renderers alone."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class Amount:
 
 @dataclass(frozen=True)
 class Cell:
-    """A table's cell that stands out, or that belongs under the one above."""
+    """A table's cell with a style: bold, coloured, or indented under the row above."""
 
     content: str | Amount
     strong: bool = False
@@ -52,7 +52,7 @@ Row = Sequence[str | Amount | Cell]
 
 @dataclass(frozen=True)
 class Heading:
-    """Of a part of a section."""
+    """The heading of a part of a section."""
 
     text: str
 
@@ -76,8 +76,8 @@ class Paragraph:
 
 
 @dataclass(frozen=True)
-class Notice:
-    """What a reader must not miss. The words say it without the colour."""
+class Callout:
+    """A box that a reader must not miss. Its words must be clear without its colour."""
 
     lead: str
     text: str
@@ -86,6 +86,8 @@ class Notice:
 
 @dataclass(frozen=True)
 class Bullets:
+    """A list without numbers."""
+
     items: Sequence[str]
 
 
@@ -98,7 +100,7 @@ class Facts:
 
 @dataclass(frozen=True)
 class Table:
-    """`layout` has a letter for each column: `l`eft or `r`ight on one line, or `w`rapped.
+    """A table. `layout` has a letter for each column: `l` (left), `r` (right) or `w` (wrapped).
 
     Each of `groups` is the index of a row, and a title that stands above it across all columns.
     """
@@ -109,7 +111,7 @@ class Table:
     groups: Sequence[tuple[int, str]] = ()
 
     def cells(self) -> list[list[Cell]]:
-        """The rows in one form."""
+        """The rows, with every entry as a `Cell`."""
         return [[c if isinstance(c, Cell) else Cell(c) for c in row] for row in self.rows]
 
     def grouped(self) -> list[tuple[str, list[list[Cell]]]]:
@@ -163,12 +165,14 @@ class Signatures:
 
 
 Part = (
-    Heading | Headline | Paragraph | Notice | Bullets | Facts | Table | Plot | Listing | Signatures
+    Heading | Headline | Paragraph | Callout | Bullets | Facts | Table | Plot | Listing | Signatures
 )
 
 
 @dataclass(frozen=True)
 class Section:
+    """A numbered section. `new_page` starts it on a new sheet."""
+
     title: str
     parts: Sequence[Part]
     new_page: bool = False
@@ -176,10 +180,13 @@ class Section:
 
 @dataclass(frozen=True)
 class Document:
-    """`opening` stands before the first section, and `footer` on every printed page.
+    """A whole report.
 
-    `names` are the user's own words in it, such as a column's name, which no notation changes.
-    `stamp` is a word or two that nobody may overlook, at the head of every printed page.
+    Attributes:
+        footer: Stands at the foot of every printed page.
+        opening: Stands before the first section.
+        names: The user's own names and formulas, which decimal commas leave as they are.
+        stamp: A word or two, such as "SIMULATED", at the head of every printed page.
     """
 
     title: str
@@ -230,7 +237,7 @@ def in_decimal_commas(document: Document) -> Document:
     return dataclasses.replace(document, opening=opening, sections=sections)
 
 
-def arranged(sections: Mapping[str, Iterable[Part]]) -> list[Section]:
+def numbered_sections(sections: Mapping[str, Iterable[Part]]) -> list[Section]:
     """The sections that have something to say, with their plots numbered from 1."""
     found, plots = [], 0
     for title, parts in sections.items():

@@ -22,7 +22,7 @@ from labacq.report.document import (
     Part,
     Plot,
     Row,
-    arranged,
+    numbered_sections,
 )
 from labacq.report.phrases import MADE_WITH, listed, users_formulas
 from labacq.report.plots import result_plots
@@ -60,13 +60,13 @@ def fit_report(result: FitResult, amendments: Iterable[Part] = ()) -> Document:
         ),
     }
     source = f" of {result.source}" if result.source else ""
-    cautions = list(provenance.simulation_notice(result.simulated))
+    callouts = list(provenance.simulation_callout(result.simulated))
     return Document(
         title=f"{listed(list(result.results)[:4])} from a fit" if result.results else fit.equation,
         subtitle=f"A fit to {counted(fit.n, 'point')}{source}, {MADE_WITH}",
-        footer=provenance.footer(result.source, cautions),
-        opening=cautions,
-        sections=arranged(sections),
+        footer=provenance.footer(result.source, callouts),
+        opening=callouts,
+        sections=numbered_sections(sections),
         names=users_words(result),
         decimal_comma=result.notation.decimal_comma,
     )
@@ -92,7 +92,7 @@ def _results(result: FitResult, leading: Mapping[str, Estimate]) -> Iterator[Par
         for what, e in result.readings
     ]
     yield from table(["Read from the curve", "Value ± u"], readings, "wl")
-    yield from verdicts.one_by_one(result.checks)
+    yield from verdicts.callouts(result.checks)
     yield from results.warnings(result.notices)
 
 

@@ -22,7 +22,7 @@ MADE_WITH = f"worked out by labacq {__version__}"
 IN_JSON = "The JSON has them all."
 IN_EXPORT = '"labacq export" has every reading.'
 
-# A notice that starts so gains a capital. Any other may start with a name, such as "t".
+# A notice with one of these openings gets a capital. Any other may start with a name, such as "t".
 _PLAIN_OPENINGS = ("the ", "no ", "each ", "there ", "with ", "part ", "run ")
 _FUNCTIONS = {
     "dcv": "DC voltage",
@@ -130,14 +130,14 @@ def sentence(text: str) -> str:
     return text if re.search(r"[.!?]$", text) else f"{text}."
 
 
-def told(notice: str) -> str:
+def notice_text(notice: str) -> str:
     """A notice as a sentence, for a reader who may know neither flags nor keywords."""
     text = respell(notice, lambda name, value: f"the option {name}{f' = {value}' if value else ''}")
     return sentence(text[0].upper() + text[1:] if text.startswith(_PLAIN_OPENINGS) else text)
 
 
 def setting(value: Any) -> str:
-    """JSON data for people."""
+    """A setting, which is JSON data, in words."""
     if isinstance(value, Mapping):
         return ", ".join(f"{key} = {setting(each)}" for key, each in value.items())
     if isinstance(value, list | tuple):

@@ -9,9 +9,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from labacq.analysis.checks import grouped
-from labacq.report.document import Document, Heading, Notice, Paragraph, Part, Plot, arranged
+from labacq.report.document import (
+    Callout,
+    Document,
+    Heading,
+    Paragraph,
+    Part,
+    Plot,
+    numbered_sections,
+)
 from labacq.report.fit_report import fit_report
-from labacq.report.phrases import IN_EXPORT, listed, moment, told, users_formulas
+from labacq.report.phrases import IN_EXPORT, listed, moment, notice_text, users_formulas
 from labacq.report.plots import result_plots
 from labacq.report.sections import (
     budgets,
@@ -53,16 +61,16 @@ def run_report(run: Run) -> Document:
         "Experiment file": provenance.experiment(run),
         "Provenance": provenance.provenance(run),
     }
-    cautions = list(provenance.notices(run))
+    callouts = list(provenance.callouts(run))
     meters = [(each.name, each.idn, each.resource) for each in run.instruments.values()]
     findings = run.findings
     formulas = users_formulas(findings.formulas, findings.checks, findings.fits.values())
     return Document(
         title=run.name.strip() or f"Run {run.id}",
         subtitle=f"Measurement report of run {run.id}, started {moment(run.stored.started_ns)} UTC",
-        footer=provenance.footer(f"Run {run.id}", cautions),
-        opening=[*cautions, *map(Paragraph, remarks)],
-        sections=arranged(sections),
+        footer=provenance.footer(f"Run {run.id}", callouts),
+        opening=[*callouts, *map(Paragraph, remarks)],
+        sections=numbered_sections(sections),
         names=[*run.channels, run.name, *remarks, *itertools.chain(*meters), *formulas],
     )
 
@@ -72,7 +80,7 @@ def _results(run: Run) -> Iterator[Part]:
     if findings.verdict:
         yield verdicts.overall(findings)
     for name, reason in findings.failures.items():
-        yield Notice(f"No result for {name}:", told(reason), "bad")
+        yield Callout(f"No result for {name}:", notice_text(reason), "bad")
     if findings.results and not run.point_rows:
         yield from results.headlines(findings.results, findings.formulas)
     elif not (findings.failures or findings.verdict):
@@ -111,7 +119,7 @@ def _plots(run: Run) -> Iterator[Part]:
 def _budgets(run: Run) -> Iterator[Part]:
     findings = run.findings
     named, reasons = dict(findings.results), {}
-    for name, estimate, reason in _telling_points(run):
+    for name, estimate, reason in _worst_points(run):
         named[name], reasons[name] = estimate, f"Of all the points, this is {reason}."
     yield from budgets.budgets(named, findings.advice, reasons)
     if findings.constants:
@@ -119,8 +127,8 @@ def _budgets(run: Run) -> Iterator[Part]:
         yield from budgets.inputs(findings.constants, "Constant")
 
 
-def _telling_points(run: Run) -> Iterator[tuple[str, Estimate, str]]:
-    """For a result that has a value at each point, the point nearest to failing, or least sure."""
+def _worst_points(run: Run) -> Iterator[tuple[str, Estimate, str]]:
+    """For a result that has a value at each point, its point that is most in doubt."""
     findings, points = run.findings, run.findings.points
     if points is None:
         return

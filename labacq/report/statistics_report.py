@@ -8,7 +8,15 @@ from collections.abc import Iterator, Sequence
 
 from labacq.analysis.statistics import Statistics, StatisticsByColumn
 from labacq.report import statistics_text
-from labacq.report.document import Document, Facts, Heading, Paragraph, Part, Plot, arranged
+from labacq.report.document import (
+    Document,
+    Facts,
+    Heading,
+    Paragraph,
+    Part,
+    Plot,
+    numbered_sections,
+)
 from labacq.report.phrases import MADE_WITH, listed
 from labacq.report.plots import result_plots
 from labacq.report.sections import budgets, provenance, results, verdicts
@@ -29,7 +37,7 @@ def statistics_report(found: Statistics | StatisticsByColumn) -> Document:
     sections = {
         "Results" if len(estimates) > 1 else "Result": itertools.chain(
             results.headlines(estimates, {}) if estimates else (),
-            verdicts.one_by_one(found.checks),
+            verdicts.callouts(found.checks),
             *map(_tests, columns),
             results.warnings(found.notices),
         ),
@@ -41,13 +49,13 @@ def statistics_report(found: Statistics | StatisticsByColumn) -> Document:
         "Uncertainty budget": budgets.budgets(estimates),
         "Assumptions": itertools.chain(limits(channels), assumptions(found.notices, channels)),
     }
-    cautions = list(provenance.simulation_notice(columns[0].simulated))
+    callouts = list(provenance.simulation_callout(columns[0].simulated))
     return Document(
         title=f"Statistics of {listed(names)}" if 0 < len(names) <= 4 else "Statistics",
         subtitle=f"Readings{f' of {found.source}' if found.source else ''}, {MADE_WITH}",
-        footer=provenance.footer(found.source, cautions),
-        opening=cautions,
-        sections=arranged(sections),
+        footer=provenance.footer(found.source, callouts),
+        opening=callouts,
+        sections=numbered_sections(sections),
         names=[found.source, *names],
         decimal_comma=columns[0].notation.decimal_comma,
     )

@@ -89,7 +89,7 @@ def _readings(found: Statistics) -> Iterator[str]:
 
 
 def reading(found: Statistics, value: float) -> str:
-    """With the digits that the readings have, unless they go far beyond the scatter."""
+    """A value with the digits that the readings have, but none far below their scatter."""
     first = first_readings(found.channel) if found.channel and not found.points else None
     sampled = [] if first is None else first.value[first.valid][:_SAMPLED].tolist()
     some = [value, found.min, found.max, *sampled]

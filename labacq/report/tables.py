@@ -45,7 +45,9 @@ def table(header: Sequence[str], rows: Sequence[Row], layout: str, keys: int = 1
         )
 
 
-def chosen(items: Sequence[T], most: int, matters: Callable[[T], bool] | None = None) -> list[T]:
+def most_relevant(
+    items: Sequence[T], most: int, matters: Callable[[T], bool] | None = None
+) -> list[T]:
     """At most `most` items in their order: first those that matter, then those nearest the ends."""
     last = len(items) - 1
 
@@ -56,7 +58,7 @@ def chosen(items: Sequence[T], most: int, matters: Callable[[T], bool] | None = 
 
 
 def omitted(shown: int, total: int, what: str, where: str = "") -> Iterator[Part]:
-    """A line that owns up to what is left out, if anything is."""
+    """A line that says how much is left out, if anything is."""
     if shown < total:
         yield Paragraph(f"{shown} of the {total} {what} are shown. {where}".strip(), aside=True)
 

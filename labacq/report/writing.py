@@ -25,11 +25,6 @@ if TYPE_CHECKING:
 _TEXTS = {"markdown": (to_markdown, "png"), "latex": (to_latex, "pdf")}
 
 
-def html_report(result: Reported) -> str:
-    """The report as one self-contained page."""
-    return to_html(compose(result))
-
-
 def write_report(
     run: Reported,
     path: str | os.PathLike[str],

@@ -34,7 +34,7 @@ _ZERO_HAS_ANY_UNIT = frozenset({np.add, np.subtract, np.maximum, np.minimum})
 
 
 def apply_rule(step: np.ufunc, operands: tuple[Any, ...]) -> Uncertain:
-    """One operation, by the rule for the operands' units alone."""
+    """One operation with its unit conversions. The zeros of °C and °F are the caller's care."""
     if len(operands) == 1:
         x = operands[0]
         units: tuple[Unit, ...] = (unit_of(x),)
@@ -49,7 +49,7 @@ def apply_rule(step: np.ufunc, operands: tuple[Any, ...]) -> Uncertain:
             return compute(step, operands, ONE)
         power = _exact_scalar(b) if step is np.power else None
         if step in _ZERO_HAS_ANY_UNIT:
-            # As the built-in sum starts from it, and `x > 0` means the same in any unit.
+            # A plain 0 fits any unit: the built-in sum starts from it, and `x > 0` uses it.
             if type(a) is float and a == 0:
                 return compute(step, operands, units[1])
             if type(b) is float and b == 0:
@@ -130,7 +130,7 @@ def _compute_array(
 def rearrange(
     step: LinearStep | NonlinearStep, operands: tuple[Uncertain, ...], unit: Unit
 ) -> Uncertain:
-    """One step on whole arrays."""
+    """One step on whole arrays, such as a sum or a sort, whose result is declared in `unit`."""
     values = [np.asarray(x._value) for x in operands]
     result = step(*(each[..., None] for each in values))[..., 0]
     value = plain(result)

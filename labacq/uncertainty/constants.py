@@ -44,9 +44,9 @@ def codata(name: str) -> Uncertain:
     full = names.get(SYMBOLS.get(name, name).lower())
     if full is None:
         near = difflib.get_close_matches(name.lower()[:100], names, n=3)
-        hint = "".join(f' "{names[each]}"?' for each in near)
+        hint = " Did you mean" + "".join(f' "{names[each]}"?' for each in near) if near else ""
         raise InputError(
-            f'unknown CODATA constant "{name[:100]}".{hint and " Did you mean"}{hint} '
+            f'unknown CODATA constant "{name[:100]}".{hint} '
             f"Give its full name, or one of: {', '.join(SYMBOLS)}."
         )
     value, written, u = constants.physical_constants[full]

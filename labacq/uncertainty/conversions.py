@@ -44,7 +44,8 @@ def converted(x: Uncertain, target: Unit) -> Uncertain:
 def beside(x: Uncertain, other: Uncertain) -> Uncertain:
     """`x` in the unit of `other`, to be added to it or compared with it.
 
-    2·π·f keeps the unit Hz, so an angular speed beside it is not divided by 2π.
+    The product 2·π·f still has the unit Hz. If `other` is such a product, an `x` in rad/s is
+    therefore not divided by 2π.
     """
     source, target = unit_of(x), unit_of(other)
     if source == target:

@@ -20,7 +20,7 @@ from labacq.uncertainty.nodes import Leaf, Node, history
 from labacq.uncertainty.notation import DEFAULT, Notation
 from labacq.uncertainty.scalar_variance import uncertainty_of
 from labacq.uncertainty.terms import Shape, Terms
-from labacq.uncertainty.unit_rules import Rule, rule_for
+from labacq.uncertainty.unit_rules import UnitRule, rule_for
 from labacq.uncertainty.units import ONE, Unit, parse_unit
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ Method = Callable[["Uncertain", Any], "Uncertain"]
 
 
 def _operators(step: np.ufunc, on_floats: Callable[[float, float], float]) -> tuple[Method, Method]:
-    """An operator method and its reflection, with a short cut for scalars whose units just fit."""
+    """An operator method and its reflection, with a fast path for scalars."""
     by_first, by_second = DERIVATIVES[step]
     is_power = step is np.power
 
@@ -74,12 +74,12 @@ def _operators(step: np.ufunc, on_floats: Callable[[float, float], float]) -> tu
 
 @lru_cache(maxsize=4096)
 def _plain_result(step: np.ufunc, a: str | None, b: str | None, power: float | None) -> Unit | None:
-    """The unit of a result that needs no conversion and no second look; else None."""
+    """The result's unit, or None if the operation needs a conversion or a check of units."""
     if a is None or b is None or (step is np.power and a and power is None):
         return None
     try:
         units = parse_unit(a), parse_unit(b)
-        rule = rule_for(step, units, power) if a or b else Rule(None, ONE)
+        rule = rule_for(step, units, power) if a or b else UnitRule(None, ONE)
     except InputError:
         return None
     special_case = units[0].offset or units[1].offset or rule.scaled
@@ -97,17 +97,17 @@ def _as_method(function: Any) -> Callable[..., Uncertain]:
 
 def _refusal(advice: str) -> Callable[..., NoReturn]:
     def refuse(*_: Any) -> NoReturn:
-        _meet_matplotlib()
+        _register_with_matplotlib()
         raise TypeError(advice)
 
     return refuse
 
 
-def _meet_matplotlib() -> None:
-    """Teach Matplotlib about uncertain numbers, if it is in use; importing it would be slow.
+def _register_with_matplotlib() -> None:
+    """Register our converter if Matplotlib is in use; importing it for that would be slow.
 
-    Before it looks for a converter, it asks an unknown array for its `ndim`, iterates it, or tries
-    an element as a float.
+    Before it looks for a converter, Matplotlib asks an unknown array for its `ndim`, iterates it,
+    or tries an element as a float. So each of those calls this.
     """
     if "matplotlib.units" in sys.modules and _PLOT_UNITS not in sys.modules:
         importlib.import_module(_PLOT_UNITS)
@@ -175,7 +175,7 @@ class Uncertain:
     @property
     def ndim(self) -> int:
         """The number of axes: 0 for a scalar."""
-        _meet_matplotlib()
+        _register_with_matplotlib()
         return len(self.shape)
 
     @property
@@ -269,13 +269,13 @@ class Uncertain:
         """A number of the package `uncertainties`, or an array of them, without the unit."""
         from labacq.uncertainty.exchange import UNCERTAINTIES
 
-        return UNCERTAINTIES.send_out(self)
+        return UNCERTAINTIES.from_labacq(self)
 
     def to_gtc(self) -> Any:
         """An uncertain real number of GTC, or an array of them, without the unit."""
         from labacq.uncertainty.exchange import GTC
 
-        return GTC.send_out(self)
+        return GTC.from_labacq(self)
 
     def sum(self, axis: Axis = None) -> Uncertain:
         """The sum of the elements, or along an `axis`."""
@@ -318,7 +318,7 @@ class Uncertain:
         return True
 
     def __iter__(self) -> Iterator[Uncertain]:
-        _meet_matplotlib()
+        _register_with_matplotlib()
         return (self[index] for index in range(len(self)))
 
     def __getitem__(self, key: Any) -> Uncertain:
@@ -359,7 +359,7 @@ class Uncertain:
         return matmul(other, self)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
-        """An object for each element, which is slow. NumPy's functions do without this."""
+        """An array of one object for each element. This is slow, and NumPy's functions avoid it."""
         if dtype is not None and np.dtype(dtype) != np.dtype(object):
             self.__float__()
         cells = np.empty(self.size, object)
@@ -451,8 +451,13 @@ def as_uncertain(item: Any) -> Uncertain:
     return operand if isinstance(operand, Uncertain) else from_leaf(Leaf(operand, ONE, {}))
 
 
+def exact_one(unit: str | Unit) -> Uncertain:
+    """Exactly 1 in `unit`. Arithmetic on it gives the unit of a result, and its factor."""
+    return with_unit(as_uncertain(1.0), unit)
+
+
 def _operand(item: Any) -> Any:
-    """An Uncertain, a float, or a float array that nobody else can change."""
+    """An Uncertain, a float, or a private copy of an array of floats."""
     if type(item) is Uncertain or type(item) is float:
         return item
     if isinstance(item, int | np.floating | np.integer):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,11 +10,8 @@ from labacq.errors import InputError
 from labacq.uncertainty.core import Uncertain, as_uncertain, with_unit
 from labacq.uncertainty.jacobian import Jacobian
 from labacq.uncertainty.sources import Source
-from labacq.uncertainty.terms import Terms, add_scaled, flat, plain
+from labacq.uncertainty.terms import Floats, Terms, add_scaled, flat, plain
 from labacq.uncertainty.variance import correlation_between, covariance_of, groups_of
-
-if TYPE_CHECKING:
-    from labacq.uncertainty.jacobian import Vector
 
 
 def covariance(a: Uncertain, b: Uncertain) -> Any:
@@ -59,8 +56,8 @@ def correlation(a: Uncertain, b: Uncertain) -> Any:
 class CommonError(NamedTuple):
     """The uncertainties of a row of values: `whole`, `own`, and the part `common` to all."""
 
-    whole: Vector
-    own: Vector
+    whole: Floats
+    own: Floats
     common: float
 
 
@@ -81,7 +78,7 @@ def common_error(x: Uncertain) -> CommonError:
     return CommonError(whole, np.minimum(own, whole), float(common))
 
 
-def split(x: Uncertain) -> tuple[Vector, list[tuple[Source, Vector]]]:
+def split(x: Uncertain) -> tuple[Floats, list[tuple[Source, Floats]]]:
     """The errors of a flattened array: the variance each element has alone, and the shared ones.
 
     The covariance matrix is the first as a diagonal, plus the outer product of each column with
@@ -89,7 +86,7 @@ def split(x: Uncertain) -> tuple[Vector, list[tuple[Source, Vector]]]:
     """
     size = int(np.prod(x.shape))
     alone = np.zeros(size)
-    shared: list[tuple[Source, Vector]] = []
+    shared: list[tuple[Source, Floats]] = []
     for group in groups_of(x.components):
         if next(iter(group)).size is None:
             sets = [(None, {source: flat(term, x.shape) for source, term in group.items()})]
@@ -143,7 +140,7 @@ def _by_position(group: Terms, positions: Any) -> tuple[Terms, list[tuple[Any, T
     return private, sets
 
 
-def _independent(columns: Terms, element: int | None) -> list[tuple[Source, Vector]]:
+def _independent(columns: Terms, element: int | None) -> list[tuple[Source, Floats]]:
     sources = list(columns)
     if len(sources) == 1:
         return list(columns.items())
@@ -152,12 +149,17 @@ def _independent(columns: Terms, element: int | None) -> list[tuple[Source, Vect
     return list(zip(sources, mixed, strict=True))
 
 
-def correlation_root(members: list[Source]) -> Vector:
+def correlation_root(members: list[Source]) -> Floats:
     """The symmetric square root of the members' correlation matrix, with any elements first."""
     size = max(member.size or 0 for member in members)
     cells = [correlation_between(a, b, size) for a in members for b in members]
     matrix = np.array(np.broadcast_arrays(*cells))
     matrix = matrix.reshape(len(members), len(members), *matrix.shape[1:])
-    roots, vectors = np.linalg.eigh(np.moveaxis(matrix, -1, 0) if matrix.ndim == 3 else matrix)
-    root: Vector = (vectors * np.sqrt(np.maximum(roots, 0))[..., None, :]) @ vectors.mT
+    return symmetric_root(np.moveaxis(matrix, -1, 0) if matrix.ndim == 3 else matrix)
+
+
+def symmetric_root(matrix: Floats) -> Floats:
+    """The square root of a correlation matrix, which may be singular, or of a stack of them."""
+    roots, vectors = np.linalg.eigh(matrix)
+    root: Floats = (vectors * np.sqrt(np.maximum(roots, 0))[..., None, :]) @ vectors.mT
     return root

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,11 +11,8 @@ from labacq.uncertainty.covariance import correlation_root
 from labacq.uncertainty.jacobian import Jacobian
 from labacq.uncertainty.nodes import Leaf
 from labacq.uncertainty.sources import Source
-from labacq.uncertainty.terms import Shape, Terms
+from labacq.uncertainty.terms import Floats, Shape, Terms
 from labacq.uncertainty.variance import groups_of
-
-if TYPE_CHECKING:
-    from labacq.uncertainty.jacobian import Vector
 
 
 def sources_of(leaves: Iterable[Leaf]) -> list[Source]:
@@ -30,9 +26,9 @@ def sources_of(leaves: Iterable[Leaf]) -> list[Source]:
 
 def normal_draws(
     sources: Iterable[Source], rng: np.random.Generator, trials: int
-) -> dict[Source, Vector]:
+) -> dict[Source, Floats]:
     """For each source its errors in `trials` trials, on the last axis; ensembles are correlated."""
-    draws: dict[Source, Vector] = {}
+    draws: dict[Source, Floats] = {}
     for group in groups_of(dict.fromkeys(sources)):
         members = list(group)
         sizes = [member.size for member in members if member.size is not None]
@@ -44,7 +40,7 @@ def normal_draws(
     return draws
 
 
-def deviation(terms: Terms, shape: Shape, draws: Mapping[Source, Vector]) -> Vector:
+def deviation(terms: Terms, shape: Shape, draws: Mapping[Source, Floats]) -> Floats:
     """The first-order error of a value in each trial. An exact value gets one trial, of 0."""
     total = np.zeros((*shape, 1))
     for source, term in terms.items():
@@ -56,10 +52,11 @@ def deviation(terms: Terms, shape: Shape, draws: Mapping[Source, Vector]) -> Vec
     return total
 
 
-def narrowed(terms_of: Mapping[Leaf, Terms]) -> dict[Leaf, Terms]:
-    """The same errors, so that one reading of a million needs one draw and not a million.
+def without_unused_elements(terms_of: Mapping[Leaf, Terms]) -> dict[Leaf, Terms]:
+    """The same errors, without the elements of sized sources that no leaf uses.
 
-    Each sized source has the same size wherever it appears in the result.
+    One reading of a million then needs one draw and not a million. Each sized source has the same
+    size wherever it appears in the result.
     """
     users: dict[Source, dict[Leaf, Jacobian]] = {}
     widest: dict[Source, Source] = {}

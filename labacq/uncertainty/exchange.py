@@ -17,6 +17,7 @@ import numpy as np
 
 from labacq.errors import InputError
 from labacq.uncertainty.core import Uncertain
+from labacq.uncertainty.covariance import symmetric_root
 from labacq.uncertainty.jacobian import Jacobian
 from labacq.uncertainty.leaves import leaf
 from labacq.uncertainty.sources import Ensemble, Source, new_id
@@ -27,8 +28,8 @@ Element = int | None
 _MOST_SEPARATE = 64
 
 
-class Neighbour(ABC):
-    """Another package. Its variables and our errors are all counted in standard deviations."""
+class OtherPackage(ABC):
+    """Conversion to and from one package. Variables and errors are counted in units of u."""
 
     name: str
 
@@ -45,7 +46,7 @@ class Neighbour(ABC):
 
     @abstractmethod
     def _source(self, variable: Any) -> Source:
-        """A new source for a variable that has not been met yet."""
+        """A new source for a variable that has none yet."""
 
     @abstractmethod
     def _variables(self, label: str, dof: float, count: int) -> list[Any]:
@@ -60,17 +61,17 @@ class Neighbour(ABC):
         except ImportError:
             raise InputError(f"this needs {self.name}: pip install {self.name}") from None
 
-    def bring_in(self, item: Any) -> Uncertain:
+    def to_labacq(self, item: Any) -> Uncertain:
         """One of their numbers, or an array or a list of them, as an `Uncertain`."""
         from scipy.sparse import csr_array
 
         cells = np.array(item, dtype=object)
         numbers = [
-            self._read(cell) if neighbour_of(cell) is self else (real_numbers(cell), [])
+            self._read(cell) if package_of(cell) is self else (real_numbers(cell), [])
             for cell in cells.flat
         ]
         met = {self._key(variable): variable for _, parts in numbers for variable, _ in parts}
-        self._adopt([variable for key, variable in met.items() if key not in self._ours])
+        self._make_sources([variable for key, variable in met.items() if key not in self._ours])
         entries: dict[Source, list[tuple[int, int, float]]] = {}
         for row, (_, parts) in enumerate(numbers):
             for variable, u in parts:
@@ -91,7 +92,7 @@ class Neighbour(ABC):
                 terms[sized] = Jacobian(cells.size, width, sparse=matrix)
         return leaf(np.reshape([value for value, _ in numbers], cells.shape), "", terms)
 
-    def _adopt(self, variables: Sequence[Any]) -> None:
+    def _make_sources(self, variables: Sequence[Any]) -> None:
         sources = [self._source(variable) for variable in variables]
         alone = [place for place, source in enumerate(sources) if source.ensemble is None]
         elements: dict[int, int] = {}
@@ -105,13 +106,13 @@ class Neighbour(ABC):
             self._ours[self._key(variable)] = [(source, elements.get(place), 1.0)]
             self._theirs[source.id, elements.get(place)] = [(variable, 1.0)]
 
-    def send_out(self, x: Uncertain) -> Any:
+    def from_labacq(self, x: Uncertain) -> Any:
         """`x` as one of their numbers, or as a NumPy array of them."""
         rows: list[dict[Hashable, tuple[Any, float]]] = [{} for _ in range(x.size)]
         for source, term in x.components.items():
             for row, element, u in _entries(term, x):
                 if (source.id, element) not in self._theirs:
-                    self._introduce(source, element)
+                    self._make_variables(source, element)
                 for variable, weight in self._theirs[source.id, element]:
                     key = self._key(variable)
                     rows[row][key] = (variable, rows[row].get(key, (None, 0.0))[1] + weight * u)
@@ -120,11 +121,10 @@ class Neighbour(ABC):
             numbers[place] = self._number(value, list(parts.values()))
         return numbers.reshape(x.shape)[()]
 
-    def _introduce(self, source: Source, element: Element) -> None:
+    def _make_variables(self, source: Source, element: Element) -> None:
         """Make variables for one error, and for those that must be made with it."""
-        dof = float(
-            np.fmin(np.ravel(source.dof)[element or 0 if np.ndim(source.dof) else 0], np.inf)
-        )
+        stated = np.ravel(source.dof)[(element or 0) if np.ndim(source.dof) else 0]
+        dof = math.inf if np.isnan(stated) else float(stated)
         members, root = [(source, element)], np.ones((1, 1))
         if source.ensemble is not None:
             members = [(_member(source, id_), element) for id_ in source.ensemble.ids]
@@ -166,11 +166,10 @@ def _root(ensemble: Ensemble, element: Element) -> Any:
     matrix = ensemble.correlation
     matrix = np.nan_to_num(matrix[..., element] if matrix.ndim == 3 else matrix)
     np.fill_diagonal(matrix, 1.0)
-    roots, vectors = np.linalg.eigh(matrix)
-    return (vectors * np.sqrt(np.maximum(roots, 0))) @ vectors.T
+    return symmetric_root(matrix)
 
 
-class _Uncertainties(Neighbour):
+class _Uncertainties(OtherPackage):
     name = "uncertainties"
 
     def _key(self, variable: Any) -> Hashable:
@@ -191,7 +190,7 @@ class _Uncertainties(Neighbour):
         return sum((u / v.std_dev * (v - v.nominal_value) for v, u in parts), value)
 
 
-class _Gtc(Neighbour):
+class _Gtc(OtherPackage):
     """GTC has no public way to read signed components, so this uses its vectors and nodes."""
 
     name = "GTC"
@@ -201,7 +200,7 @@ class _Gtc(Neighbour):
 
     def _read(self, number: Any) -> tuple[float, list[tuple[Any, float]]]:
         if not hasattr(number, "_u_components"):
-            raise InputError("only GTC's real numbers can come in. Take .real and .imag")
+            raise InputError("only GTC's real numbers can be converted. Take .real and .imag")
         vectors = (number._u_components, number._d_components)
         parts = [pair for each in vectors for pair in zip(each.keys(), each.values(), strict=True)]
         return number.x, [(node, u) for node, u in parts if node.u]
@@ -253,7 +252,7 @@ class _Gtc(Neighbour):
 UNCERTAINTIES, GTC = _Uncertainties(), _Gtc()
 
 
-def neighbour_of(item: Any) -> Neighbour | None:
+def package_of(item: Any) -> OtherPackage | None:
     """The package that a number belongs to, if it is one of the two."""
     package = type(item).__module__.partition(".")[0]
     return {"uncertainties": UNCERTAINTIES, "GTC": GTC}.get(package)

@@ -46,16 +46,16 @@ def first_order(
         coverage = coverage_of(k, dof)
     text = f"{format_uncertain(x.value, u, x.unit, notation)}, standard uncertainty"
     return Estimate(
-        x.value,
-        u,
-        x.unit,
-        dof,
-        k,
-        k * u,
-        coverage,
-        text,
-        budget,
-        first_order_notices(x),
+        value=x.value,
+        u=u,
+        unit=x.unit,
+        dof=dof,
+        k=k,
+        U=k * u,
+        coverage=coverage,
+        text=text,
+        budget=budget,
+        warnings=first_order_notices(x),
         notation=notation,
     )
 

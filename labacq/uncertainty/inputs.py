@@ -15,7 +15,6 @@ from labacq.notices import Notice, note, warning
 from labacq.uncertainty.constants import codata
 from labacq.uncertainty.core import Uncertain, unit_of, with_unit
 from labacq.uncertainty.distributions import (
-    NORMAL,
     parse_distribution,
 )
 from labacq.uncertainty.formulas import parse_formula
@@ -23,13 +22,12 @@ from labacq.uncertainty.leaves import uncertain
 from labacq.uncertainty.numbers import NUMBER, parse_number, parse_quantity, possible_thousands
 from labacq.uncertainty.sources import new_id
 from labacq.uncertainty.statements import QUALIFIER, Statement, qualified, without_qualifiers
-from labacq.uncertainty.unit_symbols import LEVELS
+from labacq.uncertainty.unit_symbols import FRACTIONS, LEVELS
 from labacq.uncertainty.units import SUPERSCRIPTS, convert, decibels_per_decade, parse_unit
 
 _LONGEST = 100_000
 # Squares of uncertainties must stay within the range of a float.
 _SMALLEST_U, _LARGEST_U = 1e-150, 1e150
-_FRACTIONS = {"%": 1e-2, "ppm": 1e-6, "ppb": 1e-9}
 
 _POWER_OF_TEN = re.compile(
     r"(?<=[0-9)]) ?[×x*·] ?10 ?(?:(?:\^|\*\*) ?([-+−]?[0-9]++)(?![.,^²³]|\*\*|[eE][-+0-9])"
@@ -73,7 +71,7 @@ def _declared(stated: Statement | Uncertain, label: str) -> Uncertain:
 
 
 def as_input(item: Any, unit: str = "", label: str = "") -> Uncertain:
-    """`item`, an `Uncertain`, a text or plain numbers. The last two are by default in `unit`.
+    """An `Uncertain` from one, from a text or from numbers. Those are by default in `unit`.
 
     Where `unit` is a difference of temperatures, so is a text such as "10 °C". Where it is ppm or
     %, that is the unit of "2.4 ± 0.5 ppm".
@@ -133,12 +131,12 @@ def limits_read_as_sum(text: str) -> tuple[Notice, ...]:
 def parse_statement(text: str, expected: str = "") -> Statement | Uncertain:
     """What `text` states, of a quantity that may be `expected` in some unit.
 
-    A CODATA constant, whose error has a lasting identity, comes ready.
+    A CODATA constant is returned as an `Uncertain`, since its error is the same in every use.
     """
     written = _tidied(text)
     if named := _CODATA.fullmatch(written):
-        bracketed = written[len("codata")] == "("
-        return codata(named["name"].removesuffix(")" * bracketed).strip("\"' "))
+        name = named["name"].removesuffix(")") if written[len("codata")] == "(" else named["name"]
+        return codata(name.strip("\"' "))
     try:
         body, qualifiers = without_qualifiers(written)
         relative = qualifiers.pop("relative", None) is not None
@@ -169,7 +167,7 @@ def _tidied(text: str) -> str:
 
 
 def _figures(text: str, expected: str, relative: bool) -> Statement:
-    """The value, the unit, and in place of u the ± figure as it stands."""
+    """The value and the unit, with the ± figure as u, before any divisor is applied."""
     left, sign, right = (part.strip() for part in text.partition("±"))
     fraction = _RELATIVE.fullmatch(right)
     if relative and not fraction:
@@ -194,7 +192,7 @@ def _figures(text: str, expected: str, relative: bool) -> Statement:
             stated_unit or centre or expected
         )
         if relative or not is_unit:
-            clear = relative or bool(stated_unit or (expected and expected not in _FRACTIONS))
+            clear = relative or bool(stated_unit or (expected and expected not in FRACTIONS))
             return _relative(left, centre, fraction, stated_unit, clear)
     if re.search(r"[^eE^][+±]", right):
         raise InputError(
@@ -212,12 +210,12 @@ def _figures(text: str, expected: str, relative: bool) -> Statement:
 def _between(limits: re.Match[str]) -> Statement:
     """The middle of two limits that lie unevenly about a value, and half their distance."""
     nominal, last = parse_number(limits["value"]), limits["second_unit"]
-    unit = parse_unit(limits["unit"] or ("" if last in _FRACTIONS else last)).name
+    unit = parse_unit(limits["unit"] or ("" if last in FRACTIONS else last)).name
     ends = []
     for name in ("first", "second"):
         step, own = parse_number(limits[name]), limits[f"{name}_unit"] or last or unit
-        if own in _FRACTIONS and own != unit:
-            ends.append(nominal + step * _FRACTIONS[own] * abs(nominal))
+        if own in FRACTIONS and own != unit:
+            ends.append(nominal + step * FRACTIONS[own] * abs(nominal))
         else:
             ends.append(nominal + convert(step, own, unit, difference=True))
     low, high = sorted(ends)
@@ -232,9 +230,9 @@ def _between(limits: re.Match[str]) -> Statement:
 def _relative(
     value: str, centre: float, figure: re.Match[str], unit: str, clear: bool
 ) -> Statement:
-    """A value with a ± figure that is a part of it. That reading may be the only `clear` one."""
+    """A value with a relative ± figure. Unless that is `clear`, there is a warning."""
     number, fraction = figure["u"], figure["fraction"]
-    u = parse_number(number) * _FRACTIONS[fraction] * abs(centre)
+    u = parse_number(number) * FRACTIONS[fraction] * abs(centre)
     notices = []
     if not centre:
         text = "a part of 0 is no uncertainty. Give the ± figure in its unit."
@@ -302,7 +300,7 @@ def _mean_of(written: list[Decimal], unit: str) -> Statement:
     n = len(readings)
     if min(readings) < max(readings):
         u = float(np.std(readings, ddof=1)) / math.sqrt(n)
-        return Statement(math.fsum(readings) / n, u, unit, NORMAL, n - 1, "A", readings)
+        return Statement(math.fsum(readings) / n, u, unit, dof=n - 1, type="A", readings=readings)
     step = 10.0 ** min(int(each.as_tuple().exponent) for each in written)
     text = f"the readings are identical, so u comes from their last digit, {step:g}."
     notice = note("identical-readings", text, step=step)

@@ -14,7 +14,8 @@ from labacq.uncertainty.running_sums import Increments, RunningSum
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    Vector = NDArray[np.float64]
+    from labacq.uncertainty.terms import Floats
+
     Index = NDArray[np.intp]
 
 _MOST_CELLS = 25_000_000
@@ -34,10 +35,10 @@ class Jacobian:
 
     rows: int
     columns: int
-    coefficient: Vector | None = None
+    coefficient: Floats | None = None
     index: Index | None = None
     sparse: Any = None
-    outers: tuple[tuple[Vector, Vector], ...] = ()
+    outers: tuple[tuple[Floats, Floats], ...] = ()
     running: tuple[RunningSum, ...] = ()
 
     @property
@@ -62,7 +63,7 @@ class Jacobian:
         ]
         return float(max(sizes, default=0))
 
-    def scaled(self, factor: float | Vector) -> Jacobian:
+    def scaled(self, factor: float | Floats) -> Jacobian:
         """Each row times its factor."""
         if isinstance(factor, float) and factor == 1:
             return self
@@ -133,7 +134,7 @@ class Jacobian:
         sums = sum(part.dense(self.columns) for part in self.running)
         return self._stored() + _csr(sums, (self.rows, self.columns))
 
-    def only_row(self) -> tuple[Index, Vector]:
+    def only_row(self) -> tuple[Index, Floats]:
         """The columns and the entries of a matrix of one row, with each column once."""
         if self.simple:
             assert self.coefficient is not None
@@ -167,7 +168,7 @@ class Jacobian:
         single = _csr(parts, shape)
         return single if self.sparse is None else single + self.sparse
 
-    def combined(self, weights: Vector | None = None) -> Vector:
+    def combined(self, weights: Floats | None = None) -> Floats:
         """The sum of the rows, each times its weight."""
         if (
             self.coefficient is None
@@ -203,7 +204,7 @@ class Jacobian:
         if lengths.max(initial=0) * len(self.running) > _MOST_RUNNING:
             return self._written_out().premultiplied(matrix)
         running = []
-        for place in range(lengths.max(initial=0)):  # the entries that are first in their row, …
+        for place in range(lengths.max(initial=0)):  # each row's first entry, then its second…
             entry = np.minimum(matrix.indptr[:-1] + place, matrix.nnz - 1)
             weights = np.where(place < lengths, matrix.data[entry], 0.0)
             for part in self.running:
@@ -221,7 +222,7 @@ class Jacobian:
         outers = tuple((matrix @ left, right) for left, right in self.outers)
         return Jacobian(*shape, sparse=sparse, outers=outers, running=tuple(running))
 
-    def apply(self, errors: Vector) -> Vector:
+    def apply(self, errors: Floats) -> Floats:
         """`self @ errors`, where `errors` has a row for each column, and any number of trials."""
         errors = errors[: self.columns]
         result = self._entries_times(errors)
@@ -230,7 +231,7 @@ class Jacobian:
             result = result + lefts @ (rights @ errors)
         return result
 
-    def dense(self) -> Vector:
+    def dense(self) -> Floats:
         """The whole matrix. Only for few rows."""
         matrix = np.zeros((self.rows, self.columns))
         if self.coefficient is not None:
@@ -243,7 +244,7 @@ class Jacobian:
             matrix += part.dense(self.columns)
         return matrix
 
-    def dot(self, other: Jacobian, weights: Vector | None = None) -> Vector:
+    def dot(self, other: Jacobian, weights: Floats | None = None) -> Floats:
         """The scalar product of each row with its row of `other`, weighted by column."""
         columns = max(self.columns, other.columns)
         a, b = self.widened(columns), other.widened(columns)
@@ -275,7 +276,7 @@ class Jacobian:
             result = result + ((in_a @ ((basis.T * weights) @ basis)) * in_b).sum(axis=1)
         return result
 
-    def _stored_dot(self, other: Jacobian, weights: Vector) -> Vector:
+    def _stored_dot(self, other: Jacobian, weights: Floats) -> Floats:
         if self.coefficient is None and self.sparse is None:
             return np.zeros(self.rows)
         own = self._stored()
@@ -283,10 +284,10 @@ class Jacobian:
             squares = _csr((own.data * own.data, own.indices, own.indptr), own.shape)
         else:
             squares = own.multiply(other._stored())
-        product: Vector = squares @ weights
+        product: Floats = squares @ weights
         return product
 
-    def _entries_times(self, errors: Vector) -> Vector:
+    def _entries_times(self, errors: Floats) -> Floats:
         if self.coefficient is None:
             result = np.zeros((self.rows, *errors.shape[1:]))
         else:
@@ -296,12 +297,12 @@ class Jacobian:
             result = result + part.times(errors)
         return result if self.sparse is None else result + self.sparse @ errors
 
-    def _factors(self) -> tuple[Vector, Vector]:
+    def _factors(self) -> tuple[Floats, Floats]:
         lefts, rights = zip(*self.outers, strict=True)
         return np.column_stack(lefts), np.vstack(rights)
 
 
-def from_rows(rows: Sequence[Vector], columns: int) -> Jacobian:
+def from_rows(rows: Sequence[Floats], columns: int) -> Jacobian:
     """A matrix of a few dense rows."""
     return Jacobian(len(rows), columns, outers=tuple(zip(np.eye(len(rows)), rows, strict=True)))
 
@@ -370,10 +371,10 @@ def _merged_sums(parts: Sequence[RunningSum]) -> tuple[RunningSum, ...]:
 
 
 def _merged(
-    outers: Sequence[tuple[Vector, Vector]], rows: int
-) -> tuple[tuple[Vector, Vector], ...]:
+    outers: Sequence[tuple[Floats, Floats]], rows: int
+) -> tuple[tuple[Floats, Floats], ...]:
     """The same sum in as few products as comes cheaply: one for each right, at most one a row."""
-    by_right: dict[int, tuple[Vector, Vector]] = {}
+    by_right: dict[int, tuple[Floats, Floats]] = {}
     for left, right in outers:
         known = by_right.get(id(right))
         by_right[id(right)] = (left if known is None else known[0] + left, right)

@@ -232,10 +232,10 @@ def _leaf(node: dict[str, Any], sources: list[Source]) -> Uncertain:
             parse_unit(node["unit"]),
             terms(node["terms"]),
             _distribution(*node["distribution"]),
-            None if node["bounds"] is None else terms(node["bounds"]),
-            _unpack(node["time_ns"]),
-            _notices(node),
-            _linearity(node),
+            bounds=None if node["bounds"] is None else terms(node["bounds"]),
+            time_ns=_unpack(node["time_ns"]),
+            notices=_notices(node),
+            linearity=_linearity(node),
         )
     )
 

@@ -42,18 +42,17 @@ def leaf(
     shape = np.shape(value)
     limits = None if bounds is None else _terms(bounds, shape)
     terms = _terms(components, shape)
-    return from_leaf(
-        Leaf(
-            value,
-            parse_unit(unit),
-            terms,
-            distribution,
-            limits,
-            time_ns,
-            distinct(notices),
-            linearity,
-        )
+    node = Leaf(
+        value,
+        parse_unit(unit),
+        terms,
+        distribution,
+        bounds=limits,
+        time_ns=time_ns,
+        notices=distinct(notices),
+        linearity=linearity,
     )
+    return from_leaf(node)
 
 
 def _terms(components: Mapping[Source, Any], shape: Shape) -> Terms:

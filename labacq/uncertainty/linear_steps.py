@@ -14,18 +14,17 @@ import numpy as np
 
 from labacq.errors import InputError
 from labacq.uncertainty.jacobian import Jacobian, from_rows, placed
-from labacq.uncertainty.terms import Shape, Terms, flat, plain, take
+from labacq.uncertainty.terms import Floats, Shape, Terms, flat, plain, take
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    Array = NDArray[np.float64]
 
 Operands = Sequence[tuple[Terms, Shape]]
 _MOST_CELLS = 50_000_000
 
 
-def _flattened(array: Array) -> Array:
+def _flattened(array: Floats) -> Floats:
     return array.reshape(-1, array.shape[-1])
 
 
@@ -35,7 +34,7 @@ class Take:
 
     indices: NDArray[np.intp]
 
-    def __call__(self, *operands: Array) -> Array:
+    def __call__(self, *operands: Floats) -> Floats:
         return _flattened(operands[0])[self.indices]
 
     def terms(self, operands: Operands) -> Terms:
@@ -46,7 +45,7 @@ class Take:
 class Total:
     """The sum of all elements."""
 
-    def __call__(self, *operands: Array) -> Array:
+    def __call__(self, *operands: Floats) -> Floats:
         return np.asarray(_flattened(operands[0]).sum(axis=0))
 
     def terms(self, operands: Operands) -> Terms:
@@ -63,7 +62,7 @@ class Total:
 class Cumulative:
     """The running sums of the flattened operand."""
 
-    def __call__(self, *operands: Array) -> Array:
+    def __call__(self, *operands: Floats) -> Floats:
         return np.cumsum(_flattened(operands[0]), axis=0)
 
     def terms(self, operands: Operands) -> Terms:
@@ -81,7 +80,7 @@ class Product:
     matrix: Any
     shape: Shape
 
-    def __call__(self, *operands: Array) -> Array:
+    def __call__(self, *operands: Floats) -> Floats:
         product = self.matrix @ _flattened(operands[0])
         return np.asarray(product).reshape(*self.shape, product.shape[-1])
 
@@ -99,7 +98,7 @@ class Product:
 class Join:
     """The flattened operands, end to end."""
 
-    def __call__(self, *operands: Array) -> Array:
+    def __call__(self, *operands: Floats) -> Floats:
         trials = max(operand.shape[-1] for operand in operands)
         parts = map(_flattened, operands)
         return np.concatenate([np.broadcast_to(part, (len(part), trials)) for part in parts])
@@ -125,7 +124,7 @@ class Join:
         }
 
 
-def _column(parts: Sequence[tuple[int, Array]], size: int) -> Array:
+def _column(parts: Sequence[tuple[int, Floats]], size: int) -> Floats:
     column = np.zeros(size)
     for start, part in parts:
         column[start : start + len(part)] = part

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from labacq.notices import Notice
-    from labacq.uncertainty.scalar_variance import Reading
+    from labacq.uncertainty.scalar_variance import KnownU
     from labacq.uncertainty.units import Unit
 
 _SERIALS = itertools.count()
@@ -36,7 +36,7 @@ class Node:
     That keeps a sum of n separate inputs linear in n.
     """
 
-    __slots__ = ("operands", "partials", "reading", "serial", "step", "terms")
+    __slots__ = ("known_u", "operands", "partials", "serial", "step", "terms")
 
     def __init__(
         self,
@@ -49,7 +49,7 @@ class Node:
         self.operands = operands
         self.partials = partials
         self.terms = terms
-        self.reading: Reading | None = None
+        self.known_u: KnownU | None = None
         self.serial = next(_SERIALS)  # always above those of its operands
 
     def expanded(self) -> Terms:
@@ -67,7 +67,7 @@ class Node:
             for operand, _ in node.partials:
                 if operand not in weights:
                     weights[operand] = 0.0
-                    held = stop_at_sums and operand.reading and operand.reading.sums
+                    held = stop_at_sums and operand.known_u and operand.known_u.sums
                     (ends if held or operand.terms is not None else inner).append(operand)
         inner.sort(key=_BY_SERIAL, reverse=True)
         for node in inner:
@@ -96,9 +96,9 @@ def collected(parts: Iterable[tuple[Node, float]]) -> Terms:
 
 
 class Linearity(NamedTuple):
-    """How far the error of a meter's readings may change with their value, for fits.
+    """What a fit needs to know of the nonlinearity of the meter behind some readings.
 
-    Readings with one `meter` and range suffer one nonlinearity. `table` has a column for each
+    Readings with one `meter` and range share one nonlinearity. `table` has a column for each
     reading, and three rows: the standard uncertainty of the part that follows the reading, the
     range (0 if it is not known), and the least that the range can be. Readings that were written
     down have their `rows` in the table.
@@ -129,6 +129,7 @@ class Leaf(Node):
         unit: Unit,
         terms: Terms,
         distribution: Distribution = NORMAL,
+        *,
         bounds: Terms | None = None,
         time_ns: Any = None,
         notices: tuple[Notice, ...] = (),
@@ -161,10 +162,10 @@ class Leaf(Node):
             self.unit,
             take(self.terms, self.shape, indices),
             self.distribution,
-            None if self.bounds is None else take(self.bounds, self.shape, indices),
-            np.reshape(self.time_ns, -1)[indices] if timed else self.time_ns,
-            self.notices,
-            self.linearity and self.linearity.taken(indices),
+            bounds=None if self.bounds is None else take(self.bounds, self.shape, indices),
+            time_ns=np.reshape(self.time_ns, -1)[indices] if timed else self.time_ns,
+            notices=self.notices,
+            linearity=self.linearity and self.linearity.taken(indices),
         )
 
 

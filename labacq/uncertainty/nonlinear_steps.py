@@ -10,22 +10,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from labacq.uncertainty.linear_steps import Operands, Product
-from labacq.uncertainty.terms import Terms, add_scaled, plain, take
+from labacq.uncertainty.terms import Floats, Terms, add_scaled, plain, take
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
-
-    Array = NDArray[np.float64]
 
 
 class NonlinearStep(ABC):
     """It is called on plain arrays whose last axis counts trials."""
 
     @abstractmethod
-    def __call__(self, *operands: Array) -> Array: ...
+    def __call__(self, *operands: Floats) -> Floats: ...
 
     @abstractmethod
-    def tangent(self, operands: Operands, values: Sequence[Array], result: Array) -> Terms:
+    def tangent(self, operands: Operands, values: Sequence[Floats], result: Floats) -> Terms:
         """The first-order terms of the `result`, where the operands have these `values`."""
 
 
@@ -35,26 +33,26 @@ class Ranked(NonlinearStep):
 
     ranks: NDArray[np.intp]
 
-    def __call__(self, *operands: Array) -> Array:
+    def __call__(self, *operands: Floats) -> Floats:
         ordered = np.sort(operands[0], axis=-2)
         chosen = ordered[..., self.ranks, :]
         if len(self.ranks) == ordered.shape[-2]:
             return chosen
         return np.where(np.isnan(ordered[..., -1:, :]), np.nan, chosen)
 
-    def positions(self, values: Array) -> NDArray[np.intp]:
+    def positions(self, values: Floats) -> NDArray[np.intp]:
         """Where those elements are in the flattened operand."""
         starts = np.arange(0, values.size, values.shape[-1]).reshape(*values.shape[:-1], 1)
         return starts + np.argsort(values, kind="stable")[..., self.ranks]
 
-    def tangent(self, operands: Operands, values: Sequence[Array], result: Array) -> Terms:
+    def tangent(self, operands: Operands, values: Sequence[Floats], result: Floats) -> Terms:
         return take(*operands[0], self.positions(values[0]))
 
 
 class Interpolated(NonlinearStep):
     """`np.interp(x, xp, fp)`, of three operands."""
 
-    def __call__(self, *operands: Array) -> Array:
+    def __call__(self, *operands: Floats) -> Floats:
         x, xp, fp = operands
         if xp.shape[-1] == fp.shape[-1] == 1:
             return np.asarray(np.interp(x, xp[:, 0], fp[:, 0]))
@@ -69,7 +67,7 @@ class Interpolated(NonlinearStep):
         share = np.clip((x - xp[left, each]) / (xp[left + 1, each] - xp[left, each]), 0, 1)
         return np.asarray(fp[left, each] + share * (fp[left + 1, each] - fp[left, each]))
 
-    def tangent(self, operands: Operands, values: Sequence[Array], result: Array) -> Terms:
+    def tangent(self, operands: Operands, values: Sequence[Floats], result: Floats) -> Terms:
         from scipy.sparse import csr_array
 
         x, xp, fp = values[0].ravel(), values[1], values[2]
@@ -102,13 +100,13 @@ class Interpolated(NonlinearStep):
 class Solved(NonlinearStep):
     """The matrix x for which `a @ x = b`, of the operands a and b."""
 
-    def __call__(self, *operands: Array) -> Array:
+    def __call__(self, *operands: Floats) -> Floats:
         a, b = (np.moveaxis(operand, -1, 0) for operand in operands)
         singular = (np.linalg.slogdet(a)[0] == 0)[:, None, None]
         x = np.linalg.solve(np.where(singular, np.eye(a.shape[1]), a), b)
         return np.moveaxis(np.where(singular, np.nan, x), 0, -1)
 
-    def tangent(self, operands: Operands, values: Sequence[Array], result: Array) -> Terms:
+    def tangent(self, operands: Operands, values: Sequence[Floats], result: Floats) -> Terms:
         """dx = a⁻¹·(db − da·x)."""
         from scipy.sparse import csr_array, eye_array, kron
 

@@ -1,4 +1,8 @@
-"""The one number formatter. It rounds once, in decimal, so that every notation agrees."""
+"""The one number formatter. It rounds once, in decimal, so that every notation agrees.
+
+A `Notation` sets the decimal mark of the numbers in a result's own text. Sentences that are made
+without one, such as notices and reports, get their commas afterwards from `with_decimal_commas`.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +13,7 @@ from dataclasses import dataclass, replace
 from decimal import ROUND_HALF_UP, ROUND_UP, Context, Decimal
 
 from labacq.errors import InputError, unknown
-from labacq.uncertainty.unit_symbols import PREFIXES, unprefixed
+from labacq.uncertainty.unit_symbols import FRACTIONS, PREFIXES, unprefixed
 from labacq.uncertainty.units import SUPERSCRIPTS, Unit, parse_unit
 
 STYLES = ("plus-minus", "concise", "relative", "latex")
@@ -89,7 +93,7 @@ def format_uncertain(
         last_digits = "".join(map(str, error.as_tuple().digits)) if "." in spread else spread
         text = _with_unit(f"{number}({last_digits}){f'e{power}' if power else ''}", unit)
     # A percentage of a percentage would be read as percentage points.
-    elif notation.style == "relative" and value and unit.name not in ("%", "ppm", "ppb"):
+    elif notation.style == "relative" and value and unit.name not in FRACTIONS:
         text = f"{_with_unit(number + times, unit)} ± {_relative(u / abs(value), notation)}"
     else:
         pair = f"{number} ± {spread}"
@@ -184,8 +188,8 @@ def format_in_column(number: Decimal, power: int = 0) -> str:
 def with_decimal_commas(text: str, names: Collection[str] = ()) -> str:
     """One of labacq's own sentences, with a comma in each of its numbers.
 
-    The user's `names` stay as they are. So do quotations, LaTeX, which sets its own mark, and
-    what only looks like a number: `0.1.0`, `R1.2`, `2.5.csv`, `section 4.2`.
+    The user's `names` and formulas stay as they are. So do quotations, LaTeX, which sets its own
+    mark, and what only looks like a number: `0.1.0`, `R1.2`, `2.5.csv`, `section 4.2`.
     """
     dotted = sorted((name for name in names if "." in name), key=len, reverse=True)
     kept = [*(rf"(?<![\w.]){re.escape(name)}(?!\w)" for name in dotted), _NOT_NUMBERS]
@@ -228,7 +232,7 @@ def _scaling(centre: Decimal, error: Decimal, unit: Unit, scale: str) -> tuple[i
     if scale != "power" and _takes_prefix(unit) and (first := _first_symbol(unit)):
         name, old = first
         new = (magnitude + old) // 3 * 3
-        # Nobody writes kiloseconds or megagrams.
+        # Prefixes that nobody uses, as in kiloseconds and megagrams, are avoided.
         if name in ("s", "rad", "L", "bar") or (name in ("g", "m") and new > 3):
             new = min(new, 3 if name in ("g", "m") else 0)
         if new in _PREFIX_OF and magnitude + old - new < 9:

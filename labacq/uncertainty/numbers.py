@@ -56,7 +56,7 @@ def quantity_in(quantity: str | float, unit: str) -> float:
         return float(quantity)
     number, rest = _split(quantity)
     prefix = rest.replace("µ", "u").replace("μ", "u")
-    # Not for lengths, where "m" is the metre, and not for letters that are also everyday units.
+    # A bare prefix. For a length, "m" is the metre; "h", "d" and "T" are always units.
     if prefix in ("p", "n", "u", "m", "k", "M", "G") and not _has_dimension_of(unit, "m"):
         if prefix == "m" and _has_dimension_of(unit, "s"):
             raise InputError(

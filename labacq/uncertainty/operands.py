@@ -23,15 +23,15 @@ def read_operand(item: Any) -> Any:
 
         scalar = isinstance(item, np.ndarray) and not item.ndim
         return found if scalar else joined(list(item), np.stack)
-    from labacq.uncertainty.exchange import neighbour_of
+    from labacq.uncertainty.exchange import package_of
 
-    neighbour = neighbour_of(found)
-    assert neighbour is not None
-    return neighbour.bring_in(item)
+    package = package_of(found)
+    assert package is not None
+    return package.to_labacq(item)
 
 
 def has_uncertainty(item: Any) -> bool:
-    """Whether `item` is an uncertain number, ours or a neighbour's, or a collection with one."""
+    """Whether `item` is an uncertain number, of any package, or a collection with one."""
     return _first_uncertain(item) is not None
 
 

@@ -109,7 +109,7 @@ def _moment(time: Any) -> Any:
 
 
 def missing_in(x: Uncertain) -> Any:
-    """Which elements are NaN as an input had no value there. None if no input has such a gap.
+    """Which elements are NaN because an input had no value. None if no input has such a gap.
 
     A NaN that a calculation made, as the logarithm of a negative reading is, is no gap.
     """

@@ -46,7 +46,7 @@ def pi_in(node: Node) -> int:
 
 
 def two_pi(node: Node, source: Unit, target: Unit) -> tuple[float, Notice | None]:
-    """The power of 2π that a conversion needs beyond its formula, and what to say of it."""
+    """The power of 2π that a conversion needs beyond its formula, and any notice about it."""
     before, after = rotation_of(source), rotation_of(target)
     power, dropped = radians_per_turn(source, target), before.turns - after.turns
     if not power and not dropped:

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 if TYPE_CHECKING:
-    from labacq.uncertainty.jacobian import Index, Vector
+    from labacq.uncertainty.jacobian import Index
+    from labacq.uncertainty.terms import Floats
 
 
 class Increments:
@@ -17,11 +18,11 @@ class Increments:
     `diagonal` holds its entries where row j has just one, in column j, as independent inputs do.
     """
 
-    def __init__(self, matrix: Any, diagonal: Vector | None = None) -> None:
+    def __init__(self, matrix: Any, diagonal: Floats | None = None) -> None:
         self.matrix, self.diagonal = matrix, diagonal
         self.rows, self.columns = matrix.shape
 
-    def sums_at(self, counts: Index, columns: Index) -> Vector:
+    def sums_at(self, counts: Index, columns: Index) -> Floats:
         """For each pair, the sum of the first `count` entries of that column."""
         keys, sums = self._by_column
         start = columns.astype(np.int64) * (self.rows + 1)
@@ -39,26 +40,26 @@ class Increments:
 class RunningSum(NamedTuple):
     """A matrix whose row j is `factors[j]` times the sum of the first `counts[j]` increments."""
 
-    factors: Vector
+    factors: Floats
     counts: Index
     increments: Increments
 
     def take(self, rows: Index) -> RunningSum:
         return RunningSum(self.factors[rows], self.counts[rows], self.increments)
 
-    def times(self, errors: Vector) -> Vector:
+    def times(self, errors: Floats) -> Floats:
         """`self @ errors`."""
         steps = self.increments.matrix @ errors[: self.increments.columns]
-        product: Vector = (from_zero(steps)[self.counts].T * self.factors).T
+        product: Floats = (from_zero(steps)[self.counts].T * self.factors).T
         return product
 
-    def combined(self, weights: Vector, columns: int) -> Vector:
+    def combined(self, weights: Floats, columns: int) -> Floats:
         """The sum of the rows, each times its weight."""
         ending = np.bincount(self.counts, self.factors * weights, self.increments.rows + 1)
         row = self.increments.matrix.T @ np.cumsum(ending[::-1])[-2::-1]
         return np.pad(row, (0, columns - len(row)))
 
-    def dense(self, columns: int) -> Vector:
+    def dense(self, columns: int) -> Floats:
         """The whole matrix. Only for few rows or few columns."""
         steps = self.increments.matrix
         if len(self.counts) < self.increments.columns:
@@ -84,11 +85,11 @@ class RunningSum(NamedTuple):
             RunningSum(np.full(len(self.counts), -1.0), self.counts, weighted),
         )
 
-    def dot_entries(self, matrix: Any, weights: Vector) -> Vector:
+    def dot_entries(self, matrix: Any, weights: Floats) -> Floats:
         """The scalar product of each row with its row of a CSR matrix, weighted by column."""
         return self.factors * _with_sums(matrix, self.increments, self.counts, weights)
 
-    def dot(self, other: RunningSum, weights: Vector) -> Vector:
+    def dot(self, other: RunningSum, weights: Floats) -> Floats:
         """The scalar product of each row with its row of `other`, weighted by column."""
         a, b = self.increments, other.increments
         if a.diagonal is not None and b.diagonal is not None:
@@ -103,7 +104,7 @@ class RunningSum(NamedTuple):
             products = from_zero(new)[self.counts]
         else:
             products = _any_counts(self, other, weights)
-        result: Vector = products * self.factors * other.factors
+        result: Floats = products * self.factors * other.factors
         return result
 
 
@@ -114,14 +115,14 @@ def from_zero(steps: Any) -> Any:
     return sums
 
 
-def _with_sums(matrix: Any, increments: Increments, counts: Index, weights: Vector) -> Vector:
+def _with_sums(matrix: Any, increments: Increments, counts: Index, weights: Floats) -> Floats:
     listed = matrix.tocoo()
     sums = increments.sums_at(counts[listed.row], listed.col)
     products = np.bincount(listed.row, listed.data * weights[listed.col] * sums, matrix.shape[0])
     return products.astype(float, copy=False)
 
 
-def _any_counts(first: RunningSum, second: RunningSum, weights: Vector) -> Vector:
+def _any_counts(first: RunningSum, second: RunningSum, weights: Floats) -> Floats:
     """The products of two sums that end at different rows, as in a moving window."""
     width = min(first.increments.columns, second.increments.columns)
     a, b = (each.increments.matrix.tocsc()[:, :width] for each in (first, second))
@@ -136,7 +137,7 @@ def _any_counts(first: RunningSum, second: RunningSum, weights: Vector) -> Vecto
     return total + _corner_sums(products, first.counts, second.counts)
 
 
-def _corner_sums(matrix: Any, rows: Index, columns: Index) -> Vector:
+def _corner_sums(matrix: Any, rows: Index, columns: Index) -> Floats:
     """For each pair, the sum of `matrix[:row, :column]`, in n·log n steps.
 
     The entries above a row are split into blocks of 1, 2, 4… entries, each sorted by column.

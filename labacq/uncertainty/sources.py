@@ -8,7 +8,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -75,18 +75,19 @@ class Source:
 
     id: str
     label: str
-    size: int | None = field(default=None, kw_only=True)
-    type: str = field(default="B", kw_only=True)
-    distribution: Distribution = field(default=NORMAL, kw_only=True)
-    dof: float | NDArray[np.float64] = field(default=math.inf, kw_only=True)
-    pooled: bool = field(default=False, kw_only=True)
+    _: KW_ONLY
+    size: int | None = None
+    type: str = "B"
+    distribution: Distribution = NORMAL
+    dof: float | NDArray[np.float64] = math.inf
+    pooled: bool = False
     """One estimate of variance serves all the elements, so `dof` counts once for them all."""
-    instrument: str = field(default="", kw_only=True)
-    kind: str = field(default="input", kw_only=True)
-    u: float = field(default=math.nan, kw_only=True)
+    instrument: str = ""
+    kind: str = "input"
+    u: float = math.nan
     """The standard uncertainty of the input in `unit`, where it has just one."""
-    unit: str = field(default="", kw_only=True)
-    ensemble: Ensemble | None = field(default=None, kw_only=True)
+    unit: str = ""
+    ensemble: Ensemble | None = None
 
     def __hash__(self) -> int:
         return hash(self.id)
@@ -95,7 +96,7 @@ class Source:
         return isinstance(other, Source) and self.id == other.id
 
     def merged(self, other: Source) -> Source:
-        """All that two descriptions of one source know."""
+        """One description of a source from two, with the size and the figures of both."""
         if other is self or self.size is None or other.size is None:
             return self
         size = max(self.size, other.size)

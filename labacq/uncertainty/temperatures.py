@@ -13,7 +13,14 @@ import numpy as np
 
 from labacq.notices import Notice, note, warning
 from labacq.uncertainty.arithmetic import apply_rule, compute
-from labacq.uncertainty.core import Uncertain, as_uncertain, unit_of, with_notices, with_unit
+from labacq.uncertainty.core import (
+    Uncertain,
+    as_uncertain,
+    exact_one,
+    unit_of,
+    with_notices,
+    with_unit,
+)
 from labacq.uncertainty.unit_rules import levels_do_not_add
 from labacq.uncertainty.unit_symbols import LEVELS
 from labacq.uncertainty.units import Unit, conversion, parse_unit
@@ -94,7 +101,7 @@ def weighted(total: Uncertain, x: Uncertain, weights: Any) -> Uncertain:
 
 
 def taken_as_difference(x: Uncertain) -> Notice | None:
-    """What to say where a difference of temperatures goes into a product, or into kelvins."""
+    """The notice where a difference of temperatures goes into a product, or into kelvins."""
     origin = _shift_of(x).origin
     if not origin:
         return None
@@ -107,7 +114,7 @@ def taken_as_difference(x: Uncertain) -> Notice | None:
 
 
 def taken_as_temperature(x: Uncertain) -> Notice | None:
-    """What to say where a sum or a multiple of temperatures is converted to another scale."""
+    """The note where a sum or a multiple of temperatures is converted to another scale."""
     if not abs(_shift_of(x).net - 1) > 0.25:
         return None
     unit = unit_of(x)
@@ -201,7 +208,7 @@ def _product(step: np.ufunc, a: Uncertain, b: Uncertain) -> Uncertain:
     x, other = (a, b) if moving[0] else (b, a)
     if np.size(other.value) == 0 or np.ptp(other.value) != 0:
         return result.shifting(_UNEVEN if unit.offset else None)
-    one = with_unit(as_uncertain(1.0), unit_of(x))
+    one = exact_one(unit_of(x))
     by = with_unit(as_uncertain(np.ravel(other.value)[0]), unit_of(other))
     return _recognised(result, _shift_of(x).times(apply_rule(step, (one, by)).value))
 

@@ -7,17 +7,16 @@ a `Jacobian`. A mapping of terms, and the arrays in it, are never changed once i
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from labacq.errors import InputError
 from labacq.uncertainty.jacobian import Jacobian
 from labacq.uncertainty.sources import Source
 
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
+Floats = NDArray[np.float64]
 Terms = dict[Source, Any]
 Shape = tuple[int, ...]
 
@@ -51,7 +50,7 @@ def add_scaled(total: Terms, terms: Terms, shape: Shape, factor: Any, result: Sh
         )
 
 
-def flat(term: Any, shape: Shape) -> NDArray[np.float64]:
+def flat(term: Any, shape: Shape) -> Floats:
     """A scalar source's term, with one number for each element of the flattened value."""
     return np.broadcast_to(term, shape).reshape(-1)
 
@@ -79,7 +78,7 @@ def real_numbers(item: Any) -> Any:
     except ValueError:
         array = np.asarray(None)
     if array.dtype.kind not in "biuf":
-        hint = '. parse_input reads a text such as "5.0 V ± 1 %"' * isinstance(item, str)
+        hint = '. parse_input reads a text such as "5.0 V ± 1 %"' if isinstance(item, str) else ""
         raise InputError(f"expected real numbers, not {repr(item)[:60]}{hint}")
     return plain(array.astype(np.float64))
 

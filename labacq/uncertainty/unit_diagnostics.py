@@ -11,12 +11,11 @@ import numpy as np
 
 from labacq.notices import Notice, note, warning
 from labacq.uncertainty.nodes import Leaf, Node
-from labacq.uncertainty.unit_symbols import LEVELS
+from labacq.uncertainty.unit_symbols import FRACTIONS, LEVELS
 from labacq.uncertainty.units import ONE, Unit, parse_unit
 
 # What people multiply an angle by to change its unit, and the unit that they are after.
 _BY_HAND = {"deg": (math.pi / 180, "rad"), "rad": (180 / math.pi, "deg")}
-_FRACTIONS = ("%", "ppm", "ppb")
 _MOST_FACTORS = 12
 # Outside cryogenics, a result below this is far more often a difference than a temperature.
 _COLDEST_LIKELY_K = 100
@@ -24,7 +23,7 @@ _COLDEST_LIKELY_K = 100
 
 def invites_factor(unit: Unit) -> bool:
     """Whether a plain factor on a value in this unit may not be meant as a multiplication."""
-    return unit.name in _FRACTIONS or unit.name in LEVELS or has_angle(unit)
+    return unit.name in FRACTIONS or unit.name in LEVELS or has_angle(unit)
 
 
 def has_angle(unit: Unit) -> bool:
@@ -39,11 +38,11 @@ def _angle_in(unit: Unit) -> tuple[str, float] | None:
 
 
 def conversion_by_hand(node: Node, unit: Unit) -> tuple[Unit, Notice | None]:
-    """The unit that a product such as `angle*pi/180` is meant to have, and what to say of it."""
+    """The unit that a product such as `angle*pi/180` is meant to have, and a notice."""
     if angle := _angle_in(unit):
         return _angle_by_hand(node, unit, *angle)
     latest = next(_latest_factors(node), 1)
-    if unit.name in _FRACTIONS and math.isclose(latest, unit.scale):
+    if unit.name in FRACTIONS and math.isclose(latest, unit.scale):
         return unit, warning(
             "converted-by-hand",
             f"A value in {unit.name} seems to be converted by hand. labacq converts units itself, "
@@ -69,7 +68,7 @@ def _angle_by_hand(node: Node, unit: Unit, name: str, power: float) -> tuple[Uni
 
 
 def _has_factor(node: Node, factor: float) -> bool:
-    # 3.14 passes for π, but only an exact π does in a double or a half angle.
+    # 3.14 counts as π. In a multiple of the angle, such as twice or half of it, π must be exact.
     return any(
         math.isclose(product, factor, rel_tol=1e-3)
         or any(math.isclose(product, k * factor, rel_tol=1e-6) for k in (0.5, 2, 3, 4))
@@ -126,7 +125,7 @@ def doubtful_conversion(node: Node, value: object, source: Unit, target: Unit) -
             f"A result in {source.symbol} was converted to {target.symbol} as a temperature. "
             f"If it is a difference of temperatures, ask for {target.step.name}.",
         )
-    if target.name in _FRACTIONS and not source.name:
+    if target.name in FRACTIONS and not source.name:
         factor = round(1 / target.scale)
         if any(math.isclose(each, factor) for each in _latest_factors(node)):
             return warning(

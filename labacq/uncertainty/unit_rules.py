@@ -20,7 +20,7 @@ _GIVE_ANGLES = (np.arcsin, np.arccos, np.arctan)
 _RADIAN, _DECIBEL = parse_unit("rad"), parse_unit("dB")
 
 
-class Rule(NamedTuple):
+class UnitRule(NamedTuple):
     """Convert the operands to `operands` (None: as they are), apply, multiply by `factor`."""
 
     operands: tuple[Unit, ...] | None
@@ -31,15 +31,15 @@ class Rule(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def rule_for(step: np.ufunc, units: tuple[Unit, ...], power: float | None = None) -> Rule:
+def rule_for(step: np.ufunc, units: tuple[Unit, ...], power: float | None = None) -> UnitRule:
     """The rule for one operation. `power` is the exponent of `np.power` where it is a constant."""
     rule = _binary(step, *units, power) if len(units) == 2 else _unary(step, units[0])
     return rule._replace(operands=None) if rule.operands == units else rule
 
 
-def _unary(step: np.ufunc, unit: Unit) -> Rule:
+def _unary(step: np.ufunc, unit: Unit) -> UnitRule:
     if step in _SIGN_ONLY:
-        return Rule(None, unit)
+        return UnitRule(None, unit)
     if step in ROOTS_AND_POWERS:
         return _raised(unit, ROOTS_AND_POWERS[step])
     if unit.dimension:
@@ -48,30 +48,30 @@ def _unary(step: np.ufunc, unit: Unit) -> Rule:
             "Divide by a reference value first"
         )
     if step in (np.sin, np.cos, np.tan) and rotation_of(unit).turns:
-        return Rule((_RADIAN,), ONE)
-    return Rule((ONE,), _RADIAN if step in _GIVE_ANGLES else ONE)
+        return UnitRule((_RADIAN,), ONE)
+    return UnitRule((ONE,), _RADIAN if step in _GIVE_ANGLES else ONE)
 
 
-def _binary(step: np.ufunc, a: Unit, b: Unit, power: float | None) -> Rule:
+def _binary(step: np.ufunc, a: Unit, b: Unit, power: float | None) -> UnitRule:
     if step is np.multiply or step is np.divide:
         return _product(a, b, divide=step is np.divide)
     if step is np.power:
         if power is not None:
             return _raised(a, power)
         if a == ONE and (b == _DECIBEL or b.name in LEVELS):
-            return Rule(None, ONE)  # 10^(L/10)
+            return UnitRule(None, ONE)  # 10^(L/10)
         if b.dimension:
             raise InputError(f"an exponent must be a plain number, not {b.symbol}")
         if a.dimension:
             raise InputError(f"a value in {a.symbol} can only be raised to one exact power")
-        return Rule((ONE, ONE), ONE)
+        return UnitRule((ONE, ONE), ONE)
     summing = step is np.add or step is np.subtract
     if summing and (level := _levels(a, b, subtract=step is np.subtract)):
         return level
     _check_alike(step.__name__ if summing else "compare", a, b)
     if summing and (a.offset or b.offset):
         return _temperatures(a, b, subtract=step is np.subtract)
-    return Rule((a, a), _RADIAN if step is np.arctan2 else a)
+    return UnitRule((a, a), _RADIAN if step is np.arctan2 else a)
 
 
 def _check_alike(verb: str, a: Unit, b: Unit) -> None:
@@ -88,16 +88,16 @@ def _check_alike(verb: str, a: Unit, b: Unit) -> None:
         )
 
 
-def _levels(a: Unit, b: Unit, subtract: bool) -> Rule | None:
+def _levels(a: Unit, b: Unit, subtract: bool) -> UnitRule | None:
     """A gain in dB moves a level in dBm, and two levels differ by a gain."""
     if a.name in LEVELS and b == _DECIBEL:
-        return Rule(None, a)
+        return UnitRule(None, a)
     if b.name in LEVELS and a == _DECIBEL and not subtract:
-        return Rule(None, b)
+        return UnitRule(None, b)
     if a.name in LEVELS and a.dimension == b.dimension:
         if not subtract:
             raise levels_do_not_add(a)
-        return Rule((a, a), _DECIBEL)
+        return UnitRule((a, a), _DECIBEL)
     for level, other in ((a, b), (b, a)):
         if level.name in LEVELS and parse_unit(LEVELS[level.name]).dimension == other.dimension:
             raise levels_do_not_add(level)
@@ -115,18 +115,18 @@ def levels_do_not_add(level: Unit) -> InputError:
     )
 
 
-def _raised(unit: Unit, power: float) -> Rule:
+def _raised(unit: Unit, power: float) -> UnitRule:
     if power == 1:
-        return Rule(None, unit)
+        return UnitRule(None, unit)
     if unit.offset:
         raise _scale_error(unit)
-    return Rule(None, *tidy(unit**power))
+    return UnitRule(None, *tidy(unit**power))
 
 
-def _product(a: Unit, b: Unit, divide: bool) -> Rule:
+def _product(a: Unit, b: Unit, divide: bool) -> UnitRule:
     if b == ONE or (a == ONE and not divide):
         unit = a if b == ONE else b
-        return Rule(None, unit, scaled=invites_factor(unit))
+        return UnitRule(None, unit, scaled=invites_factor(unit))
     for scale, other in ((a, b), (b, a)):
         # A coefficient per degree, as in R0·(1 + α·t), counts degrees from the scale's zero.
         # Anywhere else it is unclear whether the zero matters, as it does in p·V/T.
@@ -135,21 +135,21 @@ def _product(a: Unit, b: Unit, divide: bool) -> Rule:
             if any(symbol == degree for symbol, _ in other.factors) and not other.offset:
                 continue
             if not other.dimension:
-                return Rule((scale, ONE) if scale is a else (ONE, scale), scale)
+                return UnitRule((scale, ONE) if scale is a else (ONE, scale), scale)
         if scale.offset:
             raise _scale_error(scale)
     unit, factor = tidy(a / b if divide else a * b)
     # A slope in dBm/s times a time is a change of level.
     changed = unit.name in LEVELS and a.name not in LEVELS and b.name not in LEVELS
-    return Rule(None, _DECIBEL if changed else unit, factor, scaled=has_angle(unit))
+    return UnitRule(None, _DECIBEL if changed else unit, factor, scaled=has_angle(unit))
 
 
-def _temperatures(a: Unit, b: Unit, subtract: bool) -> Rule:
+def _temperatures(a: Unit, b: Unit, subtract: bool) -> UnitRule:
     """A temperature on a scale with one in kelvins, which may be a difference."""
     if a.offset and not subtract:
-        return Rule((a, a.step), a)
+        return UnitRule((a, a.step), a)
     if b.offset and subtract:
-        return Rule((a, a), a)
+        return UnitRule((a, a), a)
     scale = a if a.offset else b
     operation = "minus" if subtract else "plus"
     raise InputError(

@@ -65,6 +65,8 @@ _PREFIXABLE = {
 }
 LEVELS = {"dBW": "W", "dBm": "mW", "dBV": "V", "dBmV": "mV", "dBuV": "uV"}
 """Each level with the quantity that is its 0 dB."""
+FRACTIONS = {"%": 1e-2, "ppm": 1e-6, "ppb": 1e-9}
+
 TURNS = ("rev", "rpm", "rps")
 """The symbols that count revolutions. Each revolution counts as 1, so that 60 rpm is 1 Hz."""
 _PLAIN = {
@@ -79,9 +81,7 @@ _PLAIN = {
         Symbol("G", "G", 1e-4, _PREFIXABLE["T"].dimension),
         Symbol("pH", "pH", 1, ()),
         Symbol("deg", "°", math.pi / 180, ()),
-        Symbol("%", "%", 1e-2, ()),
-        Symbol("ppm", "ppm", 1e-6, ()),
-        Symbol("ppb", "ppb", 1e-9, ()),
+        *(Symbol(name, name, scale, ()) for name, scale in FRACTIONS.items()),
         Symbol("counts", "counts", 1, ()),
         Symbol("degC", "°C", 1, _TEMPERATURE, 273.15),
         Symbol("degF", "°F", 5 / 9, _TEMPERATURE, 459.67),
@@ -105,6 +105,7 @@ _SPELLINGS = {
     **dict.fromkeys(("cycle", "cycles"), "rev"),
 }  # fmt: skip
 # Pint has a meaning for nearly any two letters: "ma" is a milliyear, and "k" Boltzmann's constant.
+# So of the symbols with one or two letters, only these are looked up there.
 _SHORT_IN_PINT = frozenset({
     "eV", "Wh", "Ah", "VA", "Bq", "Gy", "Sv", "Ci", "lx", "lm", "cd", "sr", "in", "ft", "yd", "mi",
     "lb", "oz", "hp", "hr", "yr", "ha", "au", "ly", "pc", "Da", "u", "t", "c", "\u00c5", "\u212b",

@@ -1,4 +1,7 @@
-"""Units: reading them, multiplying them and converting between them."""
+"""Units: reading them, multiplying them and converting between them.
+
+This is our own because importing pint takes half a second. Pint reads the symbols outside the SI.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +15,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numpy as np
 
 from labacq.errors import InputError
-from labacq.uncertainty.unit_symbols import LEVELS, TURNS, Dimension, Symbol, find_symbol
+from labacq.uncertainty.unit_symbols import FRACTIONS, LEVELS, TURNS, Dimension, Symbol, find_symbol
 
 Factors = tuple[tuple[Symbol, float], ...]
 Magnitude = TypeVar("Magnitude", bound=Any)
@@ -212,7 +215,7 @@ class Rotation(NamedTuple):
 
 @lru_cache(maxsize=1024)
 def rotation_of(unit: Unit) -> Rotation:
-    """What a unit holds of the things that differ by 2π."""
+    """The parts of a unit that decide whether a conversion needs a factor of 2π."""
 
     def power_of(test: Callable[[Symbol], bool]) -> float:
         return sum(power for symbol, power in unit.factors if test(symbol))
@@ -311,19 +314,19 @@ def _named(unit: Unit, names: tuple[str, ...]) -> Unit | None:
 def tidy(unit: Unit) -> tuple[Unit, float]:
     """The unit that arithmetic gives a product, and the factor that takes a value to it.
 
-    Symbols of one kind merge (`V/mV` is 1000), percentages dissolve, and `V/A` is `ohm`.
+    Symbols of one kind merge (`V/mV` is 1000), % becomes 0.01, and `V/A` is `ohm`.
     """
     kinds: dict[object, Symbol] = {}
     merged = _product(
         (kinds.setdefault("rev" if symbol.name == "rev" else symbol.dimension, symbol), power)
         for symbol, power in unit.factors
-        if symbol.name not in ("%", "ppm", "ppb", "counts")
+        if symbol.name not in (*FRACTIONS, "counts")
     )
     named = _named(merged, _ELECTRICAL) if len(merged.factors) > 1 else None
     angles = () in kinds
     rotation = rotation_of(merged)
     if rotation.turns:
-        # The revolutions stay in sight until a conversion decides on their 2π.
+        # Revolutions stay in the unit until a conversion decides whether they need 2π.
         if not (angles or merged.dimension or rotation.torques):
             merged = _parse("rev") ** rotation.turns
     elif not angles and named and math.isclose(merged.scale, 1):

@@ -18,14 +18,13 @@ from labacq.uncertainty.linear_steps import Operands
 from labacq.uncertainty.nonlinear_steps import NonlinearStep
 from labacq.uncertainty.operands import has_uncertainty
 from labacq.uncertainty.pandas_columns import is_pandas
-from labacq.uncertainty.terms import Terms, add_scaled, plain
+from labacq.uncertainty.terms import Floats, Terms, add_scaled, plain
 from labacq.uncertainty.units import describe, parse_unit
 from labacq.uncertainty.variance import standard_uncertainty
 
 if TYPE_CHECKING:
-    from numpy.typing import NDArray
+    pass
 
-    Array = NDArray[np.float64]
 
 # Slopes are taken over this part of u. Rounding then moves u by less than 100 units in the
 # result's last place, and curvature by about 10⁻⁹ of itself where first order holds at all.
@@ -85,7 +84,7 @@ def wrap(
                 "time. To give it several together, pass each as an argument, as in f(*x)."
             ) from error
         if np.ndim(sample) and not isinstance(sample, tuple):
-            # Plain arrays were not tables, then, but values that go with the elements.
+            # An array came back, so the plain arrays are no tables: they pair with the elements.
             inputs |= {k: as_uncertain(x) for k, x in given.items() if _is_array(x)}
             sample = one_result()
 
@@ -195,7 +194,7 @@ def _aligned(inputs: Any) -> tuple[Uncertain, ...]:
 def _in_units(
     arguments: Sequence[Any], units: Sequence[str | None], others: Any
 ) -> tuple[list[Any], Notice | None]:
-    """The arguments in their units, and a note of the units that nobody asked for."""
+    """The arguments in their units, and a note if some had a unit that was not checked."""
     units = [units] if isinstance(units, str) else list(units)
     units += [None] * (len(arguments) - len(units))
     converted, unchecked = [], list(others)
@@ -221,7 +220,7 @@ class _Elementwise:
         self._function = function
         self._takes_arrays = True
 
-    def __call__(self, *arrays: Array) -> Array:
+    def __call__(self, *arrays: Floats) -> Floats:
         with np.errstate(all="ignore"):
             if self._takes_arrays and len(arrays[0]) > 3:
                 try:
@@ -234,7 +233,7 @@ class _Elementwise:
             rows = zip(*(array.tolist() for array in arrays), strict=True)
             return np.array([self._one(*row) for row in rows], np.float64)
 
-    def _agrees(self, whole: Any, arrays: Sequence[Array]) -> bool:
+    def _agrees(self, whole: Any, arrays: Sequence[Floats]) -> bool:
         if whole.shape != arrays[0].shape or whole.dtype.kind not in "biuf":
             return False
         places = [0, len(whole) // 2, -1]
@@ -252,14 +251,14 @@ class _Elementwise:
 class Wrapped(NonlinearStep):
     """A function of flat arrays, element by element, whose slopes are found by differences."""
 
-    def __init__(self, function: Callable[..., Array]) -> None:
+    def __init__(self, function: Callable[..., Floats]) -> None:
         self._function = function
 
-    def __call__(self, *operands: Array) -> Array:
+    def __call__(self, *operands: Floats) -> Floats:
         arrays = np.broadcast_arrays(*operands)
         return self._function(*(array.ravel() for array in arrays)).reshape(arrays[0].shape)
 
-    def tangent(self, operands: Operands, values: Sequence[Array], result: Array) -> Terms:
+    def tangent(self, operands: Operands, values: Sequence[Floats], result: Floats) -> Terms:
         terms: Terms = {}
         for place, (own, shape) in enumerate(operands):
             if own:
@@ -267,7 +266,7 @@ class Wrapped(NonlinearStep):
                 add_scaled(terms, own, shape, plain(slope), result.shape)
         return terms
 
-    def _slope(self, values: Sequence[Array], place: int, u: Any, result: Array) -> Array:
+    def _slope(self, values: Sequence[Floats], place: int, u: Any, result: Floats) -> Floats:
         x = values[place]
         with np.errstate(all="ignore"):
             # A power of two is added without rounding.
@@ -291,7 +290,7 @@ class Wrapped(NonlinearStep):
             return np.asarray(np.where(u > 0, change / step, 0.0))
 
 
-def _roots(f: Callable[..., Array], low: float, high: float, *inputs: Array) -> Array:
+def _roots(f: Callable[..., Floats], low: float, high: float, *inputs: Floats) -> Floats:
     """All the roots at once, by Chandrupatla's method; NaN where the bracket holds none.
 
     SciPy has this for arrays only from version 1.15 on.
@@ -324,8 +323,7 @@ def _roots(f: Callable[..., Array], low: float, high: float, *inputs: Array) -> 
             going = ~done & ~np.isnan(fx)
             xi, phi = (a - b) / (c - b), (fa - fb) / (fc - fb)
             smooth = (phi**2 < xi) & ((1 - phi) ** 2 < 1 - xi)
-            t = fa / (fb - fa) * fc / (fb - fc) + (c - a) / (b - a) * fa / (fc - fa) * fb / (
-                fc - fb
-            )
+            t = fa / (fb - fa) * fc / (fb - fc)
+            t += (c - a) / (b - a) * fa / (fc - fa) * fb / (fc - fb)
             t = np.clip(np.where(smooth, t, 0.5), least, 1 - least)
     return roots

@@ -8,6 +8,8 @@ import numpy as np
 from markdown_it import MarkdownIt
 
 from labacq.readings import Block, Event, Flag, InstrumentInfo
+from labacq.report.composing import compose
+from labacq.report.media.html import to_html
 from labacq.runs.run import Run
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -145,3 +147,7 @@ OHM = (
     "8,04;36,6\n"
 )
 OHM_FLAGS = ("--x", "I", "--y", "U", "--accuracy", "U=0.5% + 3d", "--accuracy", "I=1% + 3d")
+
+
+def html_report(result):
+    return to_html(compose(result))

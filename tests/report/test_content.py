@@ -8,10 +8,9 @@ import pytest
 from labacq.experiments.loading import read_reanalysis
 from labacq.readings import Event, Flag, InstrumentInfo
 from labacq.report.composing import compose
-from labacq.report.writing import html_report
 from labacq.runs.run import Run
 from labacq.version import __version__
-from tests.report.support import EXAMPLES, START, Page, block, meter, stored, troubled
+from tests.report.support import EXAMPLES, START, Page, block, html_report, meter, stored, troubled
 
 SWEEP = """
 [instruments.V]

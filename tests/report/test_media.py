@@ -23,11 +23,11 @@ from labacq.report.media.html import to_html
 from labacq.report.media.latex import to_latex
 from labacq.report.media.latex_text import escape
 from labacq.report.media.markdown import to_markdown
-from labacq.report.tables import chosen, table
-from labacq.report.writing import html_report
+from labacq.report.tables import most_relevant, table
 from tests.report.support import (
     MARKUP,
     Page,
+    html_report,
     latex_body,
     latex_commands,
     markdown_page,
@@ -132,4 +132,4 @@ def test_a_wide_table_is_split_and_repeats_its_keys():
 
 
 def test_the_rows_that_matter_are_chosen_before_the_ends():
-    assert chosen(range(100), 5, lambda n: n == 40) == [0, 1, 40, 98, 99]
+    assert most_relevant(range(100), 5, lambda n: n == 40) == [0, 1, 40, 98, 99]

@@ -7,8 +7,7 @@ from pathlib import Path
 import pytest
 
 import labacq as lq
-from labacq.report.writing import html_report
-from tests.report.support import Page, block, stored, troubled
+from tests.report.support import Page, block, html_report, stored, troubled
 
 
 @pytest.fixture

@@ -12,13 +12,13 @@ from labacq.report.document import (
     LONGEST_TEXT,
     Amount,
     Bullets,
+    Callout,
     Cell,
     Document,
     Facts,
     Heading,
     Headline,
     Listing,
-    Notice,
     Paragraph,
     Part,
     Plot,
@@ -60,7 +60,7 @@ def to_latex(document: Document, file_of: Callable[[Plot], str]) -> str:
 
 
 def _lines_to_keep(parts: list[Part]) -> int:
-    """A long table would otherwise leave its heading, or its first row, alone on a page."""
+    """How many lines must fit on the page, so that no heading or first row stands alone."""
     match parts[0]:
         case Heading() if len(parts) > 1:
             return 3 + _lines_to_keep(parts[1:])
@@ -84,9 +84,10 @@ def _block(part: Part, file_of: Callable[[Plot], str]) -> str:
             figure = _cell(Cell(part.figure))
             return rf"\headline{{{_text(part.name)} = {figure}}}{{{_text(part.remark)}}}"
         case Paragraph():
-            text = rf"\textbf{{{_text(part.lead)}}} " * bool(part.lead) + _text(part.text)
+            lead = rf"\textbf{{{_text(part.lead)}}} " if part.lead else ""
+            text = lead + _text(part.text)
             return rf"\aside{{{text}}}" if part.aside else text
-        case Notice():
+        case Callout():
             lead = _text(part.lead, LONGEST_CELL)
             return rf"\notice{{{part.tone}}}{{{lead}}}{{{_text(part.text)}}}"
         case Bullets():
@@ -168,7 +169,9 @@ def _cell(cell: Cell) -> str:
     text = _amount(content) if isinstance(content, Amount) else _text(content, LONGEST_CELL)
     if cell.tone != "plain":
         text = rf"\textcolor{{{cell.tone}}}{{{text}}}"
-    return r"\quad " * cell.indented + (rf"\textbf{{{text}}}" if cell.strong and text else text)
+    if cell.strong and text:
+        text = rf"\textbf{{{text}}}"
+    return rf"\quad {text}" if cell.indented else text
 
 
 def _amount(amount: Amount) -> str:

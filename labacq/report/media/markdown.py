@@ -10,13 +10,13 @@ from labacq.report.document import (
     LONGEST_CELL,
     LONGEST_TEXT,
     Bullets,
+    Callout,
     Cell,
     Document,
     Facts,
     Heading,
     Headline,
     Listing,
-    Notice,
     Paragraph,
     Part,
     Plot,
@@ -61,7 +61,7 @@ def _block(part: Part, file_of: Callable[[Plot], str]) -> str:
             return f"**{escape(f'{part.name} = {part.figure}')}**\n\n{escape(part.remark)}"
         case Paragraph():
             return _led(part.lead, part.text)
-        case Notice():
+        case Callout():
             return f"> {_led(part.lead, part.text)}"
         case Bullets():
             return "\n".join(f"- {escape(item)}" for item in part.items)
@@ -110,4 +110,6 @@ def _table(table: Table) -> str:
 
 def _cell(cell: Cell) -> str:
     text = escape(cell, LONGEST_CELL)
-    return "&emsp;" * cell.indented + (f"**{text}**" if cell.strong and text else text)
+    if cell.strong and text:
+        text = f"**{text}**"
+    return f"&emsp;{text}" if cell.indented else text

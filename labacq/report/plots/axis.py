@@ -19,8 +19,8 @@ MOST_BARS = 150
 """More points than this are drawn as dots, whose bars would merge."""
 
 _KEPT = (0.1, 2000)  # values of this size read well in the unit that they came in
-_NARROW = 1e-3  # of their size: values that span less differ only in their last digits
-_FLATTENING = 0.25  # of the span: a band that reaches further on each side squeezes the data
+_NARROW = 1e-3  # values that span less of their size differ only in their last digits
+_FLATTENING = 0.25  # a band beyond this part of the data's span, on each side, squeezes them
 _LONGEST_NAME = 32
 _CLOCKS = ((3 * 86400, 86400, "d"), (3 * 3600, 3600, "h"), (300, 60, "min"), (0.1, 1, "s"))
 

@@ -18,7 +18,7 @@ from matplotlib.ticker import Formatter
 from labacq.uncertainty.notation import with_decimal_commas
 
 DRAWING = threading.RLock()
-"""Matplotlib's settings and fonts are shared between threads."""
+"""Held while drawing, since all threads share Matplotlib's settings and fonts."""
 
 # Without dates, the same figure is always the same file.
 _METADATA: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
@@ -31,15 +31,15 @@ class NotebookFigure(Figure):
         return figure_bytes(self, "png", dpi=100)
 
 
-def new_figure(width: float, height: float, for_user: bool = False) -> Figure:
+def new_figure(width: float, height: float, in_pyplot: bool = False) -> Figure:
     """An empty figure of that size in inches. No window opens.
 
-    One `for_user` belongs to pyplot if the user's script has imported that, so that `show()`
+    With `in_pyplot` it belongs to pyplot if the user's script has imported that, so that `show()`
     finds it. In a notebook it does not, as it would then appear twice.
     """
     options: dict[str, Any] = {"figsize": (width, height), "layout": "constrained"}
     pyplot = sys.modules.get("matplotlib.pyplot")
-    if for_user and pyplot and "inline" not in matplotlib.get_backend():
+    if in_pyplot and pyplot and "inline" not in matplotlib.get_backend():
         figure: Figure = pyplot.figure(facecolor="white", FigureClass=NotebookFigure, **options)
         return figure
     return NotebookFigure(facecolor="white", **options)
@@ -90,7 +90,7 @@ def figure_bytes(figure: Figure, format: str, dpi: int = 200) -> bytes:
     """The figure as a png, svg or pdf file."""
     buffer, metadata = io.BytesIO(), _METADATA.get(format, {})
     with DRAWING, matplotlib.rc_context({"svg.hashsalt": "labacq"}), warnings.catch_warnings():
-        # A character that the font lacks is drawn as a box, which says as much.
+        # A character that the font lacks is drawn as a box, so the warning adds nothing.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         # The layout's last pass can change the ticks, and so push a label over the edge.
         figure.savefig(buffer, format=format, dpi=dpi, metadata=metadata, bbox_inches="tight")

@@ -22,9 +22,13 @@ _MOST_STACKED = 6
 
 @dataclass(frozen=True)
 class Drawing:
-    """`rows` hold the panels. The first panel, or else `alone`, is what goes on a user's axes.
+    """A figure that is yet to be drawn.
 
-    `heights` are those of the rows, in inches. `names` are the user's own words in the figure.
+    Attributes:
+        rows: The panels, row by row.
+        heights: Those of the rows, in inches.
+        names: The user's own names and formulas, which decimal commas leave as they are.
+        alone: What is drawn on a user's own axes, if that is not the first panel.
     """
 
     rows: Sequence[Sequence[Panel]]
@@ -54,7 +58,7 @@ class Drawing:
         ax: Axes | None = None,
         title: str | None = "",
         decimal_comma: bool = False,
-        for_user: bool = False,
+        in_pyplot: bool = False,
     ) -> Figure:
         """A new figure, or that of `ax`. An empty `title` is the drawing's own; None is none."""
         from matplotlib.axes import Axes
@@ -65,7 +69,8 @@ class Drawing:
             title = with_decimal_commas(self.title, self.names) if decimal_comma else self.title
         with canvas.DRAWING:
             if ax is None:
-                figure = canvas.new_figure(_WIDTH, sum(self.heights) + 0.3 * bool(title), for_user)
+                height = sum(self.heights) + (0.3 if title else 0)
+                figure = canvas.new_figure(_WIDTH, height, in_pyplot)
                 self._fill(figure)
                 panels = figure.axes
                 for axes in panels:

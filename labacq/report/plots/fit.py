@@ -118,7 +118,7 @@ class FitPlot:
         return vars(self) | axes
 
 
-def figures_of(fit: Fit, results: Mapping[str, Estimate]) -> str:
+def legend_text(fit: Fit, results: Mapping[str, Estimate]) -> str:
     """The results and χ², a line each, as the legend has them."""
     lines = [
         f"{name} = {format_uncertain(x.value, x.u, x.unit, x.notation.as_text)}"

@@ -29,8 +29,8 @@ if TYPE_CHECKING:
     from labacq.uncertainty.estimate import Estimate
 
 NUMBERS = Axis("Reading number", "")
-_LONGEST_PAUSE = 20  # in usual intervals between the readings that are drawn
-_SLOWEST = 3  # times the usual interval, up to which readings have merely slowed down
+_LONGEST_PAUSE = 20  # a line is broken at a pause of this many usual intervals
+_SLOWEST = 3  # readings up to this many times slower than usual are no pause
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class ReadingsPlot:
         outages_ns: Sequence[int] = (),
         y: Axis | None = None,
     ) -> ReadingsPlot:
-        """The plot against time, or against the readings' numbers if they have no sound clock."""
+        """The plot against time, or against the readings' numbers if their times are unusable."""
         x = Axis.of_time(trace.time_ns, origin_ns) or NUMBERS
         y = y or Axis.for_values(name, trace.value, trace.unit)
         return cls(trace, x, y, origin_ns, outages_ns)
@@ -63,7 +63,7 @@ class ReadingsPlot:
 
     @property
     def pieces(self) -> NDArray[np.int64]:
-        """A number for each reading that changes with the series, at an outage and at a pause."""
+        """Each reading's piece of the line. A new series, an outage or a pause starts one."""
         trace = self.trace
         steps = np.diff(self.across(trace.offset, trace.time_ns))
         usual = np.quantile(steps, 0.9, method="lower") if len(steps) else 0

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from labacq.plurals import counted
-from labacq.report.phrases import fit_variables, function_name, told, users_formulas
+from labacq.report.phrases import fit_variables, function_name, notice_text, users_formulas
 from labacq.report.plots import distributions
 from labacq.report.plots.axis import MOST_BARS, Axis
 from labacq.report.plots.drawing import Drawing, Panel
-from labacq.report.plots.fit import FitPlot, draw_curve, draw_residuals, figures_of
+from labacq.report.plots.fit import FitPlot, draw_curve, draw_residuals, legend_text
 from labacq.report.plots.points import draw_points
 from labacq.report.plots.readings import Level, ReadingsPlot, draw_readings
 from labacq.uncertainty.estimate import Estimate
@@ -34,13 +34,13 @@ if TYPE_CHECKING:
 
 _POINT = "Point"  # the axis of points that are only counted
 _MOST_DRAWN = 2000
-_FEWEST_FOR_ALLAN = 30  # fewer readings give it three points or so, each of which is unsure
+_FEWEST_FOR_ALLAN = 30  # fewer readings give it only about three points, all unreliable
 
 
 def of_fit(fit: Fit, results: Mapping[str, Estimate] | None = None) -> Drawing:
     """The points and the curve, with the residuals below. `results` replace the parameters."""
     plot = FitPlot.of(fit)
-    curve = partial(draw_curve, plot=plot, figures=figures_of(fit, results or fit.estimates()))
+    curve = partial(draw_curve, plot=plot, figures=legend_text(fit, results or fit.estimates()))
     return Drawing(
         rows=[[curve], [partial(draw_residuals, plot=plot)]],
         heights=(3.4, 1.35),
@@ -90,7 +90,7 @@ def of_statistics(found: Statistics) -> Drawing:
     caption = f"The {counted(found.n, 'reading')} of {found.name}"
     caption += f", with {' and '.join(parts)}." if parts else "."
     if allan and len(below) > 1:
-        caption = " ".join([caption, *map(told, allan.notices)])
+        caption = " ".join([caption, *map(notice_text, allan.notices)])
     return Drawing(
         rows, [2.2, 2.0 if len(below) > 1 else 1.6][: len(rows)], title, caption, [found.name]
     )
@@ -180,7 +180,7 @@ def _of_points(
 
 
 def _of_sweep(run: Run) -> Iterator[Drawing]:
-    """What is judged at each point; and all else that varies, unless a fit shows the sweep."""
+    """A plot of each quantity that is checked. Without checks or a fit, of every quantity."""
     findings = run.findings
     assert findings.points is not None
     columns, x_name = findings.points.columns, run.sweep or ""

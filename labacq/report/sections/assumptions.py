@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from labacq.notices import distinct
 from labacq.report.document import Facts, Paragraph, Part
-from labacq.report.phrases import listed, told
+from labacq.report.phrases import listed, notice_text
 from labacq.report.tables import MOST_ITEMS, bullets
 
 if TYPE_CHECKING:
@@ -48,11 +48,11 @@ def assumptions(
     for name, channel in (channels or {}).items():
         for assumption in channel.model.assumptions():
             holders.setdefault(assumption, []).append(name)
-    lines = [told(notice) for notice in distinct(notices) if notice.level == "note"]
+    lines = [notice_text(notice) for notice in distinct(notices) if notice.level == "note"]
     everyone = {name for names in holders.values() for name in names}
     for assumption, names in sorted(holders.items(), key=lambda pair: -len(pair[1])):
         whose = "" if len(names) == len(everyone) else f"For {listed(names)}: "
-        lines.append(whose + told(assumption))
+        lines.append(whose + notice_text(assumption))
     yield from bullets(lines, "assumptions")
     if holders:
         yield Paragraph(f"{_MODEL} {_OMITTED}", aside=True)

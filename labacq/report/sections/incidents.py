@@ -13,7 +13,7 @@ from labacq.plurals import counted
 from labacq.readings import Event, Flag, flag_names
 from labacq.report.document import Cell, Heading, Paragraph, Part, Row
 from labacq.report.phrases import IN_EXPORT, IN_JSON, duration, moment
-from labacq.report.tables import MOST_ITEMS, MOST_ROWS, chosen, omitted, table
+from labacq.report.tables import MOST_ITEMS, MOST_ROWS, most_relevant, omitted, table
 from labacq.runs.run import Run
 
 _MOST_EVENTS = 50
@@ -48,10 +48,10 @@ def _flags(run: Run) -> Iterator[Part]:
     rows: list[Row] = []
     for name, channel in run.channels.items():
         flags = channel.flags
-        told = [f"{_words(Flag[f.upper()])}: {n}" for f, n in flags.items() if _remarkable(f)]
+        counts = [f"{_words(Flag[f.upper()])}: {n}" for f, n in flags.items() if _remarkable(f)]
         total, valid = channel.total, channel.valid
-        if told or valid < total:
-            rows.append([name, str(total), str(total - valid), "; ".join(told) or "no value"])
+        if counts or valid < total:
+            rows.append([name, str(total), str(total - valid), "; ".join(counts) or "no value"])
     yield from table(["Channel", "Readings", "Left out", "Flags"], rows[:MOST_ROWS], "wrrw")
     yield from omitted(MOST_ROWS, len(rows), "channels with flags", IN_EXPORT)
 
@@ -118,7 +118,7 @@ def _discarded(run: Run) -> Iterator[Part]:
     series = [each for each in stored.series if each.discarded and each.channel != run.sweep]
     if n := sum(len(stored.span(each)) for each in series):
         points = sorted({each.point + 1 for each in series if each.point is not None})
-        where = f", of point {', '.join(map(str, points))}" * bool(points)
+        where = f", of point {', '.join(map(str, points))}" if points else ""
         yield Paragraph(
             f"{counted(n, 'reading')}{where}. A point that is redone, skipped or cut short keeps "
             "its readings in the database, and they are in no result.",
@@ -143,7 +143,7 @@ def _events(run: Run, events: list[Event]) -> Iterator[Part]:
             Cell(event.kind, strong=event.kind in ("outage", "alarm")),
             event.message,
         ]
-        for event in chosen(events, _MOST_EVENTS, lambda event: event.kind != "gap")
+        for event in most_relevant(events, _MOST_EVENTS, lambda event: event.kind != "gap")
     ]
     yield from table(["Time (UTC)", "Channel", "Event", "Message"], rows, "lwlw")
     yield from omitted(len(rows), len(events), "events", IN_JSON)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from labacq.dataset.metadata import RunMetadata
 from labacq.plurals import counted
-from labacq.report.document import Facts, Listing, Notice, Paragraph, Part
+from labacq.report.document import Callout, Facts, Listing, Paragraph, Part
 from labacq.report.phrases import duration, listed, moment, setting
 from labacq.report.tables import MOST_ITEMS
 from labacq.version import __version__
@@ -18,37 +18,37 @@ if TYPE_CHECKING:
 _LONGEST_LISTING = 100_000
 _UP_TO_THEN = "The results are of the readings up to then."
 _STATUS = {
-    "running": Notice("Still running.", "The results are of the readings so far."),
-    "stopped": Notice("Stopped.", f"The run was ended by hand. {_UP_TO_THEN}", "plain"),
-    "interrupted": Notice("Interrupted.", f"The recording broke off. {_UP_TO_THEN}", "bad"),
-    "failed": Notice("Failed.", f"The run ended with an error. {_UP_TO_THEN}", "bad"),
+    "running": Callout("Still running.", "The results are of the readings so far."),
+    "stopped": Callout("Stopped.", f"The run was ended by hand. {_UP_TO_THEN}", "plain"),
+    "interrupted": Callout("Interrupted.", f"The recording broke off. {_UP_TO_THEN}", "bad"),
+    "failed": Callout("Failed.", f"The run ended with an error. {_UP_TO_THEN}", "bad"),
 }
 
 
-def simulation_notice(simulated: Sequence[str]) -> Iterator[Notice]:
-    """What nobody must take for a measurement."""
+def simulation_callout(simulated: Sequence[str]) -> Iterator[Callout]:
+    """The warning that readings are simulated, if any are."""
     if simulated:
         text = f"This is not a real measurement. What was simulated: {listed(simulated)}."
-        yield Notice("Simulated.", text)
+        yield Callout("Simulated.", text)
 
 
-def footer(source: str, cautions: Sequence[Notice]) -> str:
+def footer(source: str, callouts: Sequence[Callout]) -> str:
     """What stands at the foot of each printed page."""
-    return ", ".join(filter(None, [source, *(each.lead.lower().rstrip(".") for each in cautions)]))
+    return ", ".join(filter(None, [source, *(each.lead.lower().rstrip(".") for each in callouts)]))
 
 
-def notices(run: Run) -> Iterator[Notice]:
+def callouts(run: Run) -> Iterator[Callout]:
     """What sets this run apart from a complete measurement with real instruments."""
-    yield from simulation_notice(run.simulated)
+    yield from simulation_callout(run.simulated)
     if run.status in _STATUS:
         yield _STATUS[run.status]
     if run.reanalysed:
         changes = "; ".join(_changes(run))
         text = f"The readings are as recorded, but the analysis is not the stored one: {changes}."
-        yield Notice("Re-analysed.", text)
+        yield Callout("Re-analysed.", text)
     if run.metadata.imported:
         text = f'The readings come from the table "{run.metadata.imported}".'
-        yield Notice("Imported.", text, "plain")
+        yield Callout("Imported.", text, "plain")
 
 
 def experiment(run: Run) -> Iterator[Part]:
@@ -65,13 +65,15 @@ def experiment(run: Run) -> Iterator[Part]:
 def provenance(run: Run) -> Iterator[Part]:
     stored = run.stored
     counts = [f"{name}: {n}" for name, n in stored.counts.items() if name != run.sweep]
+    if len(counts) > MOST_ITEMS:
+        counts[MOST_ITEMS:] = ["…"]
     rows = {
         "Run": f"{run.id}, {run.status}",
         "Unique id": stored.uid,
         "Started": f"{moment(stored.started_ns)} UTC",
         "Imported" if run.metadata.imported else "Ended": _ending(run),
         "Plan": _plan(run.metadata),
-        "Readings stored": ", ".join(counts[:MOST_ITEMS] + ["…"] * (len(counts) > MOST_ITEMS)),
+        "Readings stored": ", ".join(counts),
         "Simulation": _simulation(run.metadata.simulation or {}),
         "Recorded with": f"labacq {stored.version}",
         "Analysed with": f"labacq {__version__}",

@@ -10,7 +10,7 @@ from labacq.report.document import Facts, Heading, Paragraph, Part, Row
 from labacq.report.phrases import IN_EXPORT, extremes, function_name, sentence, setting
 from labacq.report.sections import verdicts
 from labacq.report.sections.points import points, repeats_legend
-from labacq.report.tables import MOST_ROWS, chosen, omitted, table
+from labacq.report.tables import MOST_ROWS, most_relevant, omitted, table
 from labacq.runs.run import Run
 from labacq.stats.summary import Summary
 from labacq.uncertainty.notation import format_spread, format_value
@@ -20,7 +20,7 @@ def readings(run: Run) -> Iterator[Part]:
     if run.findings.points:
         yield from _points(run, run.findings.points)
     if run.point_rows:
-        yield from points(run.point_rows.numbers, run.point_rows.columns, [])
+        yield from points(run.point_rows.numbers, run.point_rows.columns)
     else:
         yield from _series(run)
     if conditions := run.stored.conditions:
@@ -53,7 +53,7 @@ def _series(run: Run) -> Iterator[Part]:
         if not (channel.swept and run.findings.points)
         for each in channel.series
     ]
-    kept = chosen(series, MOST_ROWS, lambda pair: pair[1] is pair[0].main)
+    kept = most_relevant(series, MOST_ROWS, lambda pair: pair[1] is pair[0].main)
     rows: list[Row] = []
     for channel, each in kept:
         name = channel.name

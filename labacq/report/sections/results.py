@@ -1,4 +1,4 @@
-"""Results and warnings: what a reader who stops at the first page should know."""
+"""The first page of a report: results, the quality of a fit, and warnings."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from labacq.notices import warnings_in
 from labacq.report.document import Amount, Cell, Heading, Headline, Paragraph, Part, Row
-from labacq.report.phrases import IN_JSON, correlated, sentence, told
+from labacq.report.phrases import IN_JSON, correlated, notice_text, sentence
 from labacq.report.tables import MOST_ITEMS, MOST_ROWS, bullets, omitted, table
 from labacq.uncertainty.budget import format_dof
 from labacq.uncertainty.estimate import Estimate
@@ -64,7 +64,7 @@ def warnings(notices: Iterable[str]) -> Iterator[Part]:
     """The warnings among `notices`."""
     if found := warnings_in(notices):
         yield Heading("Warnings")
-        yield from bullets([told(each) for each in found], "warnings", IN_JSON)
+        yield from bullets([notice_text(each) for each in found], "warnings", IN_JSON)
 
 
 def estimates(named: Mapping[str, Estimate], formulas: Mapping[str, str]) -> Iterator[Part]:
@@ -99,7 +99,7 @@ def _first_order(estimate: Estimate) -> Row:
 
 
 def fit_quality(fit: Fit) -> Iterator[Part]:
-    """The figures of merit and the parameters' correlations. The verdict is told elsewhere."""
+    """The figures of merit and the parameters' correlations. The verdict is among the checks."""
     correlations = correlated([key for key, x in fit.parameters.items() if x.u], fit.correlations)
     lines = list(fit.summary[:-1])
     if 0 < len(correlations) <= MOST_ITEMS:

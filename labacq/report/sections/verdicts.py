@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 from labacq.analysis.checks import Check, grouped, summed_up
 from labacq.plurals import counted
-from labacq.report.document import Amount, Cell, Heading, Notice, Paragraph, Part, Row, Tone
+from labacq.report.document import Amount, Callout, Cell, Heading, Paragraph, Part, Row, Tone
 from labacq.report.phrases import IN_JSON
-from labacq.report.tables import MOST_ROWS, chosen, omitted, table
+from labacq.report.tables import MOST_ROWS, most_relevant, omitted, table
 from labacq.uncertainty.decisions.rules import ratio_text
 from labacq.uncertainty.notation import format_percent, format_quantity
 
@@ -35,20 +35,20 @@ _RULES = {
 }
 
 
-def overall(findings: Findings) -> Notice:
+def overall(findings: Findings) -> Callout:
     """The verdict on all the tolerances together."""
     verdicts = [each.verdict for each in findings.checks if each.kind == "tolerance"]
     tally = ", ".join(f"{verdicts.count(kind)} {kind}" for kind in dict.fromkeys(verdicts))
     text = f"{counted(len(verdicts), 'check')} against a tolerance{f': {tally}' if tally else ''}."
     if findings.verdict == "incomplete":
         text += " Not all that was planned has been measured and judged."
-    return Notice(f"Conformity: {findings.verdict}.", text, tone_of(findings.verdict))
+    return Callout(f"Conformity: {findings.verdict}.", text, tone_of(findings.verdict))
 
 
-def one_by_one(checks: Sequence[Check]) -> Iterator[Part]:
-    """A few checks, each as a notice of its own."""
+def callouts(checks: Sequence[Check]) -> Iterator[Part]:
+    """A few checks, each in a box of its own."""
     for check in checks:
-        yield Notice(f"{_subject(check)}.", check.grounds, tone_of(check.verdict))
+        yield Callout(f"{_subject(check)}.", check.grounds, tone_of(check.verdict))
     yield from _rule(checks)
 
 
@@ -73,7 +73,7 @@ def point_by_point(checks: Sequence[Check], points: PointTable, sweep: str) -> I
         if first.point is None or first.kind not in ("tolerance", "comparison"):
             continue
         rows: list[Row] = []
-        for check in chosen(own, MOST_ROWS, lambda each: not each.passed):
+        for check in most_relevant(own, MOST_ROWS, lambda each: not each.passed):
             i, found = places[check.point or 0], check.detail
             if first.kind == "tolerance":
                 x = points.columns[check.name]
@@ -106,7 +106,7 @@ def _rule(checks: Sequence[Check]) -> Iterator[Part]:
 
 
 def rule_in_words(rule: str) -> str:
-    """What a decision rule does, from the middle of a sentence on."""
+    """What a decision rule does, as a clause that follows "in which"."""
     return _RULES[rule.partition("=")[0]]
 
 

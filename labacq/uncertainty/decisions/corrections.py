@@ -7,6 +7,7 @@ import numpy as np
 from labacq.errors import InputError
 from labacq.uncertainty.core import Uncertain, unit_of, with_unit
 from labacq.uncertainty.inputs import as_input
+from labacq.uncertainty.unit_symbols import FRACTIONS
 from labacq.uncertainty.units import parse_unit
 
 KINDS = ("offset", "gain", "voltmeter", "ammeter")
@@ -44,7 +45,7 @@ def correct(
         x = x - with_unit(bias, unit_of(bias).step).to(unit_of(x).step)
     if gain is not None:
         factor = as_input(gain, "", "gain")
-        if factor.unit in ("%", "ppm", "ppb") or np.any(factor.value == 0):
+        if factor.unit in FRACTIONS or np.any(factor.value == 0):
             raise InputError("gain is the factor by which the instrument reads high, such as 1.002")
         x = x / factor
     if voltmeter is not None:

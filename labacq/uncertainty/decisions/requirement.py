@@ -1,4 +1,4 @@
-"""The reverse question: how good one input must be for a result to reach a target."""
+"""How good one input must be for a result to reach a target uncertainty."""
 
 import math
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ from labacq.uncertainty.core import Uncertain, unit_of
 from labacq.uncertainty.notation import DEFAULT, Notation, format_spread
 from labacq.uncertainty.numbers import parse_quantity
 from labacq.uncertainty.operands import scalar
+from labacq.uncertainty.unit_symbols import FRACTIONS
 from labacq.uncertainty.units import convert
 from labacq.uncertainty.variance import covariance_of
 
@@ -78,7 +79,7 @@ def require(
 
 def _target(target: str | float, result: Uncertain) -> float:
     number, unit = parse_quantity(str(target))
-    if unit in ("%", "ppm", "ppb") and unit != result.unit:
+    if unit in FRACTIONS and unit != result.unit:
         wanted = convert(number, unit, "") * abs(result.value)
     elif unit:
         wanted = convert(number, unit, result.unit, difference=True)

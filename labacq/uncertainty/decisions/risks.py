@@ -11,14 +11,11 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.graph import leaves_of
-from labacq.uncertainty.terms import Terms, add_scaled
+from labacq.uncertainty.terms import Floats, Terms, add_scaled
 from labacq.uncertainty.variance import covariance_of
-
-Floats = NDArray[np.float64]
 
 _STEPS = (-512, -64, -16, -6, -3, -1.5, 0, 1.5, 3, 6, 16, 64, 512)
 _NORMAL_DOF = 1e5
@@ -43,7 +40,7 @@ def rectangular_share(x: Uncertain) -> Any:
     share = np.zeros(x.shape)
     for leaf in leaves_of(x):
         shape = x.shape or leaf.shape
-        # One value is held against each element of an input, which takes n² steps.
+        # Correlating one value with each element of an input takes n² steps.
         affordable = bool(x.shape) or math.prod(shape) <= _MOST_ELEMENTS
         if leaf.distribution.name in _FLAT and leaf.shape in (shape, ()) and affordable:
             own: Terms = {}
@@ -65,11 +62,11 @@ def first_order_law(u: float, dof: float, rectangular: float) -> ErrorLaw:
         return ErrorLaw(lambda e: ndtr(e / u) if dof > _NORMAL_DOF else stdtr(dof, e / u), bends)
     left = max(1 - rectangular, 1e-12)
     limit, rest = u * math.sqrt(3 * rectangular), u * math.sqrt(left)
-    # Welch-Satterthwaite, undone for the rest. The integral below has a pole at exactly 1.
+    # The other part's dof, by Welch-Satterthwaite in reverse. The integral has a pole at 1.
     nu = max(dof * left**2, 1 + 1e-6)
 
     def integral(w: Floats) -> Any:
-        """Of the rest's distribution function, up to `w` standard uncertainties."""
+        """The integral of the other part's distribution function, up to `w` times its u."""
         if nu > _NORMAL_DOF:
             return w * ndtr(w) + np.exp(-w * w / 2) / math.sqrt(2 * math.pi)
         peak = math.exp(math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2)) / math.sqrt(nu * math.pi)
@@ -104,7 +101,7 @@ def false_accept(low: float, high: float, error: ErrorLaw, in_tolerance: float) 
 
 
 def false_reject(low: float, high: float, error: ErrorLaw, in_tolerance: float) -> float:
-    """The share of all items that are within tolerance, and are not measured there."""
+    """The share of all items that are in tolerance, and are measured outside `low` to `high`."""
     return max(in_tolerance - _passing(low, high, error, in_tolerance, -1, 1), 0.0)
 
 

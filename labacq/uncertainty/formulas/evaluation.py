@@ -21,8 +21,8 @@ _TRIGONOMETRY = (np.sin, np.cos, np.tan)
 def evaluate(formula: Formula, values: Mapping[str, Any], *, axis: bool = False) -> Uncertain:
     """The formula's value, with units, uncertainties and notices carried through.
 
-    On the `axis` of a fit, two things are read that a calculation refuses: `ln(A)` is that of A's
-    number in its unit, and the 20 of `t - 20` is in the unit of t.
+    The `axis` of a fit allows two things that a calculation refuses: `ln(A)` is the logarithm of
+    A's number in its unit, and the 20 of `t - 20` is in the unit of t.
     """
     formula.require(values)
     try:
@@ -74,7 +74,7 @@ def _as_on_an_axis(call: Call, operands: list[Any]) -> list[Any]:
             if isinstance(argument, Number):
                 unit = unit_of(operands[1 - position]).step
                 operands = [with_unit(as_uncertain(operand), unit) for operand in operands]
-                # Beside an angle, a number as long as pi/2 is in radians.
+                # Beside degrees, a number with many digits, such as pi/2, is in radians.
                 if unit.name == "deg" and round(argument.value, 6) != argument.value:
                     operands[position] = with_unit(operands[position], "rad")
     return operands

@@ -132,7 +132,7 @@ class _Parser:
             token = self._tokens.pop()
             bare, branch = self._at_quantity(), self._signed()
             if token.text == "-" and bare and isinstance(branch.node, Quantity):
-                # The sign is the number's, since -5 °C and -3 dBm are no negated quantities.
+                # The sign belongs to the number: -5 °C is not the negative of 5 °C.
                 branch = _Branch(Quantity(-branch.node.value, branch.node.unit))
             else:
                 branch = self._call(token, _PREFIXES[token.text], branch)

@@ -15,8 +15,8 @@ from labacq.uncertainty.estimate import Estimate
 from labacq.uncertainty.first_order import lasting_notices
 from labacq.uncertainty.graph import is_linear
 from labacq.uncertainty.leaves import leaf
-from labacq.uncertainty.methods.error_limits import Box
-from labacq.uncertainty.methods.extremes import Landscape, extremes
+from labacq.uncertainty.methods.error_limits import ErrorBox
+from labacq.uncertainty.methods.extremes import Objective, extremes
 from labacq.uncertainty.notation import (
     DEFAULT,
     Notation,
@@ -56,7 +56,7 @@ def worst_case(x: Uncertain, *, notation: Notation = DEFAULT) -> Bounds:
     >>> lq.worst_case(3 * a)
     3.0 ± 6.0, worst-case limit
     """
-    box = Box(scalar(x, "the worst case"))
+    box = ErrorBox(scalar(x, "the worst case"))
     parts = box.contributions()
     limit = math.fsum(parts.values())
     text = f"{format_uncertain(x.value, limit, x.unit, notation)}, worst-case limit"
@@ -78,15 +78,15 @@ def interval(x: Uncertain, *, notation: Notation = DEFAULT) -> Bounds:
     >>> lq.interval(a**2)
     1.0, within the limits 0.0 to 9.0
     """
-    box = Box(scalar(x, "the interval method"))
+    box = ErrorBox(scalar(x, "the interval method"))
     warnings = box.notices()
     if is_linear(x) or not box.size:
         limit = math.fsum(box.contributions().values())
         low, high = x.value - limit, x.value + limit
     else:
-        heights = functools.partial(box.values, unwrap=False)
-        low, high, undefined = extremes(Landscape(box.size, heights, box.slope))
-        warnings += _cut(box)
+        values = functools.partial(box.values, unwrap=False)
+        low, high, undefined = extremes(Objective(box.size, values, box.slope))
+        warnings += _angle_cut(box)
         if undefined:
             warnings.append(
                 warning(
@@ -141,7 +141,7 @@ def _rows(x: Uncertain, parts: dict[Any, float], limit: float) -> tuple[BudgetRo
     return tuple(sorted(rows.values(), key=lambda row: (-row.u, row.source)))
 
 
-def _cut(box: Box) -> list[Notice]:
+def _angle_cut(box: ErrorBox) -> list[Notice]:
     """A warning where an angle from atan2 passes ±180° within the limits."""
     uphill = np.sign(box.slope(np.zeros(box.size)))
     corners = np.column_stack([uphill, -uphill])
@@ -154,7 +154,7 @@ def _cut(box: Box) -> list[Notice]:
     return [warning("angle-cut", text)]
 
 
-def _curvature(box: Box, limit: float) -> list[Notice]:
+def _curvature(box: ErrorBox, limit: float) -> list[Notice]:
     """Compare the model with its tangent at a few corners of the limits."""
     x, advice = box.result, f"Use the interval method: {option('method', 'interval')}."
     if not math.isfinite(limit):

@@ -178,16 +178,19 @@ def calc(
         run = Trials(
             list(results.values()), trials, seed, coverage if k is None else coverage_of(k)
         )
-    ways: dict[str, Callable[[int, Uncertain], Estimate]] = {
+    estimators: dict[str, Callable[[int, Uncertain], Estimate]] = {
         "gum": lambda _, x: x.estimate(coverage, k, notation),
         "worst-case": lambda _, x: worst_case(x, notation=notation),
         "interval": lambda _, x: interval(x, notation=notation),
     }
     if run is not None:
-        ways["mc"] = lambda index, _: run.estimate(index, shortest, notation)
+        estimators["mc"] = lambda index, _: run.estimate(index, shortest, notation)
     methods = {
-        way: {name: ways[way](index, x) for index, (name, x) in enumerate(results.items())}
-        for way in chosen
+        each_method: {
+            name: estimators[each_method](index, x)
+            for index, (name, x) in enumerate(results.items())
+        }
+        for each_method in chosen
     }
 
     def compared(x: Uncertain, reference: Any) -> Comparison:
@@ -214,15 +217,15 @@ def calc(
         return {name: require(x, each, wanted, notation=notation) for name, each in used}
 
     return Calculation(
-        methods,
-        named,
-        _correlations(results, run if chosen[0] == "mc" else None),
-        {name: advise(estimate) for name, estimate in methods[chosen[0]].items()},
-        _for_each(named, compare, compared),
-        _for_each(named, tolerance, conforming),
-        _for_each(named, target, required),
-        model.formulas,
-        {name: str(reference).strip() for name, reference in (compare or {}).items()},
+        methods=methods,
+        quantities=named,
+        correlations=_correlations(results, run if chosen[0] == "mc" else None),
+        advice={name: advise(estimate) for name, estimate in methods[chosen[0]].items()},
+        comparisons=_for_each(named, compare, compared),
+        conformity=_for_each(named, tolerance, conforming),
+        requirements=_for_each(named, target, required),
+        formulas=model.formulas,
+        references={name: str(reference).strip() for name, reference in (compare or {}).items()},
     )
 
 

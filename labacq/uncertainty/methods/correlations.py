@@ -10,9 +10,9 @@ import numpy as np
 from labacq.errors import InputError
 from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.leaves import checked_correlation
-from labacq.uncertainty.methods.trial_statistics import Floats
 from labacq.uncertainty.sources import Ensemble, new_id
 from labacq.uncertainty.statements import Statement
+from labacq.uncertainty.terms import Floats
 
 Links = Mapping[tuple[str, ...], Any]
 """For two names a number, or for any number of names their matrix."""

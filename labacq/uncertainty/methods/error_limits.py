@@ -7,24 +7,28 @@ import numpy as np
 from labacq.errors import InputError
 from labacq.notices import Notice, warning
 from labacq.uncertainty.core import Uncertain
-from labacq.uncertainty.draws import deviation, narrowed
+from labacq.uncertainty.draws import deviation, without_unused_elements
 from labacq.uncertainty.graph import evaluate, leaves_of, rebuild
 from labacq.uncertainty.leaves import leaf
-from labacq.uncertainty.methods.trial_statistics import Floats
 from labacq.uncertainty.nodes import Leaf
 from labacq.uncertainty.sources import Source
-from labacq.uncertainty.terms import Terms
+from labacq.uncertainty.terms import Floats, Terms
 
 _NUMBERS = 2**20
 _UNLIMITED = ("normal", "lognormal", "poisson", "binomial")
 
 
-class Box:
-    """A point has one coordinate for each error, however many inputs share that error."""
+class ErrorBox:
+    """All the errors of a result within their limits, as the box [−1, 1]ⁿ.
+
+    A point in it has one coordinate for each error, however many inputs share that error.
+    """
 
     def __init__(self, result: Uncertain) -> None:
         self.result = result
-        self._limits = narrowed({each: _limits_of(each) for each in leaves_of(result)})
+        self._limits = without_unused_elements(
+            {each: _limits_of(each) for each in leaves_of(result)}
+        )
         self._places: dict[Source, slice] = {}
         self.size = 0
         for source in {source: None for terms in self._limits.values() for source in terms}:

@@ -6,49 +6,49 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labacq.uncertainty.methods.trial_statistics import Floats
+from labacq.uncertainty.terms import Floats
 
 _ALL_CORNERS_UP_TO = 12
-_ZOOM_UP_TO = 100
+_COORDINATE_SEARCH_UP_TO = 100
 _SAMPLE_NUMBERS = 2**18
 _STARTS = 4
 _MOVES = np.array([-1, -0.75, -0.5, -0.25, 0.25, 0.5, 0.75, 1])
 
 
 @dataclass(frozen=True)
-class Landscape:
-    """A function on the box: `heights` of points (n, m), and the `slope` at one point (n,)."""
+class Objective:
+    """A function on the box: `values` of points (n, m), and the `slope` at one point (n,)."""
 
     size: int
-    heights: Callable[[Floats], Floats]
+    values: Callable[[Floats], Floats]
     slope: Callable[[Floats], Floats]
 
-    def upside_down(self) -> "Landscape":
-        return Landscape(self.size, lambda t: -self.heights(t), lambda t: -self.slope(t))
+    def negated(self) -> "Objective":
+        return Objective(self.size, lambda t: -self.values(t), lambda t: -self.slope(t))
 
-    def ranks(self, points: Floats) -> Floats:
-        """Heights, with the points where the function is undefined ranked last."""
-        heights = self.heights(points)
-        return np.where(np.isnan(heights), -np.inf, heights)
+    def scores(self, points: Floats) -> Floats:
+        """The values, with minus infinity where the function is undefined."""
+        values = self.values(points)
+        return np.where(np.isnan(values), -np.inf, values)
 
-    def rank(self, point: Floats) -> float:
-        return float(self.ranks(point[:, None])[0])
+    def score(self, point: Floats) -> float:
+        return float(self.scores(point[:, None])[0])
 
 
-def extremes(landscape: Landscape) -> tuple[float, float, bool]:
+def extremes(objective: Objective) -> tuple[float, float, bool]:
     """The lowest and highest values (infinite at a pole), and whether some point is undefined."""
-    points = _survey(landscape)
-    heights = landscape.heights(points)
-    finite = heights[np.isfinite(heights)]
+    points = _sample_points(objective)
+    values = objective.values(points)
+    finite = values[np.isfinite(values)]
     low, middle, high = np.quantile(finite, [0.05, 0.5, 0.95])
-    lowest = -_highest(landscape.upside_down(), points, -middle, high - low)
-    return lowest, _highest(landscape, points, middle, high - low), bool(np.isnan(heights).any())
+    lowest = -_highest(objective.negated(), points, -middle, high - low)
+    return lowest, _highest(objective, points, middle, high - low), bool(np.isnan(values).any())
 
 
-def _survey(landscape: Landscape) -> Floats:
+def _sample_points(objective: Objective) -> Floats:
     """The centre, the corners (or those that first order points to) and seeded random points."""
-    n = landscape.size
-    uphill = np.sign(landscape.slope(np.zeros(n)))
+    n = objective.size
+    uphill = np.sign(objective.slope(np.zeros(n)))
     inside = np.random.default_rng(0).uniform(-1, 1, (n, np.clip(_SAMPLE_NUMBERS // n, 8, 8192)))
     if n <= _ALL_CORNERS_UP_TO:
         corners = np.array(list(itertools.product((-1.0, 1.0), repeat=n))).T
@@ -57,62 +57,62 @@ def _survey(landscape: Landscape) -> Floats:
     return np.column_stack([np.zeros(n), uphill, -uphill, corners, inside])
 
 
-def _highest(landscape: Landscape, points: Floats, typical: float, spread: float) -> float:
-    ranks = landscape.ranks(points)
-    if ranks.max() == np.inf:
+def _highest(objective: Objective, points: Floats, typical: float, spread: float) -> float:
+    scores = objective.scores(points)
+    if scores.max() == np.inf:
         return np.inf
-    summits = [_climb(landscape, start, spread) for start in _starts(points, ranks)]
-    if landscape.size <= _ZOOM_UP_TO:
-        summits = [_zoom(landscape, summit) for summit in summits]
-    summit = max(summits, key=landscape.rank)
-    height = landscape.rank(summit)
-    if height < np.inf and landscape.size <= _ZOOM_UP_TO:
-        rounding = 1e-12 * abs(height)
-        if _sharpness(landscape, summit) > 0.05 * (spread + abs(height - typical)) + rounding:
+    peaks = [_gradient_search(objective, start, spread) for start in _starts(points, scores)]
+    if objective.size <= _COORDINATE_SEARCH_UP_TO:
+        peaks = [_coordinate_search(objective, peak) for peak in peaks]
+    peak = max(peaks, key=objective.score)
+    value = objective.score(peak)
+    if value < np.inf and objective.size <= _COORDINATE_SEARCH_UP_TO:
+        rounding = 1e-12 * abs(value)
+        if _fall_beside(objective, peak) > 0.05 * (spread + abs(value - typical)) + rounding:
             return np.inf
-    return height
+    return value
 
 
-def _starts(points: Floats, ranks: Floats) -> list[Floats]:
+def _starts(points: Floats, scores: Floats) -> list[Floats]:
     """The best points that are not close together."""
     starts: list[Floats] = []
     wanted = _STARTS if len(points) <= 1000 else 1
-    while len(starts) < wanted and ranks.max() > -np.inf:
-        starts.append(points[:, ranks.argmax()])
+    while len(starts) < wanted and scores.max() > -np.inf:
+        starts.append(points[:, scores.argmax()])
         near = np.abs(points - starts[-1][:, None]).max(axis=0) < 0.2
-        ranks = np.where(near, -np.inf, ranks)
+        scores = np.where(near, -np.inf, scores)
     return starts
 
 
-def _climb(landscape: Landscape, start: Floats, spread: float) -> Floats:
+def _gradient_search(objective: Objective, start: Floats, spread: float) -> Floats:
     """Follow the gradient, which copes with curved ridges and with many inputs."""
     from scipy.optimize import Bounds, minimize
 
-    if np.all((np.abs(start) == 1) & (start * landscape.slope(start) > 0)):
+    if np.all((np.abs(start) == 1) & (start * objective.slope(start) > 0)):
         return start  # a corner from which every way is down
-    base, scale = landscape.rank(start), spread or 1.0
+    base, scale = objective.score(start), spread or 1.0
 
     def depth(point: Floats) -> tuple[float, Floats]:
-        height = landscape.rank(point)
-        if not np.isfinite(height):
+        value = objective.score(point)
+        if not np.isfinite(value):
             return 1.0, np.zeros_like(point)
-        return (base - height) / scale, -landscape.slope(point) / scale
+        return (base - value) / scale, -objective.slope(point) / scale
 
     options = {"maxfun": 200, "ftol": 1e-14, "gtol": 1e-12}
     end = minimize(depth, start, jac=True, method="L-BFGS-B", bounds=Bounds(-1, 1), options=options)
-    return max(start, np.asarray(end.x), key=landscape.rank)
+    return max(start, np.asarray(end.x), key=objective.score)
 
 
-def _zoom(landscape: Landscape, point: Floats) -> Floats:
+def _coordinate_search(objective: Objective, point: Floats) -> Floats:
     """Move along one axis at a time in ever finer steps, which copes with kinks and poles."""
-    height = landscape.rank(point)
+    value = objective.score(point)
     for step in 2.0 * 0.25 ** np.arange(24):
-        for _ in range(landscape.size + 3):
+        for _ in range(objective.size + 3):
             candidates = _neighbours(point, step * _MOVES)
-            ranks = landscape.ranks(candidates)
-            if not ranks.max() > height:
+            scores = objective.scores(candidates)
+            if not scores.max() > value:
                 break
-            point, height = candidates[:, ranks.argmax()], ranks.max()
+            point, value = candidates[:, scores.argmax()], scores.max()
     return point
 
 
@@ -121,9 +121,9 @@ def _neighbours(point: Floats, moves: Floats) -> Floats:
     return np.clip(point[:, None] + np.kron(np.eye(len(point)), moves), -1, 1)
 
 
-def _sharpness(landscape: Landscape, summit: Floats) -> float:
-    """How far the function falls on both sides within a millionth of the box: much, at a pole."""
-    beside = _neighbours(summit, np.array([-1e-6, 1e-6]))
-    falls = landscape.rank(summit) - landscape.heights(beside)
-    falls[np.abs(beside - summit[:, None]).max(axis=0) < 5e-7] = np.nan
+def _fall_beside(objective: Objective, peak: Floats) -> float:
+    """How far the function falls within a millionth of the box. A large fall marks a pole."""
+    beside = _neighbours(peak, np.array([-1e-6, 1e-6]))
+    falls = objective.score(peak) - objective.values(beside)
+    falls[np.abs(beside - peak[:, None]).max(axis=0) < 5e-7] = np.nan
     return float(np.nan_to_num(np.fmin(falls[0::2], falls[1::2])).max())

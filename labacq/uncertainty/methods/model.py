@@ -25,6 +25,7 @@ from labacq.uncertainty.inputs import (
 from labacq.uncertainty.methods.correlations import Links, link
 from labacq.uncertainty.numbers import has_decimal_comma
 from labacq.uncertainty.statements import Statement
+from labacq.uncertainty.unit_symbols import FRACTIONS
 from labacq.uncertainty.units import parse_unit, rotation_of, simplest
 
 MAX_DEFINITIONS = 500
@@ -58,7 +59,7 @@ def evaluate_model(
 
     `inputs` adds named `Uncertain`s, texts or numbers; a definition of the same name hides one.
     A name has its unit from `units` and its corrections from `correct` wherever it is used.
-    With `decimal_comma`, nobody is asked whether the comma of 4,999 separates thousands.
+    With `decimal_comma`, there is no warning that the comma of 4,999 may separate thousands.
     """
     units, correct = units or {}, correct or {}
     written = _split(definitions)
@@ -69,8 +70,8 @@ def evaluate_model(
     known = {
         name: _define(name, text, units.get(name, ""), names) for name, text in written.items()
     } | known
-    known |= {name: _unless_an_operand(name, text, known) for name, text in written.items()}
-    known |= {name: _unless_a_product(name, text, known) for name, text in written.items()}
+    known |= {name: _checked_for_operand(name, text, known) for name, text in written.items()}
+    known |= {name: _checked_for_product(name, text, known) for name, text in written.items()}
     if decimal_comma or any(
         _shows_decimal_comma(known[name], text) for name, text in written.items()
     ):
@@ -118,14 +119,14 @@ def _define(name: str, item: Any, unit: str = "", names: Set[str] = frozenset())
             formula = parse_formula(item)
             formula.check_units((names - {name}).__contains__)
             return replace(formula, notices=formula.notices + limits_read_as_sum(item))
-        return parse_statement(item, unit if unit in ("%", "ppm", "ppb") else "")
+        return parse_statement(item, unit if unit in FRACTIONS else "")
     except InputError as error:
         hint = '. To multiply, write "*"' if _BARE_QUANTITY.fullmatch(str(item)) else ""
         raise InputError(f"{name}: {error}{hint}") from None
 
 
-def _unless_a_product(name: str, text: str, known: Mapping[str, Definition]) -> Definition:
-    """The definition, taking care over `2L`, which is two litres but may be meant as twice L."""
+def _checked_for_product(name: str, text: str, known: Mapping[str, Definition]) -> Definition:
+    """The definition, checked for `2L`, which is two litres but may be meant as twice L."""
     stated, shape = known[name], _BARE_QUANTITY.fullmatch(text)
     words = re.findall(r"[^\W\d]\w*", shape[2]) if shape else []
     if shape is None or not isinstance(stated, Statement):
@@ -136,7 +137,7 @@ def _unless_a_product(name: str, text: str, known: Mapping[str, Definition]) -> 
     if not shape[1]:
         raise InputError(f"{name}: {doubt}")
     # "h = 2 m" beside a mass m is ordinary, and so is "V0 = 5 V" beside a voltage V. A product
-    # is likely only where the name would otherwise have been defined in vain.
+    # is likely only where no formula uses the name.
     used = {each for item in known.values() if isinstance(item, Formula) for each in item.names}
     idle = [known[word] for word in words if word not in used]
     if not used or not any(_is_other_kind(item, stated) for item in idle):
@@ -144,7 +145,7 @@ def _unless_a_product(name: str, text: str, known: Mapping[str, Definition]) -> 
     return replace(stated, notices=(*stated.notices, warning("name-read-as-unit", doubt)))
 
 
-def _unless_an_operand(name: str, text: str, known: Mapping[str, Definition]) -> Definition:
+def _checked_for_operand(name: str, text: str, known: Mapping[str, Definition]) -> Definition:
     """The definition, with a warning for "2 V / L", which is volts per litre even beside an L."""
     stated, shape = known[name], _LIKE_A_FORMULA.fullmatch(text)
     if not (shape and isinstance(stated, Statement) and shape[3] in known.keys() - {name}):

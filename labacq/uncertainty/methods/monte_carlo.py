@@ -14,7 +14,7 @@ from labacq.uncertainty.core import Uncertain
 from labacq.uncertainty.estimate import Estimate, check_coverage
 from labacq.uncertainty.first_order import lasting_notices
 from labacq.uncertainty.methods.sampling import Sampler
-from labacq.uncertainty.methods.trial_statistics import Floats, Histogram, Moments, Tally
+from labacq.uncertainty.methods.trial_statistics import EmpiricalCdf, Histogram, Moments
 from labacq.uncertainty.notation import (
     DEFAULT,
     Notation,
@@ -25,6 +25,7 @@ from labacq.uncertainty.notation import (
     format_value,
 )
 from labacq.uncertainty.operands import scalar
+from labacq.uncertainty.terms import Floats
 from labacq.uncertainty.variance import covariance_of
 
 MIN_TRIALS, MAX_TRIALS = 100, 10**10
@@ -110,12 +111,12 @@ def monte_carlo(
     return Trials([x], trials, seed, coverage).estimate(0, shortest, notation)
 
 
-class _Record:
+class _ResultTrials:
     """The trials of one result."""
 
     def __init__(self, coverage: float) -> None:
         self.moments = Moments(1)
-        self.tally = Tally(coverage)
+        self.cdf = EmpiricalCdf(coverage)
         self.undefined = 0
         self._batches: list[list[float]] = []
 
@@ -127,7 +128,7 @@ class _Record:
         if not len(values):
             return
         self.moments.add(values[None])
-        self.tally.add(values)
+        self.cdf.add(values)
         if watched_coverage is not None:
             ends = np.quantile(values, [(1 - watched_coverage) / 2, (1 + watched_coverage) / 2])
             self._batches.append([values.mean(), values.std(), *ends])
@@ -163,7 +164,7 @@ class Trials:
         self._seed = _whole(seed, "the seed", 0, 10**15)
         self._adaptive = trials is None
         self._sampler = Sampler(self._results, self._seed)
-        self._records = [_Record(coverage) for _ in results]
+        self._records = [_ResultTrials(coverage) for _ in results]
         self._joint = Moments(len(results))
         self._n = 0
         with np.errstate(all="ignore"):
@@ -197,21 +198,21 @@ class Trials:
 
     def probability(self, index: int, low: float, high: float) -> float:
         """The fraction of trials in which a result lay from `low` to `high`."""
-        return self._records[index].tally.fraction_between(low, high)
+        return self._records[index].cdf.fraction_between(low, high)
 
     def quantiles(self, index: int, probabilities: Floats) -> Floats:
         """The values up to which these fractions of a result's trials lay."""
-        return self._records[index].tally.quantiles(probabilities)
+        return self._records[index].cdf.quantiles(probabilities)
 
     def estimate(self, index: int, shortest: bool, notation: Notation) -> MonteCarlo:
-        """One result, finished."""
+        """The estimate of the result at `index`."""
         x, record, coverage = self._results[index], self._records[index], self._coverage
         if record.moments.n < 2:
             raise InputError("the model is undefined in nearly every trial. Check its inputs")
         mean, u = float(record.moments.mean[0]), float(record.moments.sd[0])
         if not math.isfinite(mean + u):
             raise InputError("some trials are too large to compute with. Check the inputs' units")
-        symmetric, narrowest = record.tally.symmetric(coverage), record.tally.shortest(coverage)
+        symmetric, narrowest = record.cdf.symmetric(coverage), record.cdf.shortest(coverage)
         interval = narrowest if shortest else symmetric
         half_width = (interval[1] - interval[0]) / 2
         linear = x.estimate(coverage)
@@ -241,14 +242,14 @@ class Trials:
             seed=self._seed,
             symmetric=symmetric,
             shortest=narrowest,
-            histogram=record.tally.histogram(),
+            histogram=record.cdf.histogram(),
             first_order_valid=valid,
             end_differences=differences,
             verdict=verdict,
         )
 
     def _verdict(
-        self, linear: Estimate, difference: float, record: _Record, notation: Notation
+        self, linear: Estimate, difference: float, record: _ResultTrials, notation: Notation
     ) -> tuple[bool | None, str]:
         """The comparison of the two intervals' ends (JCGM 101, 8.2)."""
         if not math.isfinite(difference):
@@ -257,7 +258,7 @@ class Trials:
         off = format_spread(difference, linear.unit, notation)
         allowed = format_spread(_VALID_WITHIN * linear.u, linear.unit, notation)
         found = f"its interval's ends are off by up to {off}, against a tolerance of {allowed}"
-        noise = 2 * record.tally.end_noise(self._coverage)
+        noise = 2 * record.cdf.end_noise(self._coverage)
         if noise > tolerance / 2 and difference < tolerance + noise:
             return None, f"There are too few trials to judge first order: {found}."
         if difference <= tolerance:
@@ -268,15 +269,18 @@ class Trials:
         """Whether inputs with 2 degrees of freedom or fewer can sway the trials' u.
 
         With exactly 2, the trials' variance grows only as the logarithm of their number, so a
-        slight input stays slight. One that first order does not see at all may not be slight.
+        small share of the variance stays small. A first-order share of 0 proves nothing.
         """
         students = (s for s in self._sampler.students if s in x.components)
-        wild = {s: x.components[s] for s in students if np.nanmin(s.dof) <= 2}
-        if any(np.nanmin(source.dof) < 2 for source in wild):
+        long_tailed = {s: x.components[s] for s in students if np.nanmin(s.dof) <= 2}
+        if any(np.nanmin(source.dof) < 2 for source in long_tailed):
             return True
-        return bool(wild) and not 0 < covariance_of(wild, wild, ()) < _SLIGHT * x.u**2
+        return (
+            bool(long_tailed)
+            and not 0 < covariance_of(long_tailed, long_tailed, ()) < _SLIGHT * x.u**2
+        )
 
-    def _warnings(self, x: Uncertain, record: _Record) -> list[Notice]:
+    def _warnings(self, x: Uncertain, record: _ResultTrials) -> list[Notice]:
         warnings = []
         if record.undefined:
             warnings.append(
@@ -311,10 +315,10 @@ class Trials:
         return warnings
 
 
-def _summary(record: _Record, unit: str, notation: Notation) -> str:
-    """The mean and u, unless a few wild trials have made them what they are."""
+def _summary(record: _ResultTrials, unit: str, notation: Notation) -> str:
+    """The mean and u, unless a few extreme trials dominate them. Then it is the median."""
     mean, u = float(record.moments.mean[0]), float(record.moments.sd[0])
-    low, median, high = record.tally.quantiles(np.array([0.025, 0.5, 0.975])).tolist()
+    low, median, high = record.cdf.quantiles(np.array([0.025, 0.5, 0.975])).tolist()
     if not 0 < high - low < u:
         return f"{format_uncertain(mean, u, unit, notation)}, standard uncertainty"
     shown = format_value(median, (high - low) / 2, unit, notation)

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from labacq.uncertainty.core import Uncertain
-from labacq.uncertainty.draws import deviation, narrowed, normal_draws
+from labacq.uncertainty.draws import deviation, normal_draws, without_unused_elements
 from labacq.uncertainty.graph import evaluate, leaves_of
-from labacq.uncertainty.methods.trial_statistics import Floats
 from labacq.uncertainty.nodes import Leaf
 from labacq.uncertainty.sources import Source
-from labacq.uncertainty.terms import Shape, Terms, add_scaled, plain
+from labacq.uncertainty.terms import Floats, Shape, Terms, add_scaled, plain
 from labacq.uncertainty.variance import covariance_of, standard_uncertainty
 
 # How many numbers are drawn at once, whatever the size of the model.
@@ -31,7 +30,7 @@ class Sampler:
     def __init__(self, results: Sequence[Uncertain], seed: int) -> None:
         self._results = results
         self._rng = np.random.Generator(np.random.SFC64(seed))
-        self._terms = narrowed({leaf: leaf.terms for leaf in leaves_of(*results)})
+        self._terms = without_unused_elements({leaf: leaf.terms for leaf in leaves_of(*results)})
         uses = Counter(source for terms in self._terms.values() for source in terms)
         self._direct = {leaf for leaf in self._terms if self._stands_alone(leaf, uses)}
         joined = {leaf: terms for leaf, terms in self._terms.items() if leaf not in self._direct}
@@ -43,7 +42,7 @@ class Sampler:
         }
         for leaf in self._u:
             if leaf.distribution.name == "rectangular":
-                self._terms[leaf] = _tightened(joined[leaf], leaf.shape)
+                self._terms[leaf] = _corrected_for_copula(joined[leaf], leaf.shape)
         linear = {source: None for leaf in joined if leaf not in self._u for source in joined[leaf]}
         self.students = [source for source in linear if np.isfinite(source.dof).any()]
         self.size = sum(np.size(leaf.value) for leaf in self._terms)
@@ -62,14 +61,14 @@ class Sampler:
         values = np.empty((len(self._results), trials))
         step = max(_NUMBERS // self.size, 1)
         for start in range(0, trials, step):
-            lot = values[:, start : start + step]
-            for row, result in zip(lot, self._lot(lot.shape[1]), strict=True):
+            batch = values[:, start : start + step]
+            for row, result in zip(batch, self._batch(batch.shape[1]), strict=True):
                 row[:] = result
         return values
 
-    def _lot(self, trials: int) -> list[Floats]:
+    def _batch(self, trials: int) -> list[Floats]:
         normals = normal_draws(self._shared, self._rng, trials)
-        students = normals | self._widened(normals, trials)
+        students = normals | self._student_draws(normals, trials)
 
         def draw(leaf: Leaf) -> Any:
             terms = self._terms[leaf]
@@ -88,7 +87,7 @@ class Sampler:
 
         return evaluate(self._results, draw)
 
-    def _widened(self, normals: dict[Source, Floats], trials: int) -> dict[Source, Floats]:
+    def _student_draws(self, normals: dict[Source, Floats], trials: int) -> dict[Source, Floats]:
         """Student draws. Errors whose variances come from one sample share their χ²."""
         factors: dict[object, Floats] = {}
         widened = {}
@@ -105,7 +104,7 @@ class Sampler:
         return widened
 
 
-def _tightened(terms: Terms, shape: Shape) -> Terms:
+def _corrected_for_copula(terms: Terms, shape: Shape) -> Terms:
     """A reading's terms with the same total, and a little more weight on those that it shares.
 
     Normal errors with the correlation ρ become rectangular ones with r = (6/π)·asin(ρ/2). Left
@@ -116,11 +115,11 @@ def _tightened(terms: Terms, shape: Shape) -> Terms:
     if not own or not shared:
         return terms
     alone, together = (np.asarray(covariance_of(each, each, shape)) for each in (own, shared))
-    tightened: Terms = {}
+    corrected: Terms = {}
     with np.errstate(all="ignore"):
         r = together / (alone + together)
         rho = 2 * np.sin(np.pi * r / 6)
         mixed = (r > 0) & (r < 1 - 1e-12)
         for part, weight in ((shared, rho / r), (own, (1 - rho) / (1 - r))):
-            add_scaled(tightened, part, shape, plain(np.sqrt(np.where(mixed, weight, 1))), shape)
-    return tightened
+            add_scaled(corrected, part, shape, plain(np.sqrt(np.where(mixed, weight, 1))), shape)
+    return corrected

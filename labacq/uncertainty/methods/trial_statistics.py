@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from labacq.uncertainty.terms import Floats
 
 _FEWEST_KNOTS, _MOST_KNOTS = 2**16, 2**21
 _BINS = 60
@@ -53,15 +53,15 @@ class Moments:
         return float(np.clip(self._products[i, j] / scale, -1, 1)) if scale else 0.0
 
 
-class Tally:
+class EmpiricalCdf:
     """The empirical distribution function of one result: how many trials lie up to each knot.
 
-    The first lot of trials fixes the knots. They are evenly spaced where it is smooth and compact,
-    so that later lots need no sorting. For counts or long tails they are that lot's own values.
+    The first batch of trials fixes the knots. They are evenly spaced if it is smooth and compact,
+    so that later batches need no sorting. For counts or long tails they are its own values.
     """
 
     def __init__(self, coverage: float) -> None:
-        self._lot = min(max(math.ceil(200 / (1 - coverage)), _FEWEST_KNOTS), _MOST_KNOTS)
+        self._batch_size = min(max(math.ceil(200 / (1 - coverage)), _FEWEST_KNOTS), _MOST_KNOTS)
         self._waiting: list[Floats] = []
         self._knots = np.empty(0)
         self._spacing = 0.0  # of even knots
@@ -70,10 +70,10 @@ class Tally:
 
     def add(self, values: Floats) -> None:
         self._waiting.append(values)
-        if sum(map(len, self._waiting)) >= self._lot:
-            self._fold()
+        if sum(map(len, self._waiting)) >= self._batch_size:
+            self._count_waiting()
 
-    def _fold(self) -> None:
+    def _count_waiting(self) -> None:
         if not self._waiting:
             return
         values = np.concatenate(self._waiting)
@@ -94,14 +94,14 @@ class Tally:
         width, middle_half = ordered[-1] - ordered[0], ordered[3 * n // 4] - ordered[n // 4]
         smooth = np.count_nonzero(np.diff(ordered)) > 0.999 * n
         self._knots = ordered
-        if n >= self._lot and smooth and width < 20 * middle_half:
+        if n >= self._batch_size and smooth and width < 20 * middle_half:
             self._knots = np.linspace(ordered[0] - width / 4, ordered[-1] + width / 4, n)
             self._spacing = 1.5 * width / (n - 1)
         self._counts = np.zeros(n, np.int64)
 
     def quantiles(self, probabilities: Floats) -> Floats:
         """The smallest values up to which these fractions of the trials lie."""
-        self._fold()
+        self._count_waiting()
         ranks = np.clip(probabilities * self._n, 1, self._n)
         index = np.searchsorted(self._counts, ranks)
         if not self._spacing:
@@ -115,7 +115,7 @@ class Tally:
         return float(up_to - below) / self._n
 
     def _count_up_to(self, values: Floats) -> NDArray[np.int64]:
-        self._fold()
+        self._count_waiting()
         if self._spacing:
             return np.interp(values, self._knots, self._counts, left=0).round().astype(np.int64)
         index = np.searchsorted(self._knots, values, side="right")
@@ -134,7 +134,7 @@ class Tally:
 
     def end_noise(self, coverage: float) -> float:
         """The standard error of the less certain end of the symmetric interval."""
-        self._fold()
+        self._count_waiting()
         tails = np.array([1 - coverage, 1 + coverage]) / 2
         spread = math.sqrt(tails[0] * tails[1] / self._n)
         return float(np.max(self.quantiles(tails + spread) - self.quantiles(tails - spread)) / 2)

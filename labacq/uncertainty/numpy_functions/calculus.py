@@ -11,7 +11,14 @@ from labacq.errors import InputError
 from labacq.notices import note, warning
 from labacq.uncertainty.arithmetic import compute, pick, rearrange
 from labacq.uncertainty.arrays import check_axis, elements, in_lines, joined, total, where
-from labacq.uncertainty.core import Uncertain, as_uncertain, unit_of, with_notices, with_unit
+from labacq.uncertainty.core import (
+    Uncertain,
+    as_uncertain,
+    exact_one,
+    unit_of,
+    with_notices,
+    with_unit,
+)
 from labacq.uncertainty.linear_steps import Cumulative, Product
 from labacq.uncertainty.nonlinear_steps import Interpolated
 from labacq.uncertainty.operands import has_uncertainty
@@ -122,7 +129,7 @@ def _slopes(y: Uncertain, x: Uncertain, order: int) -> Uncertain:
             f"here are {n} values and {x.size} positions"
         )
     rise = unit_of(y).step
-    scale = with_unit(as_uncertain(1.0), rise) / with_unit(as_uncertain(1.0), unit_of(x).step)
+    scale = exact_one(rise) / exact_one(unit_of(x).step)
     y, x = with_unit(y, ONE), with_unit(x, ONE)
     if not x.shape:
         slopes = _along_lines(_even_differences(n, order), y, ONE)
@@ -204,7 +211,7 @@ def convolve(a: Any, v: Any, mode: str = "full") -> Uncertain:
     in_a, in_v = np.divmod(np.arange(a.size * v.size), v.size)
     kept = np.flatnonzero((in_a + in_v >= start) & (in_a + in_v < start + count))
     in_a, in_v, rows = in_a[kept], in_v[kept], (in_a + in_v)[kept] - start
-    scale = with_unit(as_uncertain(1.0), unit_of(a)) * with_unit(as_uncertain(1.0), unit_of(v))
+    scale = exact_one(unit_of(a)) * exact_one(unit_of(v))
     if v.components:
         a = compute(np.multiply, (a[in_a], v[in_v]), ONE)
         matrix = _banded((rows, np.arange(len(rows))), scale.value, (count, len(rows)))

@@ -9,7 +9,7 @@ import numpy as np
 from labacq.errors import InputError
 from labacq.uncertainty.arithmetic import compute, pick, rearrange
 from labacq.uncertainty.arrays import Axis, elements, in_lines, total
-from labacq.uncertainty.core import Uncertain, as_uncertain, unit_of, with_unit
+from labacq.uncertainty.core import Uncertain, as_uncertain, exact_one, unit_of, with_unit
 from labacq.uncertainty.linear_steps import Product
 from labacq.uncertainty.nonlinear_steps import Solved
 from labacq.uncertainty.numpy_functions.statistics import largest
@@ -30,7 +30,7 @@ def matmul(first: Any, second: Any) -> Uncertain:
             step = Product(np.array(matrix.value, ndmin=2), matrix.shape[:-1])
             sums = rearrange(step, (vector,), unit_of(vector))
             if matrix.unit:
-                return sums * with_unit(as_uncertain(1.0), matrix.unit)
+                return sums * exact_one(matrix.unit)
             return weighted(sums, vector, matrix.value)
     for weights, x, rows in ((a, b, a.value), (b, a, b.value.T)):
         if not weights.unit and unit_of(x).step != unit_of(x):
@@ -89,7 +89,7 @@ def solve(a: Any, b: Any) -> Uncertain:
         )
     if not np.isfinite(a.value).all() or np.linalg.slogdet(a.value)[0] == 0:
         raise InputError("the matrix is singular or not finite, so there is no single solution")
-    scale = with_unit(as_uncertain(1.0), unit_of(b)) / with_unit(as_uncertain(1.0), unit_of(a))
+    scale = exact_one(unit_of(b)) / exact_one(unit_of(a))
     x = rearrange(Solved(), (a, b.reshape(len(b), -1)), ONE).reshape(b.shape)
     return compute(np.multiply, (x, scale.value), unit_of(scale))
 

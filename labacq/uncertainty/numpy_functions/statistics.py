@@ -10,7 +10,14 @@ from labacq.errors import InputError
 from labacq.notices import Notice, warning
 from labacq.uncertainty.arithmetic import compute, pick, rearrange
 from labacq.uncertainty.arrays import Axis, elements, in_lines, joined, mean, total, where
-from labacq.uncertainty.core import Uncertain, as_uncertain, unit_of, with_notices, with_unit
+from labacq.uncertainty.core import (
+    Uncertain,
+    as_uncertain,
+    exact_one,
+    unit_of,
+    with_notices,
+    with_unit,
+)
 from labacq.uncertainty.nonlinear_steps import Ranked
 from labacq.uncertainty.units import ONE
 
@@ -27,7 +34,7 @@ def product(x: Uncertain, axis: Axis = None) -> Uncertain:
     count = lines.shape[-1]
     if not count:
         return as_uncertain(np.ones(lines.shape[:-1]))
-    scale = with_unit(as_uncertain(1.0), unit_of(x)) ** count
+    scale = exact_one(unit_of(x)) ** count
     lines = with_unit(lines, ONE)
     while (n := lines.shape[-1]) > 1:
         pairs = lines[..., : n // 2] * lines[..., n // 2 : n // 2 * 2]
@@ -112,14 +119,14 @@ def _ranked(lines: Uncertain, ranks: Any, what: str) -> Uncertain:
         first, second = chosen[..., :-1], chosen[..., 1:]
     else:
         first, second = np.broadcast_arrays(chosen[..., None], elements(lines)[..., None, :])
-        # The two in the middle may change places with each other at no cost.
+        # A median is the same if its two middle values change places.
         others = ~np.isin(second, chosen)
         first, second = first[others], second[others]
     result = rearrange(step, (lines,), unit_of(lines)).shifting(lines.zero_shift)
-    return with_notices(result, _rivals(lines, first.ravel(), second.ravel(), what))
+    return with_notices(result, _close_pairs(lines, first.ravel(), second.ravel(), what))
 
 
-def _rivals(x: Uncertain, first: Any, second: Any, what: str) -> Notice | None:
+def _close_pairs(x: Uncertain, first: Any, second: Any, what: str) -> Notice | None:
     """A warning if, in any of the pairs of elements, the two could well change places."""
     values, u = x.value.ravel(), x.u.ravel()
     with np.errstate(all="ignore"):

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from labacq.report.composing import compose
-from labacq.report.writing import html_report
-from tests.report.support import EXAMPLES, block, meter, stored, texts_of, troubled
+from tests.report.support import EXAMPLES, block, html_report, meter, stored, texts_of, troubled
 
 
 def drawn(run):

@@ -13,7 +13,7 @@ from labacq.uncertainty.inputs import parse_input
 from labacq.uncertainty.leaves import correlated, uncertain
 from labacq.uncertainty.methods.calculation import calc
 from labacq.uncertainty.methods.monte_carlo import monte_carlo
-from labacq.uncertainty.methods.trial_statistics import Tally
+from labacq.uncertainty.methods.trial_statistics import EmpiricalCdf
 from tests.uncertainty.methods.meters import meter
 
 MILLION = 10**6
@@ -195,11 +195,11 @@ def test_memory_does_not_grow_with_the_trials():
 
 
 @pytest.mark.parametrize("law", [stats.expon(), stats.cauchy(), stats.poisson(3)])
-def test_the_tally_matches_sorting_everything(law):
+def test_the_empirical_cdf_matches_sorting_everything(law):
     values = law.rvs(500_000, random_state=3).astype(float)
-    tally = Tally(coverage=0.95)
+    cdf = EmpiricalCdf(coverage=0.95)
     for batch in np.split(values, 50):
-        tally.add(batch)
-    for end, tail in zip(tally.symmetric(0.95), (0.025, 0.975), strict=True):
+        cdf.add(batch)
+    for end, tail in zip(cdf.symmetric(0.95), (0.025, 0.975), strict=True):
         assert np.mean(values < end) - 2e-4 <= tail <= np.mean(values <= end) + 2e-4
-    assert tally.fraction_between(1, 2) == approx(np.mean((values >= 1) & (values <= 2)), abs=2e-4)
+    assert cdf.fraction_between(1, 2) == approx(np.mean((values >= 1) & (values <= 2)), abs=2e-4)
