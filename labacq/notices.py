@@ -15,13 +15,16 @@ _OPTION = re.compile(r"`([a-z][a-z0-9_]*)(?:=([^`]+))?`")
 
 
 class Notice(str):
-    """A sentence for the reader, with the facts that a program needs beside it.
+    """A warning or a note: a sentence, with the facts that a program needs beside it.
 
-    A warning says that the result may be wrong, or that the user has something to mend. A note
-    says what was assumed or done. `code` never changes, though the wording may. `subject` is the
-    channel, column, input or parameter that it is about, and `figures` are the numbers in it.
+    It is a `str`, so it prints as its sentence. Test its `code`, since the wording may change.
 
-    It is a `str`, so that the `warnings` of a result are both its sentences and its notices.
+    Attributes:
+        code: A name that never changes, such as "model-nonlinear".
+        level: "warning" if the result may be wrong, or if you have something to mend. "note" if it
+            only says what was assumed or done.
+        subject: The channel, column, input or parameter that it is about, or None.
+        figures: The numbers in the sentence, by name.
     """
 
     code: str
@@ -42,7 +45,7 @@ class Notice(str):
         return self
 
     def about(self, subject: str) -> Notice:
-        """The same notice with `subject` in front, for a result that has several parts."""
+        """Internal: the notice with `subject` in front, for a result that has several parts."""
         return Notice(f"{subject}: {self}", self.code, self.level, subject, self.figures)
 
     def to_dict(self) -> dict[str, Any]:

@@ -14,15 +14,24 @@ from labacq.readings.flags import NOT_VALID
 
 
 class Reading(NamedTuple):
-    """A raw reading. Value, range and resolution are in `unit`, and NaN where there is none."""
+    """One raw reading. A figure that is not known is NaN.
+
+    Attributes:
+        value: What the meter read, in `unit`.
+        function: The measuring function, such as "dcv".
+        range: The nominal range: 10 for a range that reads up to 12.
+        resolution: The step of the last digit.
+        flags: The bits of `Flag`.
+        time_ns: Nanoseconds since 1970 in UTC. A decoder leaves it 0, and the link sets it.
+    """
 
     value: float
     function: str
     unit: str
-    range: float = math.nan  # nominal: 10 for a range that reads to 12
+    range: float = math.nan
     resolution: float = math.nan
     flags: int = 0
-    time_ns: int = 0  # UTC; a decoder leaves it 0 and the link stamps it on arrival
+    time_ns: int = 0
 
     @property
     def valid(self) -> bool:

@@ -27,6 +27,7 @@ def errorbar(x: Any, y: Any, *, ax: Axes | None = None, k: float = 1, **style: A
         k: How many standard uncertainties each bar reaches.
         style: Further keywords of Matplotlib's `errorbar`, such as `label` or `color`.
 
+    >>> import labacq as lq
     >>> I = lq.uncertain([1.0, 2.0, 3.0], 0.05, "mA", label="I")
     >>> figure = lq.errorbar(I, (I * lq.uncertain(1.0, 0.01, "kohm")).to("V"))
     >>> figure.axes[0].get_xlabel()

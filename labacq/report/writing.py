@@ -48,6 +48,7 @@ def write_report(
         results: For a fit, quantities that were worked out from its parameters, by name. They
             then lead the report: `results={"g": 4 * np.pi**2 / fit.parameters["slope"]}`.
 
+    >>> import labacq as lq
     >>> line = lq.fit([1, 2, 3], lq.uncertain([2.1, 3.9, 6.0], 0.1, "V"))
     >>> [file.name for file in lq.write_report(line, "line.html", title="A straight line")]
     ['line.html']

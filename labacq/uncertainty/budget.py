@@ -26,12 +26,20 @@ _MINOR = 0.02  # without a share this small, u would be 1 % lower
 
 @dataclass(frozen=True, slots=True)
 class BudgetRow:
-    """One source's part in a result.
+    """What one source of error contributes to a result.
 
-    `u` is its contribution in the result's `unit`, and `share` its fraction of the variance. In the
-    row of a correlation (`kind`), both are negative where it lowers the uncertainty.
-    `sensitivity` is in the result's unit per unit of the input, and NaN where the source is not
-    one input with one uncertainty.
+    Attributes:
+        source: Its name.
+        u: Its contribution. That of a correlation is negative if it lowers the uncertainty.
+        share: Its fraction of the variance, with the sign of `u`.
+        type: "A" if it was evaluated from the scatter of readings, else "B".
+        distribution: Such as "normal" or "rectangular".
+        sensitivity: The result's change per unit of the input. It is NaN unless the source is one
+            input with one uncertainty.
+        dof: Its degrees of freedom.
+        instrument: The instrument that it belongs to, if any.
+        kind: Such as "input", "gain", "offset", "scatter" or "correlation".
+        unit: The unit of `u`.
     """
 
     source: str
@@ -46,11 +54,12 @@ class BudgetRow:
     unit: str = ""
 
     def to_dict(self) -> dict[str, Any]:
+        """The row as JSON has it."""
         return dataclasses.asdict(self)
 
 
 class Budget(tuple[BudgetRow, ...]):
-    """Rows, largest first, whose shares add up to 1. It prints as a table."""
+    """A tuple of `BudgetRow`s, largest first, whose shares add up to 1. It prints as a table."""
 
     __slots__ = ()
 

@@ -123,15 +123,24 @@ def _comparison(test: Callable[[Any, Any], Any]) -> Callable[[Uncertain, Any], A
 
 
 class Uncertain:
-    """A value with its unit and its first-order sensitivities to every source of error.
+    """A number or an array with its unit, which knows where its errors come from.
 
     Make one with `uncertain`, or get one from an instrument, a summary or a fit. Arithmetic,
-    indexing and NumPy's functions give new ones, by the law of propagation of JCGM 100, 5.2.
-    `<` and `>` compare values alone.
+    indexing, `@` and NumPy's functions give new ones, by the law of propagation of JCGM 100, 5.2.
+    An error that two values share is counted once, so `x - x` is exactly 0.
 
+    `<` and `>` compare the values, and `==` tests whether two are the same object. Printing a
+    doubtful result raises a Python warning.
+
+    A format such as `f"{x:.1c}"` takes `.1` or `.2` for the digits of u, then any of `c` (concise),
+    `r` (relative), `L` (LaTeX), `f` (plain), `p` (SI prefix), `e` (power of ten) and `,` (decimal
+    comma).
+
+    >>> import labacq as lq
     >>> V = lq.uncertain([1.0, 2.0, 3.0], 0.03, "V")
-    >>> (V.sum() / lq.uncertain(2, 0.01, "mA")).to("kohm")
-    (3.000 ± 0.030) kΩ
+    >>> R = (V.sum() / lq.uncertain(2, 0.01, "mA")).to("kohm")
+    >>> R, f"{R:.1c}"
+    ((3.000 ± 0.030) kΩ, '3.00(3) kΩ')
     """
 
     __pandas_priority__ = 5000  # so that a column times an Uncertain is one array
@@ -152,14 +161,14 @@ class Uncertain:
 
     @property
     def u(self) -> Any:
-        """The standard uncertainty, in the same unit and shape as the value."""
+        """The standard uncertainty to first order, in the unit and the shape of the value."""
         if type(self._value) is float:
             return uncertainty_of(self._node)
         return variance.standard_uncertainty(self.components, self.shape)
 
     @property
     def unit(self) -> str:
-        """The unit's name, in ASCII; empty for a plain number."""
+        """The unit in ASCII, as in JSON: "ohm", "uA", "degC". It is empty for a plain number."""
         return self._unit.name
 
     @property
@@ -190,16 +199,16 @@ class Uncertain:
 
     @property
     def components(self) -> Terms:
-        """The signed standard uncertainty that each source causes. For labacq's own use."""
+        """Internal: the signed standard uncertainty that each source causes."""
         return self._node.expanded() if self._terms is None else self._terms
 
     @property
     def zero_shift(self) -> ZeroShift | None:
-        """How it depends on the zero of °C or °F, beyond its unit. For labacq's own use."""
+        """Internal: how the value depends on the zero of °C or °F, beyond its unit."""
         return self._zero
 
     def shifting(self, shift: ZeroShift | None) -> Uncertain:
-        """The same value with another `zero_shift`. For labacq's own use."""
+        """Internal: the same value with another `zero_shift`."""
         if shift is self._zero:
             return self
         same = Uncertain(self._value, self._unit, self._node, self._terms)
@@ -214,11 +223,15 @@ class Uncertain:
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
-        """What is known to be missing or doubtful in the inputs."""
+        """The notices that say what is missing or doubtful in the inputs."""
         return warnings_in(self.notices)
 
     def to(self, unit: str | Unit) -> Uncertain:
-        """The same quantity in another `unit`, such as "mV", "degF" or "dBm"."""
+        """The same quantity in another unit. Arithmetic keeps a unit such as V/mA until then.
+
+        Args:
+            unit: Such as "mV", "degF" or "dBm".
+        """
         target = parse_unit(unit)
         if target == self._unit:
             return self
@@ -247,14 +260,18 @@ class Uncertain:
         return first_order(self, coverage, k, notation)
 
     def to_json(self) -> str:
-        """Text from which `Uncertain.from_json` restores the value with all its correlations."""
+        """The value as a text, from which `from_json` restores it with all its correlations."""
         from labacq.uncertainty.json_format import save
 
         return save(self)
 
     @staticmethod
     def from_json(text: str) -> Uncertain:
-        """The value in a `text` from `to_json`, in this process or another."""
+        """Restore a saved value, in this process or another.
+
+        Args:
+            text: What `to_json` gave.
+        """
         from labacq.uncertainty.json_format import load
 
         return load(text)
@@ -266,25 +283,33 @@ class Uncertain:
         return as_frame(self)
 
     def to_uncertainties(self) -> Any:
-        """A number of the package `uncertainties`, or an array of them, without the unit."""
+        """The same in the package `uncertainties`, with its correlations but without the unit."""
         from labacq.uncertainty.exchange import UNCERTAINTIES
 
         return UNCERTAINTIES.from_labacq(self)
 
     def to_gtc(self) -> Any:
-        """An uncertain real number of GTC, or an array of them, without the unit."""
+        """The same in the package GTC, with its correlations but without the unit."""
         from labacq.uncertainty.exchange import GTC
 
         return GTC.from_labacq(self)
 
     def sum(self, axis: Axis = None) -> Uncertain:
-        """The sum of the elements, or along an `axis`."""
+        """The sum of the elements.
+
+        Args:
+            axis: The axis to add along, as in NumPy. By default all elements are added.
+        """
         from labacq.uncertainty.arrays import total
 
         return total(self, axis)
 
     def mean(self, axis: Axis = None) -> Uncertain:
-        """The mean, also along an `axis`. It propagates errors and adds nothing for scatter."""
+        """The mean of the elements. It adds nothing for scatter: for repeats, use `summarise`.
+
+        Args:
+            axis: The axis to average along, as in NumPy. By default all elements are averaged.
+        """
         from labacq.uncertainty.arrays import mean
 
         return mean(self, axis)
@@ -297,7 +322,11 @@ class Uncertain:
     arccos, arctan, conjugate = map(_as_method, (np.arccos, np.arctan, np.positive))
 
     def reshape(self, *shape: Any) -> Uncertain:
-        """The same elements in another `shape`."""
+        """The same elements in another shape.
+
+        Args:
+            shape: The length of each axis, as in NumPy.
+        """
         return self._pick(np.arange(math.prod(self.shape)).reshape(*shape))
 
     def _pick(self, indices: NDArray[np.intp]) -> Uncertain:

@@ -21,6 +21,7 @@ def covariance(a: Uncertain, b: Uncertain) -> Any:
         a: An uncertain number or array.
         b: Another, of a shape that goes with it.
 
+    >>> import labacq as lq
     >>> x = lq.uncertain(1.0, 0.5, "V")
     >>> lq.covariance(x, 2 * x)
     0.5
@@ -44,6 +45,7 @@ def correlation(a: Uncertain, b: Uncertain) -> Any:
         a: An uncertain number or array.
         b: Another, of a shape that goes with it.
 
+    >>> import labacq as lq
     >>> shared, own = lq.uncertain(1.0, 0.3), lq.uncertain(1.0, 0.4)
     >>> round(lq.correlation(shared, shared + own), 3)
     0.6

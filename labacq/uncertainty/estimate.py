@@ -17,11 +17,24 @@ from labacq.uncertainty.tail_probabilities import t_quantile, t_tail
 
 @dataclass(frozen=True, repr=False)
 class Estimate:
-    """A value with its standard uncertainty `u`, and `U = k·u` for the probability `coverage`.
+    """A finished result: a value with its uncertainties, its budget and its text.
 
-    `text` says what its ± figure is. `interval` comes from Monte Carlo or from bounds.
-    `warnings` may be given any notices: the notes among them move to `notes`.
+    Attributes:
+        value: The best estimate.
+        u: The standard uncertainty.
+        unit: The unit of `value`, `u`, `U` and `interval`, in ASCII.
+        dof: The effective degrees of freedom of `u`.
+        k: The coverage factor.
+        U: The expanded uncertainty, k times u.
+        coverage: The probability that the true value is within `U` of `value`.
+        text: The rounded result, which says what its ± figure is.
+        budget: What each source of error contributes, largest first.
+        warnings: The notices that say the result may be wrong.
+        interval: The two ends, from Monte Carlo or from limits. First order has None.
+        method: "gum", "mc", "worst-case" or "interval".
+        notation: How the texts are written.
 
+    >>> import labacq as lq
     >>> estimate = lq.uncertain(10.0, 0.1, "V").estimate(k=2)
     >>> estimate.U, estimate.expanded_text
     (0.2, '(10.00 ± 0.20) V, expanded uncertainty (k = 2; 95.45 %)')
@@ -44,7 +57,7 @@ class Estimate:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "budget", Budget(self.budget))
-        notices = self.notices
+        notices = self.notices  # a caller may pass notes among the warnings
         object.__setattr__(self, "warnings", warnings_in(notices))
         object.__setattr__(self, "notes", tuple(n for n in notices if n.level == "note"))
 

@@ -53,13 +53,17 @@ _STARTS_AS_INPUT = re.compile(
 
 
 def parse_input(text: str, label: str = "") -> Uncertain:
-    """The input that a text states.
+    """The input that a text states, in any of the forms that `calc` takes.
+
+    A constant has its name in SciPy's CODATA table, or one of the symbols `c h hbar e k_B N_A R F G
+    g_n m_e m_p m_n m_u epsilon_0 mu_0 mu_B alpha sigma R_inf`.
 
     Args:
         text: A value with its uncertainty and unit, such as `4.999 ± 0.003 V`, `11.7(17) g` or
-            `100 ohm ± 5 % rectangular`; a series of readings; or a CODATA constant.
+            `100 ohm ± 5 % rectangular`; a series of readings; or a constant, as `codata G`.
         label: Its name in budgets.
 
+    >>> import labacq as lq
     >>> lq.parse_input("100 ohm ± 5 % rectangular")
     (100.0 ± 2.9) Ω
     """

@@ -94,6 +94,7 @@ def uncertain(
         dof: The degrees of freedom of `u`.
         type: The GUM's "A" or "B"; by default A where `dof` is finite.
 
+    >>> import labacq as lq
     >>> lq.uncertain(4.999, 0.0032, "V", label="V")
     (4.9990 ± 0.0032) V
     >>> lq.uncertain([1.0, 2.0], 0.1, "m").sum()
@@ -189,6 +190,7 @@ def correlated(
         labels: The name of each in budgets.
         dof: The degrees of freedom, which they share.
 
+    >>> import labacq as lq
     >>> a, b = lq.correlated([1.0, 2.0], [[0.01, 0.01], [0.01, 0.04]], ["V", "V"])
     >>> b - a
     (1.00 ± 0.17) V

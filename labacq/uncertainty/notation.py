@@ -30,16 +30,17 @@ _PREFIX_OF = {0: ""} | {power: name for name, power in PREFIXES.items() if power
 
 @dataclass(frozen=True, slots=True)
 class Notation:
-    """How a value and its uncertainty are written.
+    """How a value and its uncertainty are written. A half rounds up, and only the text is rounded.
 
-    Args:
+    Attributes:
         digits: How many are kept of the uncertainty. The value ends at the same place.
         style: "plus-minus", "concise", "relative" or "latex".
-        scale: "plain", "prefix", "power", or "auto", which keeps the unit unless that needs a run
-            of zeros.
+        scale: "plain" keeps the unit, "prefix" picks an SI prefix, and "power" a power of ten.
+            "auto" keeps the unit unless that needs a run of zeros.
         decimal_comma: Whether the decimal mark is a comma.
         round_up: Whether the uncertainty is rounded up, so that a limit is never understated.
 
+    >>> import labacq as lq
     >>> lq.uncertain(254.26, 0.24, "ohm").estimate(notation=lq.Notation(1, "concise"))
     254.3(2) Ω, standard uncertainty
     """
@@ -59,12 +60,12 @@ class Notation:
             raise unknown("scale", self.scale, SCALES)
 
     def marked(self, figures: str) -> str:
-        """`figures`, a text whose only points are decimal ones, with this notation's mark."""
+        """Internal: a text whose only points are decimal ones, with this notation's mark."""
         return figures.replace(".", ",") if self.decimal_comma else figures
 
     @property
     def as_text(self) -> Notation:
-        """This notation, for a figure or a page, which cannot set LaTeX."""
+        """Internal: this notation, for a figure or a page, which cannot set LaTeX."""
         return replace(self, style="plus-minus") if self.style == "latex" else self
 
 

@@ -41,7 +41,8 @@ def wrap(
     """A version of `f`, a function of floats, that takes and gives uncertain numbers.
 
     Arrays are taken element by element. Other arguments, such as a table, are passed on as they
-    are. The slopes are found numerically, and Monte Carlo calls `f` itself.
+    are. The slopes are found numerically; for a function with steps, they are the chord over ± u.
+    Monte Carlo calls `f` itself. `to_json` saves the result to first order only.
 
     Args:
         f: The function. It returns a number, or a tuple of numbers.
@@ -49,6 +50,7 @@ def wrap(
         input_units: The unit that it expects for each positional argument. With None, or without
             this, it gets the number in the argument's own unit.
 
+    >>> import labacq as lq
     >>> import math
     >>> resistance = lq.wrap(lambda t: 100 * math.exp(t / 250), "ohm", input_units=["degC"])
     >>> resistance(lq.uncertain(298.15, 0.1, "K"))
@@ -119,6 +121,7 @@ def solve(
         unit: The unit of x, by default that of the bracket.
         input_units: The unit in which `f` expects each input, as for `wrap`.
 
+    >>> import labacq as lq
     >>> R = lq.uncertain(138.51, 0.02, "ohm")
     >>> def pt100(t, R):
     ...     return 100 * (1 + 3.9083e-3 * t - 5.775e-7 * t**2) - R

@@ -1,4 +1,4 @@
-import re
+import ast
 import subprocess
 import sys
 from importlib import import_module
@@ -10,11 +10,12 @@ from labacq.cli.app import COMMANDS
 from tests.support import ROOT
 
 
-def test_every_public_name_resolves_and_is_in_the_manual():
-    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+def test_every_name_that_type_checkers_see_is_public_and_resolves():
+    stub = ast.parse((ROOT / "labacq" / "__init__.pyi").read_text(encoding="utf-8"))
+    imports = [node for node in stub.body if isinstance(node, ast.ImportFrom)]
+    assert sorted(name.asname for node in imports for name in node.names) == labacq.__all__
     for name in labacq.__all__:
         assert getattr(labacq, name) is not None
-        assert re.search(rf"`{name}\b", page), name
 
 
 def test_importing_the_package_loads_no_library():

@@ -39,6 +39,7 @@ def advise(result: Uncertain | Estimate) -> tuple[str, ...]:
     Args:
         result: One uncertain value, or its `Estimate` by any method.
 
+    >>> import labacq as lq
     >>> lq.advise(lq.uncertain(1.0, 0.3, label="a") + lq.uncertain(1.0, 0.1, label="b"))[0]
     'a dominates, with 90 % of the variance. Without it, u would be 0.10.'
     """

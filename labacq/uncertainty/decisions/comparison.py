@@ -19,10 +19,15 @@ _THRESHOLD = math.erfc(2 / math.sqrt(2))
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """The `difference` from a reference, in standard uncertainties (`z`) and in k·u (`en`).
+    """Whether a result agrees with a reference.
 
-    k is Student's factor for 95.45 %, so the two agree just when |En| is at most 1. `p_value` is
-    the chance of so large a difference, of either sign, from the stated errors alone.
+    Attributes:
+        difference: The result less the reference, with its uncertainty.
+        z: The difference over its standard uncertainty.
+        en: z over the coverage factor for 95.45 %, which is 2, or more for few degrees of freedom.
+        p_value: The chance of so large a difference, of either sign, from the stated errors alone.
+        agrees: Whether `en` is from -1 to 1.
+        text: The comparison in words.
     """
 
     difference: Estimate
@@ -33,6 +38,7 @@ class Comparison:
     text: str
 
     def to_dict(self) -> dict[str, Any]:
+        """The comparison as JSON has it."""
         return vars(self) | {"difference": self.difference.to_dict()}
 
     def __str__(self) -> str:
@@ -52,6 +58,7 @@ def compare(x: Uncertain, reference: Any, *, notation: Notation = DEFAULT) -> Co
         reference: An `Uncertain`, a text such as "343 ± 1 m/s", or a number in the unit of `x`.
         notation: How the text is written.
 
+    >>> import labacq as lq
     >>> lq.compare(lq.uncertain(335, 5, "m/s"), "343 m/s").z
     -1.6
     """

@@ -40,15 +40,25 @@ _ONE_SIDED = (
 
 @dataclass(frozen=True, repr=False)
 class Conformity:
-    """The `probability` that the true value is from `lower` to `upper`, and the `verdict`.
+    """Whether a result is within a tolerance.
 
-    The verdict is "pass" within `acceptance`, the tolerance narrowed by the guard band at each end,
-    and "fail" beyond the tolerance widened by it. In between it is "conditional pass" or
-    "conditional fail". `acceptance` is None where the guard bands leave nothing.
-
-    `rule` set the guard band. `tur`, the test uncertainty ratio, is the tolerance's half-width
-    over `U`; it is None for one limit or an exact result. `false_accept` and `false_reject` are the
-    global risks where the share `in_tolerance` was given.
+    Attributes:
+        verdict: "pass" within `acceptance`, and "fail" beyond the tolerance by more than the guard
+            band. In between it is "conditional pass" or "conditional fail".
+        probability: That the true value is within the tolerance, from this measurement alone.
+        lower, upper: The limits of the tolerance. An open one is infinite.
+        guard_band: How far inside the tolerance a result must be to pass.
+        acceptance: The lowest and the highest value that pass, or None if no value does.
+        unit: The unit of the limits, of the guard band and of `U`.
+        text: The verdict and its grounds in words.
+        notices: The warnings and the notes.
+        rule: The decision rule, which set the guard band.
+        tur: The test uncertainty ratio: half the width of the tolerance, over `U`. It is None for
+            one limit or an exact result.
+        in_tolerance: The share of such items that are within tolerance, if it was given.
+        false_accept: With that, the share of all items that are out of tolerance and pass.
+        false_reject: And the share that are within tolerance and do not pass outright.
+        U: The expanded uncertainty of the result.
     """
 
     verdict: str
@@ -73,6 +83,7 @@ class Conformity:
         return warnings_in(self.notices)
 
     def to_dict(self) -> dict[str, Any]:
+        """The verdict as JSON has it."""
         return vars(self) | as_json(self.notices)
 
     def __str__(self) -> str:
@@ -96,6 +107,11 @@ def conform(
 ) -> Conformity:
     """Judge `x` against one or two limits, with the guard band that the rule sets.
 
+    For the risks, the error of measurement is normal or Student's. Its largest rectangular or
+    arcsine part, such as a standard's datasheet limit, is taken as rectangular. With the method
+    "mc" the error has the shape of the trials. A tolerance with one limit has no ratio and no
+    risks, and the rules "rss" and "pfa" give way to "guarded".
+
     Args:
         x: The result.
         lower: The lower limit, as a text or as a number in the unit of `x`.
@@ -108,6 +124,7 @@ def conform(
         in_tolerance: The share of such items that are within tolerance, as "95%" or 0.95.
         notation: How the text is written.
 
+    >>> import labacq as lq
     >>> lq.conform(lq.uncertain(100.2, 0.1, "ohm"), tolerance="100 ohm ± 1 %").verdict
     'pass'
     """

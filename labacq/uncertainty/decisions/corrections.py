@@ -23,14 +23,17 @@ def correct(
 ) -> Uncertain:
     """`x` without its known biases. Each is a number, a text or an `Uncertain`.
 
+    The uncertainty of a bias enters the result.
+
     Args:
         x: The biased value.
-        offset: By how much it reads high. A reading of gain·true + offset becomes the true value.
-        gain: The factor by which it reads high, such as 1.002.
+        offset: By how much it reads high. It is subtracted first.
+        gain: The factor by which it reads high, such as 1.002. The value is divided by it.
         voltmeter: For a resistance found as V/I with the voltmeter across the resistor alone, the
-            voltmeter's resistance.
-        ammeter: With the voltmeter across the ammeter too, the ammeter's resistance.
+            voltmeter's resistance Rv. The result is x·Rv/(Rv − x).
+        ammeter: With the voltmeter across the ammeter too, its resistance Ra. The result is x − Ra.
 
+    >>> import labacq as lq
     >>> lq.correct(lq.uncertain(10.0, 0.03, "V"), offset="200 ± 40 mV")
     (9.800 ± 0.050) V
     """

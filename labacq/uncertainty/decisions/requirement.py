@@ -16,10 +16,15 @@ from labacq.uncertainty.variance import covariance_of
 
 @dataclass(frozen=True, repr=False)
 class Requirement:
-    """The largest standard uncertainty `u`, in the input's `unit`, that meets the `target`.
+    """How good one input must be for a result to reach a target.
 
-    `u` is None where no change to this input alone does. `best` is the lowest that the result's
-    standard uncertainty can go that way; like `target`, it is in the result's unit.
+    Attributes:
+        u: The largest standard uncertainty that the input may have. It is None if no change to this
+            input alone reaches the target.
+        unit: The unit of `u`.
+        target: The standard uncertainty that is wanted, in the result's unit.
+        best: The lowest that changing this input can give, in the result's unit.
+        text: The requirement in words.
     """
 
     u: float | None
@@ -29,6 +34,7 @@ class Requirement:
     text: str
 
     def to_dict(self) -> dict[str, Any]:
+        """The requirement as JSON has it."""
         return dict(vars(self))
 
     def __str__(self) -> str:
@@ -42,6 +48,7 @@ def require(
 ) -> Requirement:
     """What the input `of` needs for `result` to have the standard uncertainty `target`.
 
+    It works to first order, with the other inputs unchanged.
     Errors that the input shares with others are scaled with it, as a better meter would do.
 
     Args:
@@ -50,6 +57,7 @@ def require(
         target: A number, a text such as "30 mW", or a fraction of the result such as "2 %".
         notation: How the text is written.
 
+    >>> import labacq as lq
     >>> a, b = lq.uncertain(1.0, 0.9, "V"), lq.uncertain(1.0, 0.4, "V")
     >>> lq.require(a + b, a, "0.5 V")
     Needs u of at most 300 mV; it has 900 mV.

@@ -32,9 +32,10 @@ _CURVATURE = 0.2
 
 @dataclass(frozen=True, repr=False)
 class Bounds(Estimate):
-    """Limits, in `interval`. `U` is the farther one's distance from the value.
+    """An `Estimate` of limits, from `worst_case` or `interval`.
 
-    `u` is still first order's standard uncertainty. In a worst-case budget, a row's `u` is its part
+    `interval` holds the two limits, and `U` is the distance from the value to the farther one. `u`
+    is still first order's standard uncertainty. In a worst-case budget, each row's `u` is its part
     of the limit, and the parts add up.
     """
 
@@ -46,12 +47,15 @@ class Bounds(Estimate):
 
 
 def worst_case(x: Uncertain, *, notation: Notation = DEFAULT) -> Bounds:
-    """The sum of |∂f/∂x|·Δx. An error that inputs share is combined first, and may cancel.
+    """The limit of a result if every error is at its worst: the sum of |∂f/∂x|·Δx.
+
+    An error that several inputs share is combined first, and may cancel.
 
     Args:
         x: One uncertain value. Each input's limit is that of its distribution.
         notation: How the text is written.
 
+    >>> import labacq as lq
     >>> a = lq.parse_input("1 ± 2 rectangular")
     >>> lq.worst_case(3 * a)
     3.0 ± 6.0, worst-case limit
@@ -70,10 +74,14 @@ def worst_case(x: Uncertain, *, notation: Notation = DEFAULT) -> Bounds:
 def interval(x: Uncertain, *, notation: Notation = DEFAULT) -> Bounds:
     """The lowest and highest values that `x` takes within its inputs' limits, found by search.
 
+    The search tries thousands of points and, for up to 12 errors, every corner. It then climbs from
+    the best of them. A pole makes that end infinite; poles are sought for up to 100 errors.
+
     Args:
         x: One uncertain value. Each input's limit is that of its distribution.
         notation: How the text is written.
 
+    >>> import labacq as lq
     >>> a = lq.parse_input("1 ± 2 rectangular")
     >>> lq.interval(a**2)
     1.0, within the limits 0.0 to 9.0

@@ -33,10 +33,17 @@ METHODS = ("gum", "mc", "worst-case", "interval")
 
 @dataclass(frozen=True, repr=False)
 class Calculation:
-    """What `calc` found, by the name of each result.
+    """What `calc` found. Each mapping is by the name of a quantity.
 
-    `methods` holds the estimates of each method that was asked for. `quantities` holds the inputs
-    and results as `Uncertain`s, for further arithmetic.
+    Attributes:
+        methods: For each method that was asked for, the `Estimate` of each result.
+        quantities: The inputs and the results as `Uncertain`s, for further arithmetic.
+        correlations: The coefficient of each pair of results: `correlations["R"]["X"]`.
+        advice: Sentences on what dominates each uncertainty, and what would lower it.
+        comparisons: The answers to `compare`.
+        conformity: The answers to `tolerance`.
+        requirements: The answers to `target`, by result and then by input.
+        formulas: The text of each formula.
     """
 
     methods: Mapping[str, Mapping[str, Estimate]]
@@ -49,7 +56,7 @@ class Calculation:
     formulas: Mapping[str, str] = field(default_factory=dict)
     references: Mapping[str, str] = field(default_factory=dict)
     context: tuple[str, ...] = ()
-    """Notices about where the inputs came from, such as a stored run."""
+    """Internal: notices about where the inputs came from, such as a stored run."""
 
     @property
     def results(self) -> Mapping[str, Estimate]:
@@ -77,6 +84,7 @@ class Calculation:
         return distinct([*self.context, *(notice for part in parts for notice in part.notices)])
 
     def to_dict(self) -> dict[str, Any]:
+        """The JSON of `labacq calc`. With several methods, it has each under `methods`."""
         names = ["results", "correlations", "advice", "comparisons", "conformity", "requirements"]
         names += ["methods"] if len(self.methods) > 1 else []
         return {name: jsontext.plain(getattr(self, name)) for name in names}
@@ -136,8 +144,9 @@ def calc(
         definitions: Formulas and inputs, in any order, each as "NAME = …".
         inputs: Further inputs by name: `Uncertain`s, texts or numbers.
         unit: The unit of a quantity, by name.
-        correlation: A coefficient or a matrix, by a tuple of the inputs' names.
-        covariance: The same for covariances, in the inputs' own units.
+        correlation: A coefficient or a matrix, by the names: `{("V", "I"): -0.36}`.
+        covariance: The same for covariances, in the inputs' own units. A matrix also gives bare
+            values their u.
         together: The names of series that were read together.
         correct: By name, the biases to remove, as keywords of `correct`.
         method: One or several of "gum", "mc", "worst-case" and "interval", or "all".
@@ -153,6 +162,7 @@ def calc(
         in_tolerance: The share of such items that are within tolerance, as "95%" or 0.95.
         notation: How the text is written.
 
+    >>> import labacq as lq
     >>> lq.calc("P = R*I^2", "R = 15.7 ± 1 ohm", "I = 274 ± 2 mA")
     P = (1.179 ± 0.077) W, standard uncertainty
     """

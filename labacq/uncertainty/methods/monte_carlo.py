@@ -43,11 +43,24 @@ _SMALLEST_U = 1e-150  # its square is near the smallest float
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class MonteCarlo(Estimate):
-    """The mean and standard deviation of the trials; `U` is half the width of `interval`.
+    """An `Estimate` from Monte Carlo.
 
-    `first_order_valid` is None where there were too few trials to tell. `end_differences` are the
-    distances between the ends of the symmetric interval and first order's. The budget is first
-    order's.
+    `value` and `u` are the mean and the standard deviation of the trials, and `U` is half the
+    width of `interval`. The budget is first order's. Where u exceeds the whole width of the 95 %
+    interval, `text` gives the median instead.
+
+    Attributes:
+        trials: How many were run.
+        undefined_trials: How many were left out because the model had no finite value.
+        seed: The seed of the draws.
+        symmetric: The interval that leaves the same probability on each side.
+        shortest: The narrowest interval with the same coverage.
+        histogram: The central 99.9 % of the trials, as `edges` and `counts`.
+        first_order_valid: Whether both ends of first order's interval are within 5 % of u of those
+            of `symmetric`. None if there were too few trials to tell. JCGM 101 allows half a unit
+            in u's second digit; 5 % is the most that this can be, whatever the unit.
+        end_differences: The distances between those ends, for a tolerance of your own.
+        verdict: That comparison in words.
     """
 
     trials: int
@@ -69,6 +82,7 @@ class MonteCarlo(Estimate):
         return f"{ends}, {kind} {format_percent(self.coverage, self.notation)} interval"
 
     def to_dict(self) -> dict[str, Any]:
+        """The estimate as JSON has it."""
         names = ("trials", "undefined_trials", "seed", "first_order_valid", "verdict")
         pairs = ("symmetric", "shortest", "end_differences")
         return (
@@ -94,16 +108,26 @@ def monte_carlo(
     shortest: bool = False,
     notation: Notation = DEFAULT,
 ) -> MonteCarlo:
-    """Redo the calculation of `x` on random draws of its inputs.
+    """Redo the calculation of `x` on random draws of its inputs (JCGM 101).
+
+    Without `trials`, batches run until twice the standard error of the mean, of u and of each end
+    is within half a unit of u's second digit, and within 1 % of u. The run gives up with a warning
+    at 10⁷ trials, or sooner for a model of thousands of readings. Memory does not grow with the
+    trials. An angle from `atan2` stays within half a turn of its estimate.
+
+    A Gaussian copula gives correlated inputs their declared distributions. A stated correlation
+    between two rectangular inputs is therefore met only to within 0.02. For a meter's readings this
+    is corrected, except that with a `floor_correlation` near 1 a difference may be 5 % too wide.
 
     Args:
         x: One uncertain value.
         trials: How many. By default it goes on until u and the interval are stable.
-        seed: The same seed gives the same draws.
+        seed: The same seed gives the same draws, with the same version of NumPy.
         coverage: The probability of the interval.
         shortest: Whether `interval` is the shortest one, rather than the symmetric one.
         notation: How the text is written.
 
+    >>> import labacq as lq
     >>> found = lq.monte_carlo(lq.parse_input("0 ± 1 rectangular"), trials=100_000)
     >>> round(found.u, 2), round(found.interval[1], 2)
     (0.58, 0.95)
