@@ -7,10 +7,8 @@ import ast
 import doctest
 import re
 
-import numpy as np
 import pytest
 
-import labacq
 from tests.support import ROOT
 
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
@@ -40,7 +38,7 @@ def examples():
 def test_an_example_prints_what_it_shows(path, line, text, cli):
     for name in re.findall(r"`labacq\s+examples\s+([\w.-]+)`", text):
         assert cli("examples", name).status == 0
-    names = {"__name__": "__main__", "lq": labacq, "np": np}
+    names = {"__name__": "__main__"}
     example = doctest.DocTestParser().get_doctest(text, names, path.stem, str(path), line - 1)
     report = []
     outcome = doctest.DocTestRunner(optionflags=FLAGS, verbose=False).run(
