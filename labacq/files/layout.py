@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import zip_longest
 
@@ -21,6 +22,13 @@ SUMMARY = re.compile(
     r"(?: value)?(?: ?[(\[].*[)\]])?\s*[:=]?"
 )
 _TIME_NAME = re.compile(r"(?i)^t\b|time|dat[aeu]|zeit|temps|tiempo|fecha|hora|heure|when|stamp")
+# What stands in the place of a reading that failed. `cells` knows the marks such as OL and NaN.
+_FAULT = re.compile(
+    r"(?i)^(?:[\W_]+|xx+|e[-. ]?\d\d+|err(?:or|eur|ore|o)?[-.:_ #]*\d*|no ?(?:data|value|reading)"
+    r"|none|nil|n\.?d\.?|bad|open|short|over|under|off|lost|void|blank|empty|busy|wait|init)!*$"
+    r"|^(?:err(?:or)?:|no |not )|fail|fault|fehler|invalid|missing|skipped|unknown|timed? ?out"
+)
+_FAR = 3  # times larger or smaller than every reading of a column
 
 
 class Row:
@@ -197,23 +205,46 @@ def find_layout(head: Chunk, separator: str, missing: Sequence[str]) -> Layout |
 def _take_header_with_numbers(layout: Layout) -> None:
     """Take a first row such as `,1,Temp` or `,0,1` as the header, though it begins with a number.
 
-    Its whole numbers are names if two signs agree: a blank above the rows' index, as pandas
-    writes it; a word above a column of numbers; only fractions below them, or a count from 0.
+    Its whole numbers are names if pandas could have written it, with a blank above the rows' index.
+    Otherwise it takes that blank or a name, and numbers that do not look like the readings below.
     """
     first, *rest = layout.sample
     numbers = [index for index in first.filled if first.kinds[index] != Kind.TEXT]
     if layout.header or first.labelled or len(rest) < 2:
         return
-    if not all(first.cells[index].isascii() and first.cells[index].isdigit() for index in numbers):
+    if not all(re.fullmatch("[0-9]{1,18}", first.cells[index]) for index in numbers):
         return
     below = Layout(layout.separator, rest[0].line, rest)
     kinds = dict(enumerate(below.kinds))
-    has_word = any(kinds.get(i) == Kind.NUMBER for i in first.filled if i not in numbers)
+    words = [i for i in first.filled if i not in numbers and kinds.get(i) == Kind.NUMBER]
+    if any(_FAULT.search(first.cells[i]) or first.cells[i] in below.cells(i) for i in words):
+        return
     has_index = all(row.filled[0] < first.filled[0] and not row.labelled for row in rest)
+    if len(first.filled) == 1 and not all(row.cells[row.filled[0]].isdigit() for row in rest):
+        return  # a lone number is a name only beside an index of whole numbers
     counts = [first.cells[i] for i in first.filled] == [*map(str, range(len(first.filled)))]
-    above_fractions = not any(cell.isdigit() for i in numbers for cell in below.cells(i))
-    if sum([has_index, has_word, above_fractions or counts]) > 1:
+    by_pandas = has_index and (words or counts)
+    if by_pandas or ((has_index or words) and _are_names(first, numbers, below)):
         layout.header, layout.sample, layout.start = first, rest, below.start
+
+
+def _are_names(first: Row, columns: list[int], below: Layout) -> bool:
+    """Whether whole numbers stand above fractions, and number the columns or are far from them."""
+    if any(cell.lstrip("+-").isdigit() for index in columns for cell in below.cells(index)):
+        return False
+    numbers = [int(first.cells[index]) for index in columns]
+    start = numbers[0] if len(numbers) > 1 else 1
+    if numbers == [*range(start, start + len(numbers))]:
+        return True
+    for number, index in zip(numbers, columns, strict=True):
+        sizes = []
+        for cell in below.cells(index):
+            with suppress(ValueError):
+                sizes.append(abs(float(cell.replace(",", "."))))
+        # A clock or a sweep starts at 0, however large its steps are.
+        if not (number and sizes) or min(sizes) / _FAR < number < max(sizes) * _FAR:
+            return False
+    return True
 
 
 def _take_numbering(layout: Layout) -> None:

@@ -444,7 +444,7 @@ def test_a_number_in_a_header_is_a_name_and_no_reading(header):
     assert codes(found) == ["header-holds-numbers"]
 
 
-@pytest.mark.parametrize("header", ["n,1,2", ",1,2", ",2024,2025", "0,1,Temp"])
+@pytest.mark.parametrize("header", ["n,1,2", ",1,2", ",2024,2025", "0,1,Temp", ",10,20"])
 def test_whole_numbers_above_fractions_are_names(header):
     content = f"{header}\n0.5,1.25,2.5\n1.5,1.5,2.6\n2.5,1.75,2.7\n"
     assert table(content).column(2).values.tolist() == U
@@ -453,6 +453,27 @@ def test_whole_numbers_above_fractions_are_names(header):
 @pytest.mark.parametrize("first", ["1,2,ERR", "1,2,", ",2,3", ",2.5,ERR"])
 def test_a_faulty_first_row_is_no_header(first):
     assert len(read(f"{first}\n2,3,20\n3,4,21\n4,5,22\n", 2)) == 4
+
+
+@pytest.mark.parametrize("mark", ["ERR", "Error 3", "E-04", "timeout", "no data", "?", "missing"])
+@pytest.mark.parametrize("first", ["1,{}", "5,{}", "90,{}"])
+def test_an_error_mark_is_no_name_of_a_column(first, mark):
+    assert len(read(f"{first.format(mark)}\n5.5,20\n6.5,21\n7.5,22\n", 1)) == 4
+    assert len(read(f",{first.format(mark)}\n1,5.5,20\n2,6.5,21\n3,7.5,22\n", 2)) == 4
+
+
+@pytest.mark.parametrize("first", ["5,20,warming", "0,20,warming", ",20,3", "0,1,odd"])
+def test_whole_numbers_that_may_be_readings_are_kept(first):
+    assert len(read(f"{first}\n5.5,20.5,3.5\n6.5,21.5,odd\n7.5,22.5,3.7\n8.5,23.5,3.8\n", 2)) == 5
+
+
+@pytest.mark.parametrize("number", [0, 1, 20])
+def test_a_lone_reading_beside_a_gap_is_kept(number):
+    assert read(f",{number}\n5.5,1.25\n6.5,1.5\n7.5,1.75\n", 2).values.tolist() == [number, *U]
+
+
+def test_a_numbered_column_beside_a_name_has_a_header():
+    assert read("1,Temp\n1.25,20\n1.5,21\n1.75,22\n", 1).values.tolist() == U
 
 
 def test_currents_of_1_2_3_are_no_row_numbers():
