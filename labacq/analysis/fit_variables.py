@@ -38,6 +38,7 @@ class FitFormulas:
             if isinstance(text, str) and (formula := _amount(text, has)) is not None
         }
         self.of_axes = list(dict.fromkeys(n for each in self.axes.values() for n in each.names))
+        self.of_x = [name for text in request.predictors for name in self.axes[text].names]
         named = [name for formula in self.amounts.values() for name in formula.names]
         named += [] if request.by is None else [request.by]
         self.beside = [name for name in dict.fromkeys(named) if name not in self.of_axes]

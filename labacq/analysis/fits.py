@@ -73,7 +73,7 @@ def fit_selection(selection: Selection, request: FitArguments) -> Fitted:
             f"Leave it out: with {option('by')}, each row is a point"
         )
     dataset = selection.dataset(
-        formulas.of_axes, formulas.beside, exact_clocks=True, labels=request.by
+        formulas.of_axes, formulas.beside, possible_clocks=formulas.of_x, labels=request.by
     )
     # Each data set keeps the rows that are complete for it.
     read = [(each, dataset.columns(*each.of_axes, *each.beside)) for each in formulas.by_response()]
@@ -152,7 +152,7 @@ def _on_a_table(
         return
     measured = [key for key in formulas.of_axes if values[key].components]
     if measured and selection.meters.every:
-        for key in formulas.of_axes:
+        for key in dict.fromkeys(formulas.of_x):
             if key not in measured and dataset.is_clock(name := dataset.resolve(key)):
                 text = f"{name} is taken as a clock, to which the meter's accuracy does not apply"
                 yield note("clock-is-exact", text, name)

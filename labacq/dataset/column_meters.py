@@ -81,16 +81,17 @@ class ColumnMeters:
         return ColumnMeters(kept(self.every), named)
 
     def apply(
-        self, dataset: Dataset, measured: Sequence[str], exact_clocks: bool = False
+        self, dataset: Dataset, measured: Sequence[str], possible_clocks: Sequence[str] = ()
     ) -> Dataset:
         """The dataset with these meters. The keywords for `every` column go to the `measured` ones.
 
-        With `exact_clocks`, a column of times beside others takes only what describes a timer.
+        A log's time that is among the `possible_clocks` takes only what describes a timer.
         """
         if not self:
             return dataset
         names = [name for name in map(dataset.resolve, measured) if name in dataset.channels]
-        tables = self._shared_out(dataset, list(dict.fromkeys(names)), exact_clocks)
+        clocks = [name for name in map(dataset.resolve, possible_clocks) if dataset.is_clock(name)]
+        tables = self._shared_out(dataset, list(dict.fromkeys(names)), clocks)
         channels, notices, shown_in = dict(dataset.channels), [], dict(dataset.shown_in)
         for name, table in tables.items():
             if "unit" in table and (name not in channels or channels[name].unit):
@@ -105,7 +106,7 @@ class ColumnMeters:
         return replace(dataset, channels=channels, remarks=remarks, shown_in=shown_in)
 
     def _shared_out(
-        self, dataset: Dataset, names: list[str], exact_clocks: bool
+        self, dataset: Dataset, names: list[str], clocks: list[str]
     ) -> dict[str, dict[str, Any]]:
         """Each column's keywords. One for every column goes to those that it can be meant for."""
         own: dict[str, dict[str, Any]] = {name: {} for name in names}
@@ -123,8 +124,7 @@ class ColumnMeters:
             timed = unitless
         driver = MeterDescription(self.every.get("driver"))
         fitting = [name for name in names if not driver.driver or driver.functions_for(units[name])]
-        clocks = [name for name in names if dataset.is_clock(name)]
-        if exact_clocks and not (driver.driver and {*fitting} <= {*timed, *clocks}):
+        if not (driver.driver and {*fitting} <= {*timed, *clocks}):
             fitting = [name for name in fitting if name not in clocks] or fitting
         found = {name: dict(table) for name, table in own.items()}
         for key, value in self.every.items():

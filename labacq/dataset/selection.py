@@ -81,13 +81,13 @@ class Selection:
         beside: Sequence[str] = (),
         *,
         paired: bool = True,
-        exact_clocks: bool = False,
+        possible_clocks: Sequence[str | int] = (),
         labels: str | None = None,
     ) -> Dataset:
         """The `measured` columns with their meters, and those `beside` them, such as a u column.
 
-        Columns that are not `paired` may differ in length. With `exact_clocks`, the meter that is
-        given for all columns skips a column of times. The column `labels` may hold texts.
+        Columns that are not `paired` may differ in length. The meter that is given for all columns
+        skips a log's time among the `possible_clocks`. The column `labels` may hold texts.
         """
         keys = [*measured, *beside, *self.meters.named]
         needed = self.repeats.needs(keys)
@@ -97,7 +97,7 @@ class Selection:
             paired = paired or bool(beside or self.repeats)
             dataset = from_table(self.source, needed, paired=paired, labels=labels)
         dataset = self.repeats.apply(dataset, keys)
-        return self.meters.apply(dataset, [str(key) for key in measured], exact_clocks)
+        return self.meters.apply(dataset, [*map(str, measured)], [*map(str, possible_clocks)])
 
     def name_of(self, key: str | int) -> str:
         """The name of the channel that a key stands for."""

@@ -15,6 +15,12 @@ CLOCKS = ("t", "time")
 _TIME_WORD = re.compile(
     r"(?:.*[\s:_])?(?:time|timestamp|stamp|elapsed|temps|zeit|tiempo|x_value)", re.IGNORECASE
 )
+# Other words before "time" make a quantity of it, as in "fall time".
+_OF_A_CLOCK = re.compile(
+    r"stamp|elapsed|x_value|^(?:(?:rel(?:ative)?|abs(?:olute)?|run(?:ning)?|log(?:ger)?|scan|sample"
+    r"|test|system|pc|local|utc|unix|epoch|date|clock|up)[\s_]|.*:\s*)?[a-z]+$",
+    re.IGNORECASE,
+)
 _TIME_WITHIN = re.compile("time|zeit|millis|elapsed", re.IGNORECASE)
 
 
@@ -29,9 +35,9 @@ def hints_at_a_clock(name: str) -> bool:
 
 
 def is_clock(name: str, unit: str) -> bool:
-    """Whether a variable of a fit is a time, so that no other meter's accuracy applies to it.
+    """Whether a variable of a fit is a log's time, so that no other meter's accuracy applies to it.
 
-    Here T counts too. A temperature does not, whatever it is called, if it has its unit.
+    A duration such as "fall time" or the period T is not. Nor is a temperature that has its unit.
     """
     only_time = all(base == "time" for base, _ in parse_unit(unit).dimension)
-    return only_time and (name == "T" or names_a_clock(name))
+    return only_time and names_a_clock(name) and bool(_OF_A_CLOCK.search(name.strip()))

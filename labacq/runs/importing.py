@@ -77,7 +77,8 @@ def import_file(
     chosen = columns or selection.meters.named or repeats or meters.has_timings
     if meters and not chosen and table.has_one_column:
         keys = [ONLY]
-    dataset = selection.dataset(keys, paired=not table.channels, exact_clocks=not columns)
+    clocks = () if columns else keys
+    dataset = selection.dataset(keys, paired=not table.channels, possible_clocks=clocks)
     for key, channel in dataset.channels.items():
         if channel.untimed:
             raise InputError(channel.untimed)
