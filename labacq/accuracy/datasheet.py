@@ -27,6 +27,7 @@ from labacq.uncertainty.units import conversion, convert, parse_unit
 USUAL_OVERRANGE = 1.2
 """Many meters read up to this many times their range."""
 
+_WIDEST_OVERRANGE = 2.0  # a display with a half digit may show 1.999 on its range of 1
 _TIMED = ("freq", "period", "interval", "timestamp")
 _A_TIME_BASE = option("time_base", "2 ppm")
 _LABORATORY = (18.0, 28.0)  # in °C, for a table that names no band
@@ -146,7 +147,8 @@ class Datasheet:
         if function in _TIMED:  # the range is that of the input's voltage
             return 0
         tops = [row.top for row in self.ranges(function) if same(row.nominal, range)]
-        return int(np.count_nonzero(np.abs(values) > max([range * USUAL_OVERRANGE, *tops])))
+        top = max(range * USUAL_OVERRANGE, *tops) if tops else range * _WIDEST_OVERRANGE
+        return int(np.count_nonzero(np.abs(values) > top * (1 + 1e-9)))  # 3 × 1.2 is below 3.6
 
     def _set_range(self, function: str) -> str | float | None:
         chosen: str | float | None = self.settings.get("range")

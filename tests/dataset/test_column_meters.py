@@ -139,6 +139,17 @@ def test_readings_that_the_range_cannot_show_are_warned_of(meter):
     assert [(each.code, each.figures) for each in x.warnings] == [("beyond-range", {"readings": 1})]
 
 
+@pytest.mark.parametrize(
+    ("values", "unit", "meter"),
+    [
+        ([1.5, 1.999], "V", {"accuracy": "0.1% + 0.01% of range", "range": 1}),
+        ([110.0, -120.0], "mV", {"driver": "keysight-34401a", "function": "dcv", "range": 0.1}),
+    ],
+)
+def test_a_meters_overrange_is_not_warned_of(values, unit, meter):
+    assert "beyond-range" not in [each.code for each in lq.measured(values, unit, **meter).notices]
+
+
 def test_an_array_without_a_name_leaves_no_hole_in_a_message():
     assert "()" not in str(lq.summarise([12.1, 12.2], "s", driver="stopwatch"))
     with pytest.raises(lq.InputError, match="is for readings in a unit of time"):
@@ -177,7 +188,8 @@ def test_periods_divide_the_timings_and_never_the_column_beside_them(cli, meter)
 
 @pytest.mark.parametrize(
     ("heading", "is_clock"),
-    [("t (s)", True), ("T (s)", True), ("Zeit (s)", True), ("T (K)", False), ("t (°C)", False)],
+    [(each, True) for each in ("t (s)", "Zeit (s)", "Elapsed time (s)", "run_time", "Latest: Time")]
+    + [(each, False) for each in ("T (K)", "t (°C)", "T (s)", "T", "fall time (s)", "rise_time")],
 )
 def test_a_limit_for_all_columns_skips_a_time_but_no_temperature(cli, heading, is_clock):
     rows = "".join(f"{x},{2 * x}\n" for x in (300, 310, 320, 330))
@@ -185,7 +197,15 @@ def test_a_limit_for_all_columns_skips_a_time_but_no_temperature(cli, heading, i
     flags = ("--model", "proportional", "--accuracy", "1%", "--json")
     slope = cli("fit", "log.csv", *flags).json["parameters"]["slope"]
     gains = {row["instrument"] for row in slope["budget"] if row["kind"] == "gain"}
-    assert gains == ({"R"} if is_clock else {"R", heading[0]})
+    assert gains == ({"R"} if is_clock else {"R", heading.partition(" (")[0]})
+
+
+@pytest.mark.parametrize("name", ["t", "time", "T"])
+def test_a_time_that_is_fitted_as_y_keeps_its_meter(cli, name):
+    Path("fall.csv").write_text(f"h (m),{name} (s)\n1,2.0\n2,4.0\n3,6.0\n", encoding="utf-8")
+    flags = ("--x", "h", "--y", name, "--model", "proportional", "--accuracy", "1%", "--json")
+    slope = cli("fit", "fall.csv", *flags).json["parameters"]["slope"]
+    assert {row["instrument"] for row in slope["budget"] if row["kind"] == "gain"} == {"h", name}
 
 
 def test_rows_against_a_temperature_are_points_whatever_it_is_called():
