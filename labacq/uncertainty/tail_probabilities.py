@@ -2,7 +2,7 @@
 
 SciPy has them all, but importing `scipy.special` takes twice as long as importing NumPy, and almost
 every result needs a coverage factor. Each of them is the incomplete beta function, so one continued
-fraction serves. They agree with SciPy's to eleven digits or more.
+fraction serves. From 0.01 to 10⁹ degrees of freedom they agree with SciPy's to ten digits or more.
 """
 
 from __future__ import annotations
@@ -35,7 +35,7 @@ def chi2_tail(chi2: float, dof: float) -> float:
 def f_tail(ratio: float, dof_above: float, dof_below: float) -> float:
     """The probability of a larger ratio of two variances with these degrees of freedom."""
     a, b = min(float(dof_below), _ENDLESS_DOF) / 2, float(dof_above) / 2
-    if not (ratio >= 0 and a > 0 and b > 0):
+    if not (ratio >= 0 and a > 0 and 0 < b < math.inf):
         return math.nan
     odds = float(ratio) * b / a
     return _incomplete_beta(a, b, 1 / (1 + odds), odds / (1 + odds)) if odds < math.inf else 0.0
@@ -51,7 +51,9 @@ def beta_below(x: float, a: float, b: float) -> float:
 @lru_cache(maxsize=1024)
 def t_quantile(outside: float, dof: float) -> float:
     """The t for which the probability of lying outside ±t is `outside`."""
-    if not dof >= 1:  # t then grows so fast that its square may overflow
+    if outside == 0 and dof > 0:
+        return math.inf
+    if not (dof >= 1 and outside >= 1e-100):  # the square of t might overflow
         return float(_from_scipy(outside, dof))
     outside, dof = float(outside), min(float(dof), _ENDLESS_DOF)
     z = abs(NormalDist().inv_cdf(outside / 2))

@@ -54,7 +54,10 @@ def test_the_ends_and_what_has_no_answer():
     assert [tails.t_tail(t, 3) for t in (math.inf, 1e200, -math.inf)] == [0, 0, 1]
     assert [tails.chi2_tail(chi2, 3) for chi2 in (0, 1e-200, 1e300, math.inf)] == [1, 1, 0, 0]
     assert tails.t_quantile(1.0, 5) == 0
+    assert tails.t_quantile(0.0, 5) == math.inf
+    assert tails.t_quantile(1e-200, 1) == close_to(2e200 / math.pi)  # Cauchy's distribution
     assert math.isnan(tails.chi2_tail(1, 0))
+    assert math.isnan(tails.chi2_tail(1, math.inf))
     assert math.isnan(tails.chi2_tail(math.nan, 3))
     assert math.isnan(tails.t_tail(1, math.nan))
     assert math.isnan(tails.beta_below(0.5, -1, 2))
