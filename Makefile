@@ -31,7 +31,8 @@ CORE_TESTS := tests/test_one_answer.py tests/test_tomlfile.py \
 	tests/instruments/test_links.py tests/instruments/test_gpib_and_visa.py \
 	tests/files/test_layouts.py tests/files/test_workbook.py \
 	tests/store/test_writing.py tests/store/test_releases.py \
-	tests/cli/test_acquire.py tests/cli/test_screen.py tests/report/test_writing.py \
+	tests/cli/test_acquire.py tests/cli/test_parsing.py tests/cli/test_screen.py \
+	tests/report/test_writing.py \
 	tests/web/test_analysis.py tests/web/test_runs.py tests/web/test_stream.py
 
 test-lowest: .venv-lowest/pinned

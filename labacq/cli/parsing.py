@@ -60,6 +60,8 @@ class ParsedCommand(TyperCommand):
 
         Typer converts every value with pydantic, whose import would be a fifth of a quick command.
         It still converts the numbers and paths that a user gives, and reports what is missing.
+        Typer has no public way round pydantic: it is imported even for an option with a `parser`.
+        A Typer without `process_value` parses in its own way, which is only slower.
         """
         types = get_type_hints(self.callback)
 
@@ -73,7 +75,8 @@ class ParsedCommand(TyperCommand):
 
         parameters: list[Any] = self.get_params(ctx)
         for each in parameters:
-            each.process_value = partial(process, each, each.process_value)
+            if convert := getattr(each, "process_value", None):
+                each.process_value = partial(process, each, convert)
         return super().parse_args(ctx, args)
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
