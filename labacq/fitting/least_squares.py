@@ -171,7 +171,8 @@ def minimise(
     if len(target) > _MANY_POINTS:
         # glibc returns freed memory to the system once there is twice the largest block freed so
         # far, and fetching it again costs a third of a fit of 10 000 points. Freeing an untouched
-        # block of 2 MiB raises that limit, as any longer array would.
+        # block of 2 MiB raises that limit, as any longer array would. Forty such fits then cause
+        # 1900 page faults in place of 16 000.
         np.empty(2**18)
     if unknowns.linear:
         here = _linear(here, curve, target, weights, unknowns)
