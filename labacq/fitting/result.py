@@ -38,6 +38,7 @@ from labacq.uncertainty.covariance import correlation
 from labacq.uncertainty.distributions import RECTANGULAR
 from labacq.uncertainty.estimate import Estimate, check_coverage
 from labacq.uncertainty.notation import DEFAULT, Notation, format_quantity, format_uncertain
+from labacq.uncertainty.numbers import check_k
 from labacq.uncertainty.tail_probabilities import t_quantiles
 
 
@@ -262,6 +263,9 @@ class Fit(FittedCurve, Presentable):
             coverage: The probability that an interval holds the truth.
             k: A number of standard deviations, in place of `coverage`.
         """
+        check_coverage(coverage)
+        if k is not None:
+            check_k(k)
         if (coverage, k) not in self._intervals:
             with np.errstate(all="ignore"):
                 found = profile_intervals(self._propagation, self.parameters, coverage, k)

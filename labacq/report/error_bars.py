@@ -9,6 +9,7 @@ import numpy as np
 from labacq.errors import InputError
 from labacq.uncertainty.core import Uncertain, as_uncertain, node_of, unit_of
 from labacq.uncertainty.nodes import Leaf
+from labacq.uncertainty.numbers import check_k
 from labacq.uncertainty.operands import has_uncertainty
 
 if TYPE_CHECKING:
@@ -33,8 +34,7 @@ def errorbar(x: Any, y: Any, *, ax: Axes | None = None, k: float = 1, **style: A
     >>> figure.axes[0].get_xlabel()
     'I (mA)'
     """
-    if not 0 < k < np.inf:
-        raise InputError(f"the coverage factor k must be above 0, not {k:g}")
+    check_k(k)
     x, y = (as_uncertain(each) if has_uncertainty(each) else each for each in (x, y))
     if np.shape(x) != np.shape(y) or np.ndim(x) > 1:
         raise InputError(

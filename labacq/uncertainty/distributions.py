@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from labacq.errors import InputError, unknown
-from labacq.uncertainty.numbers import parse_number
+from labacq.uncertainty.numbers import check_k, parse_number
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -94,9 +94,7 @@ _BY_NAME = {shape.name: shape for shape in (NORMAL, RECTANGULAR, TRIANGULAR, ARC
 
 def normal(k: float) -> Distribution:
     """A normal error whose stated figure is k standard uncertainties."""
-    if not 0 < k < math.inf:
-        raise InputError(f"the coverage factor k must be above 0, not {k:g}")
-    return Distribution("normal", float(k))
+    return Distribution("normal", float(check_k(k)))
 
 
 def trapezoid(beta: float) -> Distribution:

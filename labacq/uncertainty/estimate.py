@@ -12,6 +12,7 @@ from labacq.errors import InputError
 from labacq.notices import Notice, as_json, distinct, warnings_in
 from labacq.uncertainty.budget import Budget, BudgetRow
 from labacq.uncertainty.notation import DEFAULT, Notation, format_uncertain
+from labacq.uncertainty.numbers import check_k, is_real
 from labacq.uncertainty.tail_probabilities import t_quantile, t_tail
 
 
@@ -99,10 +100,10 @@ def with_notice_lines(text: str, notices: Iterable[str]) -> str:
 
 def check_coverage(coverage: float) -> float:
     """`coverage`, if it is a probability."""
-    if not (coverage > 0 and 1 + coverage < 2):  # the quantile must not round to 1
-        raise InputError(
-            f"coverage is a probability between 0 and 1, such as 0.95, not {coverage:g}"
-        )
+    real = is_real(coverage)
+    if not (real and coverage > 0 and 1 + coverage < 2):  # the quantile must not round to 1
+        given = f"{coverage:g}" if real else repr(coverage)
+        raise InputError(f"coverage is a probability between 0 and 1, such as 0.95, not {given}")
     return coverage
 
 
@@ -116,8 +117,7 @@ def coverage_factor(coverage: float, dof: float = math.inf) -> float:
 
 def coverage_of(k: float, dof: float = math.inf) -> float:
     """The probability that the coverage factor `k` gives."""
-    if not 0 < k < math.inf:
-        raise InputError(f"the coverage factor k must be above 0, not {k:g}")
+    check_k(k)
     if not dof < 1e15:
         return math.erf(k / math.sqrt(2))
     return 1 - 2 * t_tail(k, dof)

@@ -48,10 +48,28 @@ def parse_quantity(text: str) -> tuple[float, str]:
     return number, parse_unit(rest).name
 
 
+def is_real(value: object) -> bool:
+    """Whether `value` is one real number, of Python's or NumPy's, and no truth value."""
+    try:
+        math.isfinite(value)  # type: ignore[arg-type]
+    except (TypeError, OverflowError):
+        return False
+    return not isinstance(value, bool)
+
+
+def check_k(k: float) -> float:
+    """`k`, if it is a coverage factor."""
+    if not is_real(k):
+        raise InputError(f"the coverage factor k is a number, such as 2, not {k!r}")
+    if not 0 < k < math.inf:
+        raise InputError(f"the coverage factor k must be above 0, not {k:g}")
+    return k
+
+
 def quantity_in(quantity: str | float, unit: str) -> float:
     """A quantity in `unit`. A bare number is in that unit already, and `10k` is 10 000 of it."""
     if not isinstance(quantity, str):
-        if isinstance(quantity, bool) or not math.isfinite(quantity):
+        if not (is_real(quantity) and math.isfinite(quantity)):
             raise InputError(f"{quantity} is not a finite number")
         return float(quantity)
     number, rest = _split(quantity)
