@@ -4,8 +4,7 @@ Arguments from a file, from Python or over HTTP are checked by the subclasses in
 command line has typed its arguments already, and starts sooner without pydantic.
 """
 
-from __future__ import annotations
-
+# The annotations are not postponed: pydantic 2.7 would look their names up in a subclass's module.
 import dataclasses
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -56,7 +55,7 @@ class FitArguments:
     by: str | None = None
     shared: list[str] = field(default_factory=list)
 
-    def but(self, **changes: Any) -> FitArguments:
+    def but(self, **changes: Any) -> "FitArguments":
         """A copy with these arguments changed."""
         own = {each.name: getattr(self, each.name) for each in dataclasses.fields(FitArguments)}
         return FitArguments(**own | changes)

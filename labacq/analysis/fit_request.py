@@ -3,9 +3,8 @@
 pydantic takes the fields from the plain records, but not the defaults that a factory makes.
 """
 
-from __future__ import annotations
-
-from typing import Annotated, Any
+# As in fit_arguments, the annotations are not postponed.
+from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
@@ -28,7 +27,7 @@ class FitRequest(BaseModel, FitArguments, frozen=True):
     shared: list[str] = Field(default_factory=list)
 
     @classmethod
-    def of(cls, x: Any, y: Any, model: Any = "line", **options: Any) -> FitRequest:
+    def of(cls, x: Any, y: Any, model: Any = "line", **options: Any) -> Self:
         """The request, or an `InputError` that names the argument."""
         from labacq.tomlfile import validate
 
