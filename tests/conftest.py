@@ -42,7 +42,7 @@ def pytest_collection():
 
 @pytest.fixture
 def tmp_path(tmp_path_factory):
-    """pytest's own lists all earlier folders to number the next, and here every test has one."""
+    """A quicker `tmp_path`: pytest's own lists all earlier folders to number the next one."""
     return Path(tempfile.mkdtemp(dir=tmp_path_factory.getbasetemp()))
 
 

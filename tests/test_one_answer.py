@@ -90,7 +90,7 @@ def by_http_run(cli):
         return served.post("/api/fit", run="last", **REQUEST)
 
 
-DOORS = [
+FRONT_ENDS = [
     by_import,
     by_import_and_later_flags,
     by_the_run_in_python,
@@ -101,10 +101,10 @@ DOORS = [
 ]
 
 
-@pytest.mark.parametrize("door", DOORS)
-def test_every_door_gives_the_files_fit(cli, door):
+@pytest.mark.parametrize("front_end", FRONT_ENDS)
+def test_every_front_end_gives_the_files_fit(cli, front_end):
     *expected, verdict = answer(cli("fit", "ohm.csv", *FLAGS, *FIT).json)
-    *figures, found = answer(door(cli))
+    *figures, found = answer(front_end(cli))
     assert (figures, found) == (approx(expected, rel=1e-6), verdict)
     assert verdict not in ("untested", "rejected")
 
@@ -148,7 +148,7 @@ def test_cells_keep_their_own_uncertainties_through_an_import(cli):
         assert found["parameters"]["slope"]["u"] == approx((100 + 4 * 25 + 9 * 100) ** -0.5)
 
 
-def test_every_door_gives_the_same_mean(cli):
+def test_every_front_end_gives_the_same_mean(cli):
     readings = [5.001, 5.004, 4.998, 5.002]
     Path("v.csv").write_text("V (V)\n" + "".join(f"{each:.5f}\n" for each in readings))
     meter = {"driver": "keysight-34401a", "function": "dcv", "range": 10}

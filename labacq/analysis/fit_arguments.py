@@ -26,7 +26,7 @@ def without_sign(amount: Amount) -> Amount:
 
 @dataclass(frozen=True, kw_only=True)
 class FitArguments:
-    """The names are those of `fit`, of its flags and of its keys.
+    """A fit's arguments, named alike in Python, on the command line and in files.
 
     `x` and `y` are columns or expressions of columns. `ux`, `uy` and the values of `u`, which goes
     by column, are a column, a number, a percentage or an expression. Where `x` or `y` is an
@@ -86,7 +86,7 @@ class FitArguments:
 
     @property
     def amounts(self) -> list[str | float]:
-        """All that says how uncertain the points are, and may name further columns."""
+        """The given uncertainties and correlation. Each may name further columns."""
         given = (self.ux, None if self.poisson else self.uy, self.correlation, *self.u.values())
         return [amount for amount in given if amount is not None]
 

@@ -36,7 +36,7 @@ from tests.report.support import (
 )
 
 
-def holding(*parts, footer=""):
+def document_of(*parts, footer=""):
     return Document("T", "S", footer, [], [Section("One", parts)])
 
 
@@ -57,7 +57,7 @@ def test_the_page_needs_nothing_else_and_obeys_no_text(store):
 
 
 def test_the_footer_cannot_leave_its_string():
-    html = to_html(holding(footer='"; } </style><b>'))
+    html = to_html(document_of(footer='"; } </style><b>'))
     assert not Page(html).named("b")
     assert re.search(r'@bottom-left \{ content: "[\w\\ ]*"; \} \}\n</style>', html)
 
@@ -76,7 +76,7 @@ def test_markdown_says_what_the_page_says(store, make):
 def test_any_text_survives_markdown(text):
     shown = " ".join(text.split())
     parts = Paragraph(text), Bullets([text]), Table(["h"], [[text], [Cell(text, True)]], "w")
-    page = markdown_page(to_markdown(holding(*parts), file_of))
+    page = markdown_page(to_markdown(document_of(*parts), file_of))
     assert page.text == " ".join(f"T S 1 One {shown} {shown} h {shown} {shown}".split())
 
 
@@ -114,7 +114,7 @@ def test_latex_spellings(text, expected):
 
 def test_latex_sets_amounts_with_siunitx_where_it_can():
     rows = [[Amount(254.26, 0.24, "ohm")], [Amount(1, float("inf"), "V")]]
-    body = latex_body(to_latex(holding(Table(["R"], rows, "l")), file_of))
+    body = latex_body(to_latex(document_of(Table(["R"], rows, "l")), file_of))
     assert r"\qty{254.26 \pm 0.24}{\ohm} \\" in body
     assert r"(1 \ensuremath{\pm} inf) V \\" in body
 

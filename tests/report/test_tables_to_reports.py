@@ -164,7 +164,7 @@ def test_a_calculation_by_any_method_is_drawn(method):
     found = lq.calc("y = a + b", *inputs, method=method, **trials)
     lq.write_report(found, "r.html")
     assert len(written().named("img")) == (method != "interval")
-    assert all(
+    assert found.methods and all(
         each["y"].text.partition(",")[0] in written().text for each in found.methods.values()
     )
 

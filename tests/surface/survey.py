@@ -29,7 +29,8 @@ FAMILY_IMPORTS = (
     "labacq.readings:Flag",
 )
 FAMILY_HOOKS = ("_read", "_identify", "_apply", "_release")
-# A member counts as described if the manual has its name as code. It has these in another sense.
+# A member counts as described if the manual has its name as code. These members do not count,
+# because the manual uses their names for something else.
 NAMESAKES = {
     "Run": "analysis events experiment instruments models replay simulated sweep",
     "Run.findings": "advice constants formulas points quantities references true_values to_dict",

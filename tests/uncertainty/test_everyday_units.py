@@ -131,7 +131,7 @@ def codes(found, level="warning"):
         (("V = 10 V",), {}, 10, []),
         (("y = V - V0", "V = 10V", "V0 = 4 V"), {}, 6, []),
         (("E = m*g*h", "m = 2 kg", "g = 10 m/s^2", "h = 3 m"), {}, 60, []),
-        # Angles that are converted by hand
+        # Angles that are converted by hand for a sine or a cosine, or from an arcsine
         (("y = sin(th*pi/180)", "th = 30 deg"), {}, 0.5, []),
         (("y = sin(pi/180*th)", "th = 30 deg"), {}, 0.5, []),
         (("y = sin(th/180*pi)", "th = 30 deg"), {}, 0.5, []),
@@ -144,6 +144,12 @@ def codes(found, level="warning"):
 def test_value_and_warnings(result, definitions, units, value, warnings):
     found = result(*definitions, **units)
     assert (found["value"], codes(found)) == (approx(value, rel=1e-6), warnings)
+
+
+def test_ppm_converted_by_hand_count_twice(result):
+    """The table's tolerance cannot tell this value from 1."""
+    found = result("y = 1 + e*1e-6", "e = (5 ± 1) ppm")
+    assert found["value"] - 1 == approx(5e-12, rel=1e-3, abs=0)
 
 
 def test_the_warning_about_ppm_shows_two_spellings_that_give_no_warning():

@@ -1,5 +1,6 @@
 """Decision rules, and the risks that they state."""
 
+import math
 import re
 
 import numpy as np
@@ -34,11 +35,11 @@ def test_risks_agree_with_a_quadrature_over_the_reading(tur, rule, share):
     spread, u, limit = 1 / stats.norm.ppf((1 + share) / 2), 0.5 / tur, found.acceptance[1]
     total = np.hypot(spread, u)
 
-    def bad(reading):
+    def density_of_bad_items(reading):
         true = stats.norm(reading * (spread / total) ** 2, spread * u / total)
         return stats.norm.pdf(reading, 0, total) * (true.sf(1) + true.cdf(-1))
 
-    accept = 2 * integrate.quad(bad, 0, limit, epsabs=1e-11)[0]
+    accept = 2 * integrate.quad(density_of_bad_items, 0, limit, epsabs=1e-11)[0]
     passed = 2 * stats.norm.cdf(limit / total) - 1
     assert found.false_accept == pytest.approx(accept, rel=1e-5)
     assert found.false_reject == pytest.approx(share - passed + accept, rel=1e-5)
@@ -69,6 +70,7 @@ def student(dof, u):
 
 
 def blurred(limit, cdf):
+    """The density of a rectangular error of ±`limit` plus an error with this `cdf`."""
     return lambda e: (cdf(e + limit) - cdf(e - limit)) / (2 * limit)
 
 
@@ -111,7 +113,7 @@ def test_monte_carlo_gives_the_risks_of_a_skewed_error(rule):
     found = lq.conform(x, -1, 1, method="mc", rule=rule, in_tolerance=0.8)
 
     def density(error):  # the true value is 0 − error, and 1 + the true value is lognormal
-        return np.exp(-0.5 * (np.log1p(-error) / 0.25) ** 2) / ((1 - error) * 0.25 * 2.506628)
+        return np.exp(-0.5 * (np.log1p(-error) / 0.25) ** 2) / ((1 - error) * 0.25 * math.tau**0.5)
 
     expected = by_quadrature(density, (-4, 0.99), *found.acceptance, 0.8)
     assert (found.false_accept, found.false_reject) == pytest.approx(expected, rel=0.03)

@@ -11,7 +11,7 @@ from labacq.uncertainty.notation import Notation
 from tests.uncertainty.methods.meters import meter
 
 
-def by(method, *definitions, **options):
+def result_by(method, *definitions, **options):
     return calc(*definitions, method=method, **options).results["y"]
 
 
@@ -29,7 +29,7 @@ def test_the_limit_of_a_negative_reading():
 
 
 def test_the_parts_of_a_worst_case_add_up():
-    found = by("worst-case", "y = a*b", "a = 2 ± 0.1 rectangular", "b = 3 ± 0.06 triangular")
+    found = result_by("worst-case", "y = a*b", "a = 2 ± 0.1 rectangular", "b = 3 ± 0.06 triangular")
     rows = [(row.source, row.u, row.share, row.sensitivity) for row in found.budget]
     assert rows[0] == ("a", approx(0.3), approx(0.3 / 0.42), approx(3))
     assert rows[1] == ("b", approx(0.12), approx(0.12 / 0.42), approx(2))
@@ -37,20 +37,24 @@ def test_the_parts_of_a_worst_case_add_up():
 
 
 def test_an_input_used_twice_is_one_error():
-    assert approx(0.1) == by("worst-case", "y = 3*x - 2*x", "x = 1 ± 0.1").U
+    assert approx(0.1) == result_by("worst-case", "y = 3*x - 2*x", "x = 1 ± 0.1").U
 
 
 def test_an_expanded_figure_is_the_limit_and_may_be_rounded_up():
-    found = by("worst-case", "y = x", "x = 1 ± 0.21 k=2", notation=Notation(1, round_up=True))
+    found = result_by(
+        "worst-case", "y = x", "x = 1 ± 0.21 k=2", notation=Notation(1, round_up=True)
+    )
     assert found.text.startswith("1.0 ± 0.3")
     assert [(n.code, n.level) for n in found.notices] == [("no-strict-limits", "warning")]
 
 
 def test_ignored_correlations_and_curvature_are_said():
     model = ("y = a*b", "a = 0 ± 1 rectangular", "b = 0 ± 1 rectangular")
-    notices = by("worst-case", *model, correlation={("a", "b"): 0.5}).notices
+    notices = result_by("worst-case", *model, correlation={("a", "b"): 0.5}).notices
     assert [notice.code for notice in notices] == ["limits-ignore-correlation", "model-nonlinear"]
-    assert by("worst-case", "y = sqrt(x)", "x = 0 ± 1").warnings[-1].code == "no-finite-slope"
+    assert (
+        result_by("worst-case", "y = sqrt(x)", "x = 0 ± 1").warnings[-1].code == "no-finite-slope"
+    )
 
 
 @pytest.mark.parametrize(
@@ -77,7 +81,7 @@ def test_ignored_correlations_and_curvature_are_said():
 )
 def test_true_extremes(formula, inputs, expected):
     definitions = [f"{name} = {text}" for name, text in zip("xz", inputs, strict=False)]
-    found = by("interval", f"y = {formula}", *definitions)
+    found = result_by("interval", f"y = {formula}", *definitions)
     assert found.interval == approx(expected, rel=1e-6, abs=1e-6)
     assert any(w.code == "unbounded" for w in found.warnings) == math.isinf(
         expected[1] - expected[0]
@@ -90,7 +94,7 @@ def test_true_extremes(formula, inputs, expected):
 def test_the_highest_of_many_crests():
     grid = np.linspace(-1, 1, 10**6)
     wave = np.sin(40 * grid) * np.exp(-((grid - 0.6) ** 2))
-    found = by("interval", "y = sin(40*x)*exp(-(x - 0.6)^2)", "x = 0 ± 1")
+    found = result_by("interval", "y = sin(40*x)*exp(-(x - 0.6)^2)", "x = 0 ± 1")
     assert found.interval == approx((wave.min(), wave.max()))
 
 
