@@ -78,7 +78,7 @@ def sparse(monkeypatch):
 def test_a_meter_that_lacks_every_optional_command_is_still_read(driver, sparse, caplog):
     with sparse(driver) as (meter, peer):
         function, table = next(iter(meter.definition["functions"].items()))
-        nominal = table["ranges"][1]["range"] if "ranges" in table else None
+        nominal = table["ranges"][:2][-1]["range"] if "ranges" in table else None
         settings = meter.configure(function, nominal)
         assert set(settings) <= {"function", "range", "unconfirmed"}
         assert ("range" if nominal else "function") in settings["unconfirmed"]

@@ -73,8 +73,12 @@ class ManualInstrument(TypedInstrument):
         return super()._apply(setup)
 
     def _prompt(self) -> str:
-        scale = f"{format_quantity(self._range, self._unit)} range" if self._range > 0 else ""
-        known = ", ".join(filter(None, (parse_unit(self._unit).symbol, scale)))
+        symbol = parse_unit(self._unit).symbol
+        scale = format_quantity(self._range, self._unit) if self._range > 0 else ""
+        known = ", ".join(filter(None, (symbol, scale and f"{scale} range")))
+        # A bare number is in the channel's unit, but the display may show mV or kΩ.
+        if (displayed := scale.partition(" ")[2]) not in ("", symbol):
+            known += f"; for {displayed}, type the unit too"
         return f"{self._label or 'reading'}{f' ({known})' if known else ''}, or q to end: "
 
     def _parse_line(self, line: str) -> Reading | None:

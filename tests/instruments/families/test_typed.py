@@ -63,6 +63,16 @@ def test_a_typed_overload():
     assert (reading.flags, reading.range) == (Flag.OVERLOAD | Flag.NEGATIVE, 2)
 
 
+@pytest.mark.parametrize(
+    ("nominal", "asked"),
+    [(0.6, "(V, 600 mV range; for mV, type the unit too)"), (6, "(V, 6 V range)")],
+)
+def test_the_prompt_says_when_the_display_has_another_unit(nominal, asked):
+    meter = typed("fluke-179", "60.1 mV", function="dcv", range=nominal)
+    assert meter.read().value == 0.0601
+    assert asked in meter.source.prompt
+
+
 def test_an_analogue_meter():
     meter = typed(
         "analogue",
