@@ -54,7 +54,9 @@ def long_log() -> Iterator[Row]:
 
     The service has just started, and another program holds the run of 604 800 readings open.
     """
-    with _running_week() as (port, _), _page() as page:
+    # The browser comes first, so that its own start, a second of CPU time, is over before the
+    # timing begins. Its cache is empty, and the service has only just started.
+    with _page() as page, _running_week() as (port, _):
         page.goto(f"http://127.0.0.1:{port}/#/runs/1", wait_until="commit")
         first = page.evaluate(_DRAWN)
         counts = page.locator(".spread-plot").first.evaluate("plot => plot.data[0].y")

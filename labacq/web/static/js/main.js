@@ -2,13 +2,9 @@
 
 import { get, post } from "./api.js";
 import { action, empty, field, fill, h, input, problemLine } from "./dom.js";
-import { calculatorView } from "./calculator.js";
-import { liveView } from "./live.js";
 import { forgetPlots } from "./plots.js";
-import { runView } from "./run.js";
-import { runsView } from "./runs.js";
-import { tableView } from "./table.js";
 
+const VIEWS = ["live", "run", "runs", "table", "calculator"];
 const main = document.querySelector("main");
 let leaving = new AbortController();
 
@@ -23,12 +19,11 @@ async function route() {
   forgetPlots(main);
   fill(main, h("p.empty", { role: "status" }, "Loading…"));
   try {
-    if (view === "live") liveView(main, signal);
-    else if (view === "runs" && run) await runView(main, signal, encodeURIComponent(run), route);
-    else if (view === "runs") runsView(main, signal);
-    else if (view === "table") await tableView(main, signal, run && encodeURIComponent(run), route);
-    else if (view === "calculator") calculatorView(main, signal);
-    else await firstView();
+    const name = view === "runs" && run ? "run" : view;
+    if (!VIEWS.includes(name)) return await firstView();
+    // Only this view's scripts are fetched, so that it opens sooner.
+    const show = (await import(`./${name}.js`))[`${name}View`];
+    if (!signal.aborted) await show(main, signal, run && encodeURIComponent(run), route);
   } catch (error) {
     if (signal.aborted) return;
     const back = h("a", { href: "#/runs" }, "See all runs");
