@@ -4,7 +4,7 @@ import { get, post } from "./api.js";
 import { action, empty, field, fill, h, input, problemLine } from "./dom.js";
 import { forgetPlots } from "./plots.js";
 
-const VIEWS = ["live", "run", "runs", "table", "calculator"];
+const VIEWS = ["live", "runs", "table", "calculator"];
 const main = document.querySelector("main");
 let leaving = new AbortController();
 
@@ -19,11 +19,16 @@ async function route() {
   forgetPlots(main);
   fill(main, h("p.empty", { role: "status" }, "Loading…"));
   try {
-    const name = view === "runs" && run ? "run" : view;
-    if (!VIEWS.includes(name)) return await firstView();
-    // Only this view's scripts are fetched, so that it opens sooner.
-    const show = (await import(`./${name}.js`))[`${name}View`];
-    if (!signal.aborted) await show(main, signal, run && encodeURIComponent(run), route);
+    // Only this view's scripts are fetched, and a run is asked for meanwhile, so it opens sooner.
+    const reference = run && encodeURIComponent(run);
+    if (view === "runs" && run) {
+      const found = get(`/page/runs/${reference}`, signal);
+      const [{ runView }, stored] = await Promise.all([import("./run.js"), found]);
+      if (!signal.aborted) runView(main, signal, stored, route);
+    } else if (VIEWS.includes(view)) {
+      const show = (await import(`./${view}.js`))[`${view}View`];
+      if (!signal.aborted) await show(main, signal, reference, route);
+    } else await firstView();
   } catch (error) {
     if (signal.aborted) return;
     const back = h("a", { href: "#/runs" }, "See all runs");

@@ -1,6 +1,6 @@
 // One run: live while it is being written, and afterwards its results, plots and files.
 
-import { download, follow, get, post } from "./api.js";
+import { download, follow, post } from "./api.js";
 import { calibrationTable } from "./calibration.js";
 import { channelCard, channelLine, liveState } from "./channel.js";
 import {
@@ -31,8 +31,7 @@ const FORMATS = [
 ];
 const TONES = { pass: "good", fail: "bad" };
 
-export async function runView(main, signal, reference, reload) {
-  const run = await get(`/page/runs/${reference}`, signal);
+export function runView(main, signal, run, reload) {
   document.title = `${runTitle(run.id, run.name)} · labacq`;
   const count = h("span.muted.small", readings(total(run.counts)));
   const simulated = run.simulated.length > 0 && h("span.chip.warn", "simulated");
