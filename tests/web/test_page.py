@@ -30,11 +30,24 @@ def browser():
 @contextmanager
 def opened(browser, url, tolerated="^$", **options):
     """`tolerated` matches the browser's own complaints about a refusal that the test provokes."""
-    problems = []
+    problems, deleted = [], []
+
+    def note_deletion(request):
+        if request.method == "DELETE":
+            deleted.append(re.search(r"/runs/[^/?]+", request.url)[0])
+
+    def note_complaint(message):
+        # A view's request that is still on its way when its run is deleted rightly gets a 404.
+        url = message.location["url"]
+        overtaken = "404" in message.text and any(f"/page{run}/" in url for run in deleted)
+        if message.type in ("error", "warning") and not overtaken:
+            problems.append(f"{message.text} at {url}")
+
     with browser.new_context(**options) as context:
         page = context.new_page()
         page.set_default_timeout(PATIENCE_MS)
-        page.on("console", lambda m: m.type in ("error", "warning") and problems.append(m.text))
+        page.on("request", note_deletion)
+        page.on("console", note_complaint)
         page.on("pageerror", lambda error: problems.append(str(error)))
         page.on("dialog", lambda dialog: problems.append(dialog.message))
         own = (url.partition("#")[0], "blob:")
