@@ -34,7 +34,7 @@ def opened(browser, url, tolerated="^$", **options):
 
     def note_deletion(request):
         if request.method == "DELETE":
-            deleted.append(re.search(r"/runs/[^/?]+", request.url)[0])
+            deleted.extend(re.findall(r"/runs/[^/?]+", request.url))
 
     def note_complaint(message):
         # A view's request that is still on its way when its run is deleted rightly gets a 404.
